@@ -1,0 +1,26 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.18)
+project(gr-chantrack VERSION 0.1.0 LANGUAGES CXX C)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+add_compile_options(-Wall -Wextra)
+option(CHANTRACK_PYTHON "Build the Python module and the chantrack command" ON)
+
+include(GNUInstallDirs)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks analog filter fft digital fec)
+find_package(Eigen3 3.3 REQUIRED NO_MODULE)
+find_package(FFTW3f REQUIRED)
+
+enable_testing()
+add_subdirectory(lib)
+if(CHANTRACK_PYTHON)
+    add_subdirectory(python/chantrack)
+endif()

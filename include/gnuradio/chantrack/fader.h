@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/chantrack/api.h>
+#include <gnuradio/gr_complex.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+namespace gr::chantrack {
+
+/// How the taps of a channel move.
+struct Motion {
+    double doppler = 0; ///< largest shift in cycles a sample
+    /// Empty for Jakes taps. Otherwise an AR model with one step a hold, as the arc cosines of
+    /// its reflection coefficients. Angles stay exact at Dopplers where coefficients round to 1.
+    std::vector<double> lattice;
+};
+
+struct FadingConfig {
+    Motion motion;
+    std::vector<double> delays{0};    ///< samples, whole or not
+    std::vector<double> powers_db{0}; ///< scaled to a total of 1
+    int hold = 1;                     ///< samples between steps of the taps
+    double k_factor = 0;  ///< power of a steady ray on the first path over all scattered power
+    double ray_shift = 0; ///< that ray's shift over the Doppler, -1 to 1
+    double noise_var = 0;
+    double impulse_prob = 0; ///< share of the samples that get further noise
+    double impulse_var = 0;
+    std::uint64_t seed = 0;
+};
+
+/// A tapped delay line with fading taps and additive noise.
+class CHANTRACK_API Fader
+{
+public:
+    explicit Fader(const FadingConfig& config);
+    ~Fader();
+
+    /// Takes `count` samples and returns how many it wrote. Output n belongs to input n, so
+    /// fractional delays, which look up to 16 samples ahead, leave that many pending.
+    /// `gains`, unless null, gets each path's gain at each output sample.
+    std::size_t process(const gr_complex* in, std::size_t count, gr_complex* out,
+                        gr_complex* gains = nullptr);
+    /// Writes up to `room` pending samples, as if silence followed.
+    std::size_t flush(std::size_t room, gr_complex* out, gr_complex* gains = nullptr);
+    std::size_t pending() const;
+
+    void set_motion(const Motion& motion);
+    void set_noise_var(double noise_var);
+
+private:
+    class Line;
+    std::unique_ptr<Line> d_line;
+};
+
+} // namespace gr::chantrack

@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/chantrack/ofdm_format.h>
+
+#include <cstddef>
+#include <cstdint>
+
+namespace gr::chantrack {
+
+/// Which estimator runs, and what it is told. It learns whatever is left empty.
+struct TrackerConfig {
+    std::string estimator = "auto"; ///< one of estimator_names()
+    std::string observe = "symbol"; ///< or "cp", the prefix alone
+    std::optional<int> taps;        ///< the channel lies at delays 0 to taps - 1
+    std::optional<double> doppler;  ///< largest shift in hertz
+    std::optional<double> noise_var;
+    double samp_rate = 1;
+    std::vector<double> tap_powers; ///< linear, at the scale of the input
+    std::vector<double> ar;         ///< the taps' model, one step a symbol; overrides doppler
+    double gamma = 10;              ///< H-infinity bound, over the mean power of a tap
+    int lag = 4;                    ///< later symbols that "auto" smooths over
+    std::optional<double> step;     ///< weight of the newest symbol in "lms", "rls" and "sta"
+    bool predict = true;            ///< false: decide with the previous symbol's taps
+};
+
+/// What an estimator has learned.
+struct TrackerStatus {
+    bool locked = false;
+    double snr_db = 0;    ///< mean power of an active carrier over the noise on it
+    double noise_var = 0; ///< at the scale of the input
+    double doppler = 0;   ///< hertz; 0 from an estimator that has no model of motion
+    double carrier_offset = 0;   ///< hertz
+    double clock_offset_ppm = 0; ///< positive if the paths arrive later and later
+    double first_delay = 0;      ///< the delay window in use, in samples
+    double last_delay = 0;
+    std::vector<double> ar;
+    double drive_var = 0; ///< of the AR model, summed over the taps
+};
+
+/// Memory of the caller's that track() fills. Null pointers are skipped.
+struct TrackOutput {
+    std::size_t capacity = 0;      ///< OFDM symbols that each array has room for
+    gr_complex* symbols = nullptr; ///< data symbols x data carriers: received over channel
+    float* noise_var = nullptr;    ///< the variance of each one's error; required with symbols
+    gr_complex* channel = nullptr; ///< data symbols x data carriers
+    bool* locked = nullptr;        ///< one for each data symbol
+    gr_complex* taps = nullptr;    ///< all symbols x config.taps
+};
+
+struct TrackSummary {
+    std::size_t symbols = 0; ///< training included
+    std::size_t data_symbols = 0;
+    TrackerStatus status;
+};
+
+CHANTRACK_API const std::vector<std::string>& estimator_names();
+
+/// Tracks the channel through samples that start at the prefix of the first training symbol.
+CHANTRACK_API TrackSummary track(const gr_complex* samples, std::size_t count,
+                                 const OfdmFormat& format, const TrackerConfig& config,
+                                 const TrackOutput& output);
+
+} // namespace gr::chantrack

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/fft.h"
+
+#include <fftw3.h>
+#include <gnuradio/fft/fft.h>
+
+#include <mutex>
+
+namespace gr::chantrack {
+
+Fft::Fft(int size, Direction direction)
+    : d_in(size), d_out(size), d_scale(1 / std::sqrt(static_cast<float>(size)))
+{
+    // FFTW's planner is one per process, so its lock is the one that gr-fft takes.
+    const std::lock_guard lock(fft::planner::mutex());
+    d_plan = fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(d_in.data()),
+                               reinterpret_cast<fftwf_complex*>(d_out.data()),
+                               direction == forward ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE);
+}
+
+Fft::~Fft()
+{
+    const std::lock_guard lock(fft::planner::mutex());
+    fftwf_destroy_plan(d_plan);
+}
+
+void Fft::run() { fftwf_execute(d_plan); }
+
+} // namespace gr::chantrack

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "base/numbers.h"
+#include "simd/kernels.h"
+
+#include <volk/volk_alloc.hh>
+
+namespace gr::chantrack {
+
+using Floats = volk::vector<float>;
+
+/// `size` rounded up to whole vectors of the widest kind.
+constexpr int padded(int size) { return (size + simd::lanes - 1) / simd::lanes * simd::lanes; }
+
+/// Complex values with their real and imaginary parts apart, which is how vector units like them.
+class Split
+{
+public:
+    explicit Split(int size = 0) : d_re(padded(size)), d_im(padded(size)) {}
+
+    cfloat operator[](int i) const { return {d_re[i], d_im[i]}; }
+    void set(int i, cfloat value)
+    {
+        d_re[i] = value.real();
+        d_im[i] = value.imag();
+    }
+    void clear()
+    {
+        std::fill(d_re.begin(), d_re.end(), 0.0F);
+        std::fill(d_im.begin(), d_im.end(), 0.0F);
+    }
+    void assign(const Split& other, int count)
+    {
+        std::copy_n(other.d_re.begin(), count, d_re.begin());
+        std::copy_n(other.d_im.begin(), count, d_im.begin());
+    }
+    simd::In in(int from = 0) const { return {d_re.data() + from, d_im.data() + from}; }
+    simd::Out out(int from = 0) { return {d_re.data() + from, d_im.data() + from}; }
+
+private:
+    Floats d_re;
+    Floats d_im;
+};
+
+inline const float* as_floats(const cfloat* values)
+{
+    return reinterpret_cast<const float*>(values);
+}
+inline float* as_floats(cfloat* values) { return reinterpret_cast<float*>(values); }
+
+} // namespace gr::chantrack

@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/check.h"
+#include "filters/model_learner.h"
+
+#include <gnuradio/chantrack/track_gains.h>
+
+namespace gr::chantrack {
+namespace {
+
+constexpr int max_states = 1024;
+constexpr int max_learned_order = 32;
+
+bool is_dual(const GainConfig& config) { return config.estimator.rfind("dual", 0) == 0; }
+
+double gamma_of(const GainConfig& config)
+{
+    return config.estimator.find("hinf") != std::string::npos ? config.gamma : infinity;
+}
+
+void validate_correlated(const GainConfig& config)
+{
+    const int paths = config.paths;
+    require(config.drive_cov.size() == square<std::size_t>(paths), "drive_var must be ", paths,
+            " by ", paths, " to be a covariance");
+    require(!is_dual(config) && !config.ar.empty() && config.noise_var,
+            "correlated paths need estimator 'kalman' or 'hinf', with ar and noise_var given");
+    Evidence matrix(paths);
+    for (int i = 0; i < paths; ++i)
+        std::copy_n(&config.drive_cov[std::size_t{1} * i * paths], paths, matrix.gram[i]);
+    for (int i = 0; i < paths; ++i) {
+        require_positive("a diagonal value of drive_var", matrix.gram[i][i].real());
+        for (int j = 0; j < i; ++j)
+            require(power(matrix.gram[i][j] - std::conj(matrix.gram[j][i])) <=
+                        1e-12 * matrix.gram[i][i].real() * matrix.gram[j][j].real(),
+                    "drive_var must be Hermitian, but differs at row ", i, ", column ", j);
+        matrix.gram[i][i] *= 1.001; // lets fully correlated paths through
+    }
+    Measurements factors(paths);
+    factors.factor(matrix);
+    for (const double pivot : factors.weights)
+        require(pivot > 0, "drive_var must be positive semidefinite");
+}
+
+void validate(const GainConfig& config)
+{
+    require_choice("estimator", config.estimator, {"kalman", "hinf", "dual_kalman", "dual_hinf"});
+    require_range("paths", config.paths, 1, 65536);
+    require_range("horizon", config.horizon, 1, 1e6);
+    require_range("memory", config.memory, 10, infinity);
+    require(config.gamma > 0, "gamma is ", config.gamma, ", but must be positive");
+    const auto paths = static_cast<std::size_t>(config.paths);
+    require(config.ar.empty() || config.ar.size() == paths, "ar has ", config.ar.size(),
+            " rows, but there are ", paths, " paths");
+    require(config.drive_var.empty() || config.drive_var.size() == paths, "drive_var has ",
+            config.drive_var.size(), " values, but there are ", paths, " paths");
+    for (const double variance : config.drive_var)
+        require_positive("drive_var", variance);
+    if (config.noise_var)
+        require_non_negative("noise_var", *config.noise_var);
+    if (config.ar.empty())
+        require_range("order", config.order, 1, max_learned_order);
+    if (!config.drive_cov.empty())
+        validate_correlated(config);
+}
+
+/// Paths that share a filter: one on its own, or all of them if they are correlated.
+class Group
+{
+public:
+    Group(const GainConfig& config, int first, int count)
+        : d_config(config), d_first(first), d_models(models(config, first, count)),
+          d_filter(count, highest_order()), d_measurements(count), d_level(config.memory)
+    {
+        for (int i = 0; i < count; ++i) {
+            d_measurements.rows[i][i] = 1;
+            for (int j = 0; j < count && !config.drive_cov.empty(); ++j)
+                d_filter.drive()[i][j] = config.drive_cov[i * count + j];
+        }
+        if (config.drive_cov.empty() && !config.drive_var.empty())
+            d_filter.drive()[0][0] = config.drive_var[first];
+        d_learn = {config.ar.empty() || is_dual(config),
+                   config.drive_var.empty() && config.drive_cov.empty(), !config.noise_var,
+                   config.memory, gamma_of(config)};
+        d_noise_var = config.noise_var.value_or(0);
+        if (d_learn.ar || d_learn.drive || d_learn.noise)
+            d_learner.emplace(1, d_models[0], d_learn.drive ? d_models[0].drive_share() : 1,
+                              d_learn.noise ? 0.1 : 1, d_learn);
+    }
+
+    void step(const cdouble* noisy, cdouble* filtered, cdouble* predicted)
+    {
+        const int count = static_cast<int>(d_models.size());
+        noisy += d_first;
+        for (int i = 0; i < count; ++i)
+            if (std::isfinite(power(noisy[i])))
+                d_level.add(power(noisy[i]));
+        if (d_level.value() > 0) {
+            if (d_learner)
+                learn(*d_learner, noisy[0]);
+            for (int i = 0; !d_started && i < count; ++i)
+                d_filter.reset(i, d_models[i],
+                               d_filter.drive()[i][i].real() / d_models[i].drive_share());
+            if (d_started)
+                d_filter.predict();
+            d_started = true;
+            for (int i = 0; i < count; ++i) {
+                d_measurements.values[i] = noisy[i] - d_filter.taps()[i];
+                d_measurements.weights[i] = std::isfinite(power(noisy[i])) ? 1 : 0;
+            }
+            d_filter.update(d_measurements, noise_var(), d_learn.gamma * d_level.value());
+        }
+        std::copy_n(d_filter.taps(), count, filtered + d_first);
+        d_filter.extrapolate(d_config.horizon, predicted + d_first);
+    }
+
+    GainModel model(int path)
+    {
+        const int i = path - d_first;
+        return {d_models[i].ar(), d_filter.drive()[i][i].real(), d_noise_var};
+    }
+
+private:
+    static std::vector<ArModel> models(const GainConfig& config, int first, int count)
+    {
+        std::vector<ArModel> models;
+        for (int i = first; i < first + count; ++i)
+            models.push_back(config.ar.empty() ? ArModel(config.order) : ArModel(config.ar[i]));
+        return models;
+    }
+
+    int highest_order() const
+    {
+        int order = 0;
+        for (const auto& model : d_models)
+            order = std::max(order, model.order());
+        require_range("correlated paths times their order",
+                      static_cast<double>(d_models.size()) * order, 1, max_states);
+        return order;
+    }
+
+    double noise_var() const { return std::max(d_noise_var, 1e-12 * d_level.value()); }
+
+    /// Variances are learned relative to the signal's level, which makes the scale irrelevant.
+    void learn(ModelLearner& learner, cdouble value)
+    {
+        const ModelLearner::Sample sample{
+            std::isfinite(power(value)) ? value : infinity,
+            d_learn.drive ? d_level.value() : d_filter.drive()[0][0].real(),
+            d_learn.noise ? d_level.value() : noise_var()};
+        learner.step(&sample);
+        d_models[0] = learner.model();
+        d_filter.set_model(0, d_models[0]);
+        d_filter.drive()[0][0] = learner.drive() * sample.drive_unit;
+        if (d_learn.noise)
+            d_noise_var = learner.noise() * sample.noise_unit;
+    }
+
+    const GainConfig& d_config;
+    int d_first;
+    std::vector<ArModel> d_models;
+    StateFilter d_filter;
+    Measurements d_measurements;
+    RunningMean d_level;
+    ModelLearner::Settings d_learn{};
+    std::optional<ModelLearner> d_learner;
+    double d_noise_var = 0;
+    bool d_started = false;
+};
+
+} // namespace
+
+struct GainTracker::State {
+    GainConfig config;
+    std::vector<Group> groups;
+};
+
+GainTracker::GainTracker(const GainConfig& config) : d_state(std::make_unique<State>())
+{
+    validate(config);
+    d_state->config = config;
+    const int together = config.drive_cov.empty() ? 1 : config.paths;
+    for (int first = 0; first < config.paths; first += together)
+        d_state->groups.emplace_back(d_state->config, first, together);
+}
+
+GainTracker::~GainTracker() = default;
+
+void GainTracker::step(const cdouble* noisy, cdouble* filtered, cdouble* predicted)
+{
+    for (auto& group : d_state->groups)
+        group.step(noisy, filtered, predicted);
+}
+
+GainModel GainTracker::model(int path) const
+{
+    require_range("path", path, 0, paths() - 1);
+    return d_state->groups[d_state->config.drive_cov.empty() ? path : 0].model(path);
+}
+
+int GainTracker::paths() const { return d_state->config.paths; }
+
+} // namespace gr::chantrack

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "filters/ar_model.h"
+#include "filters/evidence.h"
+
+#include <memory>
+#include <optional>
+
+namespace gr::chantrack {
+
+/// Follows a vector of taps from one block of observations to the next.
+class TapFilter
+{
+public:
+    virtual ~TapFilter() = default;
+
+    /// Forgets the taps. `level` is their likely total power. What was learned of their
+    /// statistics is kept, unless the level shows that it no longer applies.
+    virtual void restart(double level) = 0;
+    virtual void predict() = 0;
+    /// The evidence is around taps(), and `measurements` are its factors.
+    virtual void update(const Evidence& evidence, const Measurements& measurements,
+                        double noise_var) = 0;
+
+    virtual const cdouble* taps() const = 0;
+    /// The variance of the taps' error, summed.
+    virtual double error() const = 0;
+    /// The AR model and its summed drive variance, from a filter that has one.
+    virtual const ArModel* model() const { return nullptr; }
+    virtual double drive_var() const { return 0; }
+};
+
+struct ArFilterConfig {
+    int taps;
+    ArModel model;
+    bool learn_model;
+    std::vector<double> powers; ///< learned if empty
+    double gamma;               ///< over the mean power of a tap; infinite for Kalman
+};
+
+/// Kalman, H-infinity and their duals.
+std::unique_ptr<TapFilter> make_ar_filter(const ArFilterConfig& config);
+/// Least squares that gives the newest block the weight `step`; at 1 it has no memory.
+std::unique_ptr<TapFilter> make_rls_filter(int taps, double step);
+/// Normalised block LMS.
+std::unique_ptr<TapFilter> make_lms_filter(int taps, double step);
+
+} // namespace gr::chantrack

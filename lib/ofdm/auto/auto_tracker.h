@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/auto/leakage.h"
+#include "ofdm/auto/lock_monitor.h"
+#include "ofdm/auto/oscillators.h"
+#include "ofdm/auto/smoother.h"
+#include "ofdm/auto/power_profile.h"
+#include "ofdm/auto/window_search.h"
+#include "ofdm/noise_meter.h"
+
+namespace gr::chantrack {
+
+/// The default tracker, which docs/methods.md derives. It works on carriers that are scaled to
+/// unit level, with the oscillators and the centre of the delay window taken out.
+class AutoTracker final : public Tracker
+{
+public:
+    AutoTracker(const Band& band, const TrackerConfig& config);
+
+    void restart() override;
+    void push(const cfloat* symbol, const SymbolPlan& plan) override;
+    /// For a caller that took the FFT, at a timing of its own. `row` has DC in its middle.
+    void push_carriers(const cfloat* row, const SymbolPlan& plan);
+    const Estimate* pop() override { return d_smoother.pop(); }
+    void flush() override { d_smoother.flush(); }
+    int take_slip() override;
+    TrackerStatus status() const override;
+
+private:
+    /// What the passes over one symbol have found so far.
+    struct Pass {
+        int model;
+        double noise;       // of this symbol
+        double residual;    // mean, after a least-squares fit
+        double information; // of a carrier, times the noise
+        double error;       // of the guess on a carrier
+        double energy;      // of the guess
+        double turn;        // of the common phase
+        bool leapt;
+        PilotAid::Result pilots;
+        Oscillators::Comparison comparison;
+    };
+
+    void transform(const cfloat* body);
+    void process(const SymbolPlan& plan);
+    double normalize();
+    void acquire(const SymbolPlan& plan, double energy);
+    void skip();
+    Pass predict();
+    void follow_gain(const SymbolPlan& plan, const Pass& pass, double energy);
+    void iterate(const SymbolPlan& plan, Pass& pass);
+    void measure(const SymbolPlan& plan, const Split& carriers, Pass& pass);
+    double update(Pass& pass);
+    double set_slope(const Components& state, const Pass& pass);
+    void commit(const SymbolPlan& plan, const Pass& pass);
+    void learn(const Pass& pass);
+    void move_window(Window window, double measurement_noise);
+    void select(double noise_share);
+
+    double carriers() const { return d_band.active(); }
+    int freedom() const { return std::max(d_band.active() - d_subspace.rank(), 1); }
+    /// Of the window's centre, from the input's timing.
+    double delay() const { return d_oscillators.timing + d_window.centre; }
+    double noise_floor() const { return 1e-8 * d_profile.level(); }
+    double noise() const { return std::max(d_noise.value(), noise_floor()); }
+    std::optional<double> told_noise() const;
+
+    const Band& d_band;
+    const TrackerConfig d_config;
+    WindowSearch d_search;
+    Window d_window;
+    Subspace d_subspace;
+    PowerProfile d_profile;
+    DopplerBank d_bank;
+    Smoother d_smoother;
+    Oscillators d_oscillators;
+    NoiseMeter d_noise;
+    PilotAid d_pilots;
+    LockMonitor d_lock;
+    Leakage d_leakage;
+    Decisions d_decisions;
+    Fft d_fft;
+
+    volk::vector<cfloat> d_spin; // takes the carrier offset out of a symbol's samples
+    double d_spin_rate = 0;
+    Split d_raw, d_carriers, d_cleaned, d_channel, d_slope; // over the band
+    Components d_prior, d_state;
+    Split d_guess, d_measured, d_change; // over the components
+
+    bool d_started = false, d_after_training = false;
+    float d_gain = 1, d_gain_before = 1;
+    int d_early = 0, d_slipped = 0;
+    double d_latest_delay = 0; // of the window's centre, before the caller is asked to slip
+    double d_settled_noise = 0;
+    std::uint64_t d_symbols = 0;
+    RunningMean d_rate{16};
+};
+
+} // namespace gr::chantrack

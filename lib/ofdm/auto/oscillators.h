@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/band.h"
+
+namespace gr::chantrack {
+
+/// What the radios' oscillators do to all paths alike: carrier offset, phase noise and clock
+/// drift. Taking it out first lets the Doppler models see the channel's own motion.
+class Oscillators
+{
+public:
+    /// A measurement beside its prediction, as sums over the components.
+    struct Comparison {
+        cdouble cross; ///< conj(predicted) measured
+        double energy; ///< |predicted|^2
+        double spread; ///< |predicted|^2 times the innovation's variance
+    };
+
+    void restart()
+    {
+        phase = rate = timing = drift = 0;
+        d_symbols = 0;
+    }
+
+    /// The variance of the next symbol's phase. Early on, most of it is doubt about the rate.
+    double doubt() const { return jitter() + 0.1 / std::pow(std::max(d_symbols, 1.0), 3); }
+
+    /// The part of a measurement's turn that is the oscillators' and not the channel's.
+    double correction(const Comparison& c) const
+    {
+        if (c.energy <= 0)
+            return 0;
+        return std::atan2(static_cast<float>(c.cross.imag()), static_cast<float>(c.cross.real())) *
+               doubt() / (doubt() + variance(c));
+    }
+
+    /// Fading moves a channel as much along itself as around the origin. Phase noise is the excess.
+    void learn_jitter(const Comparison& c)
+    {
+        if (c.energy <= 0 || d_symbols < 3)
+            return;
+        const cdouble error = c.cross / c.energy - 1.0;
+        const double expected = variance(c) + jitter();
+        const double excess = std::clamp(square(error.imag()) - square(error.real()), -12 * expected, 12 * expected);
+        d_weight += 1 / square(expected) - d_weight / memory;
+        d_jitter += (excess - d_jitter) / (square(expected) * d_weight);
+    }
+
+    /// Takes over a share of the turn that the channel shows, in radians a symbol, and moves on.
+    void advance(double correction, double turn)
+    {
+        rate += (correction + turn) * gain();
+        phase += correction;
+        coast();
+    }
+
+    void coast()
+    {
+        phase = std::remainder(phase + rate, two_pi);
+        timing += drift;
+        ++d_symbols;
+    }
+
+    /// A delay that grows turns the upper carriers back and the lower ones forward. `share`
+    /// weighs a faded channel less; the call comes once in `symbols`.
+    void learn_drift(const simd::Turning& t, const Band& band, double share, int symbols)
+    {
+        const double mean = t.weight[1] / (t.weight[0] + 1e-30);
+        const double spread = t.weight[2] - mean * t.weight[1];
+        if (spread <= 1e-3 * t.weight[0])
+            return;
+        const double slope = (t.turn[1] - mean * t.turn[0]) / spread;
+        const double limit = 250e-6 * band.symbol_len(); // far beyond any crystal
+        drift -= slope * band.fft_len() / two_pi * share * std::min(symbols * gain(), 0.5);
+        drift = std::clamp(drift, -limit, limit);
+    }
+
+    double phase = 0, rate = 0;   ///< radians, and radians a symbol
+    double timing = 0, drift = 0; ///< samples, and samples a symbol
+
+private:
+    static constexpr double memory = 256;
+
+    static double variance(const Comparison& c) { return c.spread / (2 * square(c.energy)) + 1e-12; }
+    double jitter() const { return std::max(d_jitter, 0.0); }
+    double gain() const { return 1 / std::clamp(d_symbols, 1.0, memory); }
+
+    double d_symbols = 0;
+    double d_jitter = 3e-4, d_weight = 1e7; // a degree a symbol, with the weight of one symbol
+};
+
+} // namespace gr::chantrack

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "base/split.h"
+
+#include <cstdint>
+#include <vector>
+
+namespace gr::chantrack {
+
+/// Points indexed by their label, whose first bit is the most significant.
+class Constellation
+{
+public:
+    static void validate(const std::vector<cfloat>& points);
+
+    explicit Constellation(std::vector<cfloat> points);
+
+    int bits() const { return d_bits; }
+    cfloat point(unsigned label) const { return d_points[label]; }
+    float mean_power() const { return d_power; }
+    /// The least distance between two points.
+    float distance() const { return d_distance; }
+    simd::Points shape() const;
+
+    unsigned label(cfloat symbol) const;
+    /// Max-log ratios, positive for a 1 as gr-fec takes them. Always finite.
+    void ratios(cfloat symbol, float variance, float* out) const;
+
+private:
+    void find_grid();
+    int level(float value, int levels) const;
+
+    std::vector<cfloat> d_points;
+    int d_bits = 0;
+    float d_power = 0;
+    float d_distance = infinity;
+    int d_columns = 0, d_rows = 0; // 0 unless the points fill a centred grid
+    std::vector<unsigned> d_labels; // of that grid, by columns
+    bool d_separable = false;       // whether each bit depends on one axis alone
+};
+
+} // namespace gr::chantrack

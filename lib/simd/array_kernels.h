@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// Loops over samples and carriers.
+
+#include "simd/vec.h"
+
+namespace gr::chantrack::simd::CHANTRACK_PATH {
+
+inline void split(const float* __restrict in, int n, Out out)
+{
+    float* __restrict re = out.re;
+    float* __restrict im = out.im;
+#pragma omp simd
+    for (long i = 0; i < n; ++i) {
+        re[i] = in[2 * i];
+        im[i] = in[2 * i + 1];
+    }
+}
+
+inline void merge(In in, int n, float* __restrict out)
+{
+#pragma omp simd
+    for (long i = 0; i < n; ++i) {
+        out[2 * i] = in.re[i];
+        out[2 * i + 1] = in.im[i];
+    }
+}
+
+inline float fraction(double turns)
+{
+    return static_cast<float>(turns - static_cast<double>(static_cast<long long>(turns)));
+}
+
+inline float rotate(In in, const float* mask, int n, double turns, double slope, float gain,
+                    Out out)
+{
+    constexpr int stretch = 16 * width; // rounding grows along the recurrence, so it starts anew
+    const Complex advance = phasor(splat(fraction(slope * width)));
+    Vec energy{};
+    for (int start = 0; start < n; start += stretch) {
+        const Vec first = fraction(turns + slope * start) + ramp() * fraction(slope);
+        Complex turn = phasor(first) * splat(gain);
+        const int end = start + stretch < n ? start + stretch : n;
+        for (int i = start; i < end; i += width) {
+            const Complex value = load(in, i) * turn * load(mask + i);
+            store(out, i, value);
+            energy += power(value);
+            turn = turn * advance;
+        }
+    }
+    return sum(energy);
+}
+
+inline void multiply(In a, In b, bool conjugate, int n, Out out)
+{
+    for (int i = 0; i < n; i += width)
+        store(out, i, load(a, i) * (conjugate ? conj(load(b, i)) : load(b, i)));
+}
+
+inline float subtract(In a, In b, float scale, int n, Out out)
+{
+    Vec energy{};
+    for (int i = 0; i < n; i += width) {
+        const Complex rest = load(a, i) - load(b, i) * splat(scale);
+        store(out, i, rest);
+        energy += power(rest);
+    }
+    return sum(energy);
+}
+
+/// Several vectors at once, so that each sum does not wait for the one before.
+template <int vectors>
+void weighted_rows(const float* rows, long stride, int count, In weights, Out out, int at)
+{
+    Complex total[vectors] = {};
+    for (int d = 0; d < count; ++d) {
+        const Complex weight{splat(weights.re[d]), splat(weights.im[d])};
+        for (long v = 0; v < vectors; ++v)
+            total[v] = total[v] + weight * load(rows + d * stride + at + v * width);
+    }
+    for (int v = 0; v < vectors; ++v)
+        store(out, at + v * width, total[v]);
+}
+
+inline void synthesize(const float* rows, int n, int count, In components, Out out)
+{
+    int i = 0;
+    for (; i + 4 * width <= n; i += 4 * width)
+        weighted_rows<4>(rows, n, count, components, out, i);
+    for (; i < n; i += width)
+        weighted_rows<1>(rows, n, count, components, out, i);
+}
+
+template <int count>
+void project(const float* rows, int n, In carriers, Out components, int first)
+{
+    Complex total[count] = {};
+    for (int i = 0; i < n; i += width)
+        for (long d = 0; d < count; ++d)
+            total[d] = total[d] + load(carriers, i) * load(rows + (first + d) * n + i);
+    for (int d = 0; d < count; ++d) {
+        components.re[first + d] = sum(total[d].re);
+        components.im[first + d] = sum(total[d].im);
+    }
+}
+
+inline void analyze(const float* rows, int n, int count, In carriers, Out components)
+{
+    int d = 0;
+    for (; d + 4 <= count; d += 4)
+        project<4>(rows, n, carriers, components, d);
+    for (; d < count; ++d)
+        project<1>(rows, n, carriers, components, d);
+}
+
+inline void equalize(In carriers, In channel, float variance, int n, float* symbols,
+                     float* variances)
+{
+    const Vec infinite = splat(__builtin_inff());
+    for (int i = 0; i < n; i += width) {
+        const Complex h = load(channel, i);
+        const Vec inverse = 1 / power(h);
+        const Complex x = load(carriers, i) * conj(h) * inverse;
+        const Vec error = variance * inverse;
+        const Ints usable = power(x) + error < infinite; // false for NaN too
+        const Vec re = usable ? x.re : Vec{};
+        const Vec im = usable ? x.im : Vec{};
+        for (long k = 0; k < width; ++k) {
+            symbols[2 * (i + k)] = re[k];
+            symbols[2 * (i + k) + 1] = im[k];
+        }
+        store(variances + i, usable ? error : infinite);
+    }
+}
+
+inline Turning turning(In channel, In slope, int n)
+{
+    Vec totals[5] = {};
+    for (int i = 0; i < n; i += width) {
+        const Vec index = ramp() + static_cast<float>(2 * i - n) / 2;
+        const Complex h = load(channel, i);
+        const Vec turn = (load(slope, i) * conj(h)).im;
+        totals[0] += power(h);
+        totals[1] += power(h) * index;
+        totals[2] += power(h) * index * index;
+        totals[3] += turn;
+        totals[4] += turn * index;
+    }
+    return {{sum(totals[0]), sum(totals[1]), sum(totals[2])}, {sum(totals[3]), sum(totals[4])}};
+}
+
+inline void fir(In in, const float* taps, int count, int n, Out out)
+{
+    for (int i = 0; i < n; i += width) {
+        Complex total{};
+        for (int j = 0; j < count; ++j)
+            total = total + load(in, i + j) * splat(taps[j]);
+        store(out, i, total);
+    }
+}
+
+inline void add_path(In in, const float* cubic, int first, float dt, int n, Out total)
+{
+    Complex c[4];
+    for (long k = 0; k < 4; ++k)
+        c[k] = {splat(cubic[2 * k]), splat(cubic[2 * k + 1])};
+    for (int i = 0; i < n; i += width) {
+        const Vec t = (ramp() + static_cast<float>(first + i)) * dt;
+        const Complex gain = c[0] + (c[1] + (c[2] + c[3] * t) * t) * t;
+        store(total, i, load(total, i) + gain * load(in, i));
+    }
+}
+
+inline void correlate(const float* a, const float* b, int n, Out products, float* powers)
+{
+#pragma omp simd
+    for (long i = 0; i < n; ++i) {
+        const float ar = a[2 * i], ai = a[2 * i + 1], br = b[2 * i], bi = b[2 * i + 1];
+        products.re[i] += ar * br + ai * bi;
+        products.im[i] += ar * bi - ai * br;
+        powers[i] += 0.5F * (ar * ar + ai * ai + br * br + bi * bi);
+    }
+}
+
+} // namespace gr::chantrack::simd::CHANTRACK_PATH

@@ -1,0 +1,18 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Compiled once for each vector path.
+
+#include "simd/array_kernels.h"
+#include "simd/bank_kernels.h"
+#include "simd/decision_kernels.h"
+
+#define CHANTRACK_QUOTE(name) #name
+#define CHANTRACK_NAME(name) CHANTRACK_QUOTE(name)
+
+namespace gr::chantrack::simd::CHANTRACK_PATH {
+
+extern const Kernels table;
+const Kernels table{CHANTRACK_NAME(CHANTRACK_PATH),
+                    split, merge, rotate, multiply, subtract, synthesize, analyze, decide, equalize,
+                    turning, bank_score, bank_step, smooth, fir, add_path, correlate};
+
+} // namespace gr::chantrack::simd::CHANTRACK_PATH

@@ -1,0 +1,129 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The channel estimators on an array of samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._arguments import array, fill, optional_list
+from ._format import OfdmFormat, native_format
+
+ESTIMATORS: tuple[str, ...] = tuple(_native.estimator_names())
+
+
+@dataclass(frozen=True)
+class TrackResult:
+    """What `track` found. The scalars are those at the end of the samples."""
+
+    symbols: NDArray[np.complex64]
+    """Data symbols x data carriers: received over channel, neither sliced nor shrunk."""
+    noise_var: NDArray[np.float32]
+    """The variance of each one's error; infinite where there is no usable estimate."""
+    locked: NDArray[np.bool_]
+    """For each data symbol."""
+    taps: NDArray[np.complex64] | None
+    """If `taps` was given: [n, l] is the tap at delay l for symbol n, training included."""
+    channel: NDArray[np.complex64] | None
+    """If asked for: data symbols x data carriers, at the scale and timing of the input."""
+    snr_db: float
+    doppler: float
+    carrier_offset: float
+    clock_offset_ppm: float
+    delay_window: tuple[float, float]
+    ar: tuple[float, ...]
+    drive_var: float
+
+
+def tracker_config(
+    estimator: str = "auto",
+    observe: str = "symbol",
+    taps: int | None = None,
+    doppler: float | None = None,
+    noise_var: float | None = None,
+    samp_rate: float = 1.0,
+    tap_powers: ArrayLike | None = None,
+    *,
+    ar: Sequence[float] | None = None,
+    gamma: float = 10.0,
+    lag: int = 4,
+    step: float | None = None,
+    predict: bool = True,
+) -> Any:
+    """The C++ form of the options that `track` describes."""
+    return fill(
+        _native.TrackerConfig(),
+        estimator=estimator,
+        observe=observe,
+        taps=taps,
+        doppler=doppler,
+        noise_var=noise_var,
+        samp_rate=samp_rate,
+        tap_powers=optional_list("tap_powers", tap_powers),
+        ar=optional_list("ar", ar),
+        gamma=gamma,
+        lag=lag,
+        step=step,
+        predict=predict,
+    )
+
+
+def track(
+    samples: ArrayLike,
+    fmt: OfdmFormat,
+    estimator: str = "auto",
+    observe: str = "symbol",
+    taps: int | None = None,
+    doppler: float | None = None,
+    noise_var: float | None = None,
+    samp_rate: float = 1.0,
+    tap_powers: ArrayLike | None = None,
+    *,
+    channel: bool = False,
+    **options: Any,
+) -> TrackResult:
+    """Estimate the channel and equalize. An estimator learns whatever it is not told.
+
+    Args:
+        samples: start at the prefix of the first training symbol.
+        fmt: the link's format.
+        estimator: one of `ESTIMATORS`.
+        observe: "symbol" for soft decisions on the whole symbol, or "cp" for the prefix alone.
+        taps: the channel lies at delays 0 to taps - 1. Also asks for the taps as an output.
+        doppler: the largest shift in hertz. The dual filters only start from it.
+        noise_var: the complex variance of a sample.
+        samp_rate: in hertz.
+        tap_powers: linear, at the scale of the input.
+        channel: also return the channel on each data carrier.
+
+    Keyword Args:
+        ar: the taps' model with one step a symbol, in place of the one that `doppler` gives.
+        gamma: the H-infinity bound over the mean power of a tap; 10.
+        lag: later symbols that "auto" smooths over; 4.
+        step: the weight of the newest symbol in "lms", "rls" and "sta"; 0.5.
+        predict: if False, decide with the previous symbol's taps, as the thesis does.
+    """
+    told = (taps, doppler, noise_var, samp_rate, tap_powers)
+    config = tracker_config(estimator, observe, *told, **options)
+    count, rows, status, symbols, variances, response, locked, found = _native.track(
+        array("samples", samples, np.complex64, 1), native_format(fmt), config, channel
+    )
+    return TrackResult(
+        symbols=symbols[:rows],
+        noise_var=variances[:rows],
+        locked=locked[:rows],
+        taps=found[:count] if found.shape[1] else None,
+        channel=response[:rows] if channel else None,
+        snr_db=status.snr_db,
+        doppler=status.doppler,
+        carrier_offset=status.carrier_offset,
+        clock_offset_ppm=status.clock_offset_ppm,
+        delay_window=(status.first_delay, status.last_delay),
+        ar=tuple(status.ar),
+        drive_var=status.drive_var,
+    )

@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Functions on NumPy arrays. They release the GIL, and copy no input that has the right layout.
+
+#include "bindings.h"
+
+#include <gnuradio/chantrack/fader.h>
+#include <gnuradio/chantrack/sequential_ls.h>
+#include <gnuradio/chantrack/track.h>
+#include <gnuradio/chantrack/track_gains.h>
+
+using namespace gr::chantrack;
+
+namespace {
+
+using cdouble = std::complex<double>;
+
+template <typename T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <typename T>
+Array<T> table(std::size_t rows, std::size_t columns)
+{
+    return Array<T>(std::vector<std::size_t>{rows, columns});
+}
+
+py::tuple track_array(const Array<gr_complex>& samples, const OfdmFormat& format,
+                      const TrackerConfig& config, bool with_channel)
+{
+    format.validate();
+    const std::size_t count = samples.size(), columns = format.data_carriers.size();
+    // A fast clock at the sender packs in slightly more symbols.
+    const std::size_t rows = (count + count / 1000) / format.symbol_len() + 1;
+    const std::size_t tap_count = config.taps ? std::clamp(*config.taps, 0, format.cp_len + 1)
+                                              : config.tap_powers.size();
+    auto symbols = table<gr_complex>(rows, columns);
+    auto variances = table<float>(rows, columns);
+    auto channel = table<gr_complex>(with_channel ? rows : 0, columns);
+    auto taps = table<gr_complex>(rows, tap_count);
+    Array<bool> locked(static_cast<py::ssize_t>(rows));
+    const TrackOutput output{rows,
+                             symbols.mutable_data(),
+                             variances.mutable_data(),
+                             with_channel ? channel.mutable_data() : nullptr,
+                             locked.mutable_data(),
+                             tap_count > 0 ? taps.mutable_data() : nullptr};
+    TrackSummary summary;
+    {
+        const py::gil_scoped_release release;
+        summary = track(samples.data(), count, format, config, output);
+    }
+    return py::make_tuple(summary.symbols, summary.data_symbols, summary.status, symbols, variances,
+                          channel, locked, taps);
+}
+
+py::tuple track_gains(const Array<cdouble>& noisy, GainConfig config)
+{
+    const std::size_t steps = noisy.shape(0), paths = noisy.shape(1);
+    config.paths = static_cast<int>(paths);
+    GainTracker tracker(config);
+    auto filtered = table<cdouble>(steps, paths);
+    auto predicted = table<cdouble>(steps, paths);
+    cdouble* first = filtered.mutable_data();
+    cdouble* second = predicted.mutable_data();
+    {
+        const py::gil_scoped_release release;
+        for (std::size_t at = 0; at < steps * paths; at += paths)
+            tracker.step(noisy.data() + at, first + at, second + at);
+    }
+    std::vector<GainModel> models(paths);
+    for (int path = 0; path < config.paths; ++path)
+        models[path] = tracker.model(path);
+    return py::make_tuple(filtered, predicted, models);
+}
+
+py::tuple fade(const Array<gr_complex>& samples, const FadingConfig& config)
+{
+    Fader fader(config);
+    const std::size_t count = samples.size(), paths = config.delays.size();
+    Array<gr_complex> faded(samples.size());
+    auto gains = table<gr_complex>(count, paths);
+    gr_complex* out = faded.mutable_data();
+    gr_complex* out_gains = gains.mutable_data();
+    {
+        const py::gil_scoped_release release;
+        const std::size_t written = fader.process(samples.data(), count, out, out_gains);
+        fader.flush(count - written, out + written, out_gains + written * paths);
+    }
+    return py::make_tuple(faded, gains);
+}
+
+void update_rows(SequentialLS& filter, const Array<cdouble>& x, const Array<cdouble>& y)
+{
+    if (x.size() != y.size() * filter.taps())
+        throw py::value_error("x has " + std::to_string(x.size()) + " values, but must have " +
+                              std::to_string(filter.taps()) + " for each value of y");
+    for (py::ssize_t row = 0; row < y.size(); ++row)
+        filter.update(x.data() + row * filter.taps(), y.data()[row]);
+}
+
+} // namespace
+
+void bind_arrays(py::module_& module)
+{
+    module.def("constellation_points", &constellation_points);
+    module.def("estimator_names", &estimator_names);
+    module.def("track", &track_array);
+    module.def("track_gains", &track_gains);
+    module.def("fade", &fade);
+    py::class_<SequentialLS>(module, "SequentialLS")
+        .def(py::init<int, double, double>())
+        .def("update", &update_rows)
+        .def("determined", &SequentialLS::determined)
+        .def("estimate", &SequentialLS::estimate)
+        .def("covariance", &SequentialLS::covariance);
+}
