@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-cmake_minimum_required(VERSION 3.18)
-project(gr-chantrack VERSION 0.1.0 LANGUAGES CXX C)
+cmake_minimum_required(VERSION 3.20)
+file(STRINGS python/chantrack/_version.py version REGEX "__version__")
+string(REGEX MATCH "[0-9.]+" version ${version})
+project(gr-chantrack VERSION ${version} LANGUAGES CXX C
+        DESCRIPTION "Channel tracking for OFDM links in GNU Radio")
 
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
@@ -12,15 +15,21 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
-option(CHANTRACK_PYTHON "Build the Python module and the chantrack command" ON)
 
 include(GNUInstallDirs)
+if(GR_PYTHON_DIR)
+    set(python_dir_given TRUE)
+endif()
+# gr-digital's own configuration does not ask for the four components that it needs.
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks analog filter fft digital fec)
 find_package(Eigen3 3.3 REQUIRED NO_MODULE)
 find_package(FFTW3f REQUIRED)
+if(NOT python_dir_given)
+    include(cmake/PythonDir.cmake)
+endif()
 
 enable_testing()
 add_subdirectory(lib)
-if(CHANTRACK_PYTHON)
-    add_subdirectory(python/chantrack)
-endif()
+add_subdirectory(python/chantrack)
+add_subdirectory(tests/native)
+include(cmake/Install.cmake)

@@ -12,7 +12,7 @@ target_link_libraries(
     PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital
     PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-fec Eigen3::Eigen fftw3f::fftw3f)
 target_compile_features(gnuradio-chantrack PUBLIC cxx_std_17)
-target_compile_options(gnuradio-chantrack PRIVATE -fopenmp-simd -fno-math-errno)
+target_compile_options(gnuradio-chantrack PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math)
 
 # simd/kernels.cc is the portable path. On x86-64 it is compiled twice more, and dispatch.cc
 # picks one at run time.
@@ -21,7 +21,7 @@ function(add_vector_path name width)
     target_include_directories(kernels_${name} PRIVATE .)
     target_compile_definitions(kernels_${name} PRIVATE CHANTRACK_PATH=${name}
                                                        CHANTRACK_WIDTH=${width})
-    target_compile_options(kernels_${name} PRIVATE -fopenmp-simd -ffp-contract=fast ${ARGN})
+    target_compile_options(kernels_${name} PRIVATE -fopenmp-simd -fno-trapping-math -ffp-contract=fast ${ARGN})
     target_sources(gnuradio-chantrack PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()
 

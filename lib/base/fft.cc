@@ -9,7 +9,9 @@
 namespace gr::chantrack {
 
 Fft::Fft(int size, Direction direction)
-    : d_in(size), d_out(size), d_scale(1 / std::sqrt(static_cast<float>(size)))
+    : d_in(size),
+      d_out(size),
+      d_scale(1 / std::sqrt(static_cast<float>(size)))
 {
     // FFTW's planner is one per process, so its lock is the one that gr-fft takes.
     const std::lock_guard lock(fft::planner::mutex());

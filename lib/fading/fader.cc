@@ -34,8 +34,11 @@ class Fader::Line
 {
 public:
     explicit Line(const FadingConfig& config)
-        : gains(config), noise_var(config.noise_var), d_impulse_prob(config.impulse_prob),
-          d_impulse_var(config.impulse_var), d_noise(config.seed, Random::noise),
+        : gains(config),
+          noise_var(config.noise_var),
+          d_impulse_prob(config.impulse_prob),
+          d_impulse_var(config.impulse_var),
+          d_noise(config.seed, Random::noise),
           d_impulses(config.seed, Random::impulses)
     {
         for (const double delay : config.delays) {
@@ -62,8 +65,9 @@ public:
             append(in != nullptr ? in + taken : nullptr, n);
             taken += n;
             while (d_filled - d_next > d_lookahead)
-                written += emit(out + written,
-                                path_gains != nullptr ? path_gains + written * d_paths.size() : nullptr);
+                written +=
+                    emit(out + written,
+                         path_gains != nullptr ? path_gains + written * d_paths.size() : nullptr);
         }
         return written;
     }

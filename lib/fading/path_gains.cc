@@ -9,9 +9,14 @@
 namespace gr::chantrack {
 
 PathGains::PathGains(const FadingConfig& config)
-    : d_hold(config.hold), d_ray_shift(config.ray_shift), d_motion(config.motion),
-      d_process(make_tap_process(config.motion, static_cast<int>(config.delays.size()), config.seed)),
-      d_start(config.delays.size()), d_end(config.delays.size()), d_cubics(config.delays.size())
+    : d_hold(config.hold),
+      d_ray_shift(config.ray_shift),
+      d_motion(config.motion),
+      d_process(
+          make_tap_process(config.motion, static_cast<int>(config.delays.size()), config.seed)),
+      d_start(config.delays.size()),
+      d_end(config.delays.size()),
+      d_cubics(config.delays.size())
 {
     set_motion(config.motion);
     for (const double level : config.powers_db)
@@ -27,8 +32,8 @@ PathGains::PathGains(const FadingConfig& config)
 void PathGains::set_motion(const Motion& motion)
 {
     require_range("doppler over samp_rate", motion.doppler, 0, 0.5);
-    require(motion.lattice.size() == d_motion.lattice.size(),
-            "the model's order cannot change while it runs");
+    require(motion.lattice.size() == d_motion.lattice.size() && motion.shaping == d_motion.shaping,
+            "the model's order and shaping filter cannot change while it runs");
     for (const double angle : motion.lattice)
         require_range("an angle of lattice", angle, 0, pi);
     d_motion = motion;

@@ -4,6 +4,7 @@
 #include "base/random.h"
 
 #include <array>
+#include <numeric>
 
 namespace gr::chantrack {
 namespace {
@@ -80,7 +81,9 @@ class LatticeProcess final : public TapProcess
 {
 public:
     LatticeProcess(int paths, std::size_t order, std::uint64_t seed)
-        : d_random(seed, Random::taps), d_stages(order), d_states(paths * (order + 1))
+        : d_random(seed, Random::taps),
+          d_stages(order),
+          d_states(paths * (order + 1))
     {
         for (auto& state : d_states)
             state = d_random.gaussian();
@@ -114,12 +117,75 @@ private:
     std::vector<cdouble> d_states;
 };
 
+/// Filtered white noise at a fixed multiple of the Doppler, interpolated to the samples.
+class ShapedProcess final : public TapProcess
+{
+public:
+    ShapedProcess(int paths, const std::vector<double>& filter, std::uint64_t seed)
+        : d_random(seed, Random::taps),
+          d_filter(filter),
+          d_paths(paths)
+    {
+        for (auto& path : d_paths)
+            for (std::size_t i = 0; i < filter.size(); ++i)
+                path.noise.push_back(d_random.gaussian());
+        for (int i = 0; i < 4; ++i)
+            step();
+    }
+
+    void set_motion(const Motion& motion) override
+    {
+        d_rate = Motion::shaping_rate * motion.doppler;
+    }
+
+    void advance(int samples, std::vector<Knot>& knots) override
+    {
+        // Beyond the filter's length, further steps change nothing about the statistics.
+        d_time += std::min(d_rate * samples, static_cast<double>(d_filter.size()));
+        while (d_time >= 1) {
+            step();
+            --d_time;
+        }
+        for (std::size_t p = 0; p < d_paths.size(); ++p) { // the cubic through four outputs
+            const auto& y = d_paths[p].outputs;
+            const cdouble c2 = (y[0] + y[2]) / 2.0 - y[1];
+            const cdouble c3 = (y[3] - y[0]) / 6.0 + (y[1] - y[2]) / 2.0;
+            const cdouble c1 = y[2] - y[1] - c2 - c3;
+            knots[p] = {y[1] + (c1 + (c2 + c3 * d_time) * d_time) * d_time,
+                        (c1 + (2.0 * c2 + 3.0 * c3 * d_time) * d_time) * d_rate};
+        }
+    }
+
+private:
+    struct Path {
+        std::vector<cdouble> noise;
+        std::array<cdouble, 4> outputs;
+    };
+
+    void step()
+    {
+        for (auto& [noise, outputs] : d_paths) {
+            std::copy(noise.begin() + 1, noise.end(), noise.begin());
+            noise.back() = d_random.gaussian();
+            outputs = {outputs[1], outputs[2], outputs[3],
+                       std::inner_product(noise.begin(), noise.end(), d_filter.begin(), cdouble())};
+        }
+    }
+
+    Random d_random;
+    std::vector<double> d_filter;
+    std::vector<Path> d_paths;
+    double d_rate = 0, d_time = 0;
+};
+
 } // namespace
 
 std::unique_ptr<TapProcess> make_tap_process(const Motion& motion, int paths, std::uint64_t seed)
 {
     std::unique_ptr<TapProcess> process;
-    if (motion.lattice.empty())
+    if (!motion.shaping.empty())
+        process = std::make_unique<ShapedProcess>(paths, motion.shaping, seed);
+    else if (motion.lattice.empty())
         process = std::make_unique<JakesProcess>(paths, seed);
     else
         process = std::make_unique<LatticeProcess>(paths, motion.lattice.size(), seed);

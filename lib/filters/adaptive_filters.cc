@@ -10,7 +10,11 @@ class RlsFilter : public TapFilter
 {
 public:
     RlsFilter(int taps, double step)
-        : d_taps(taps), d_step(step), d_change(taps), d_sum(taps), d_factors(taps)
+        : d_taps(taps),
+          d_step(step),
+          d_change(taps),
+          d_sum(taps),
+          d_factors(taps)
     {
     }
 

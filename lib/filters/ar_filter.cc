@@ -11,8 +11,11 @@ class ArFilter final : public TapFilter
 {
 public:
     explicit ArFilter(const ArFilterConfig& config)
-        : d_config(config), d_filter(config.taps, config.model.order()),
-          d_powers(config.taps, RunningMean(memory)), d_guess(config.taps), d_samples(config.taps)
+        : d_config(config),
+          d_filter(config.taps, config.model.order()),
+          d_powers(config.taps, RunningMean(memory)),
+          d_guess(config.taps),
+          d_samples(config.taps)
     {
         if (config.learn_model)
             d_learner.emplace(config.taps, config.model, config.model.drive_share(), 1,

@@ -11,12 +11,11 @@ void Measurements::factor(const Evidence& evidence)
     for (int i = 0; i < taps; ++i) {
         cdouble* row = rows[i];
         std::copy(evidence.gram[i] + i, evidence.gram[i] + taps, row + i);
-        
+
         for (int k = 0; k < i; ++k) {
             const cdouble share = std::conj(rows[k][i]) * weights[k];
             for (int j = i; j < taps; ++j)
                 row[j] -= times(share, rows[k][j]);
-            
         }
         // The gram comes from single-precision sums: a pivot near their rounding means nothing.
         const bool covered = row[i].real() > 1e-4 * evidence.gram[i][i].real();

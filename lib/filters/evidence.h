@@ -14,15 +14,16 @@ class Square
 public:
     explicit Square(int size) : d_size(size), d_values(static_cast<std::size_t>(size) * size) {}
     cdouble* operator[](int row) { return d_values.data() + std::ptrdiff_t{row} * d_size; }
-    const cdouble* operator[](int row) const { return d_values.data() + std::ptrdiff_t{row} * d_size; }
+    const cdouble* operator[](int row) const
+    {
+        return d_values.data() + std::ptrdiff_t{row} * d_size;
+    }
     void clear() { std::fill(d_values.begin(), d_values.end(), cdouble()); }
 
 private:
     int d_size;
     std::vector<cdouble> d_values;
 };
-
-
 
 /// Observations y = A h + noise in information form, around a guess of h with error
 /// e = y - A guess. Its size is that of h, however many observations there were.

@@ -68,8 +68,12 @@ class Group
 {
 public:
     Group(const GainConfig& config, int first, int count)
-        : d_config(config), d_first(first), d_models(models(config, first, count)),
-          d_filter(count, highest_order()), d_measurements(count), d_level(config.memory)
+        : d_config(config),
+          d_first(first),
+          d_models(models(config, first, count)),
+          d_filter(count, highest_order()),
+          d_measurements(count),
+          d_level(config.memory)
     {
         for (int i = 0; i < count; ++i) {
             d_measurements.rows[i][i] = 1;
@@ -143,10 +147,10 @@ private:
     /// Variances are learned relative to the signal's level, which makes the scale irrelevant.
     void learn(ModelLearner& learner, cdouble value)
     {
-        const ModelLearner::Sample sample{
-            std::isfinite(power(value)) ? value : infinity,
-            d_learn.drive ? d_level.value() : d_filter.drive()[0][0].real(),
-            d_learn.noise ? d_level.value() : noise_var()};
+        const ModelLearner::Sample sample{std::isfinite(power(value)) ? value : infinity,
+                                          d_learn.drive ? d_level.value()
+                                                        : d_filter.drive()[0][0].real(),
+                                          d_learn.noise ? d_level.value() : noise_var()};
         learner.step(&sample);
         d_models[0] = learner.model();
         d_filter.set_model(0, d_models[0]);

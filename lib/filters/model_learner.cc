@@ -7,10 +7,10 @@ namespace gr::chantrack {
 namespace {
 
 constexpr double nudge = 1e-4;
-constexpr double largest_change = 0.2;   // the linearisation holds no further
+constexpr double largest_change = 0.2;    // the linearisation holds no further
 constexpr double prior_information = 0.5; // bounds the gain on a parameter that the data hide
-constexpr double largest_misfit = 12;    // an outlier counts as no more than this
-constexpr double largest_atanh = 8;      // poles within 1e-7 of the circle are as good as static
+constexpr double largest_misfit = 12;     // an outlier counts as no more than this
+constexpr double largest_atanh = 8;       // poles within 1e-7 of the circle are as good as static
 
 std::vector<int> free_parameters(int order, const ModelLearner::Settings& settings)
 {
@@ -25,11 +25,13 @@ std::vector<int> free_parameters(int order, const ModelLearner::Settings& settin
 
 ModelLearner::ModelLearner(int taps, const ArModel& start, double drive, double noise,
                            Settings settings)
-    : d_settings(settings), d_reflections(start.order()),
+    : d_settings(settings),
+      d_reflections(start.order()),
       d_free(free_parameters(start.order(), settings)),
       d_variants(d_free.size() + 1,
                  {start, drive, noise, std::vector(taps, StateFilter(1, start.order())), 0, 0}),
-      d_factors(static_cast<int>(d_free.size())), d_evidence(static_cast<int>(d_free.size())),
+      d_factors(static_cast<int>(d_free.size())),
+      d_evidence(static_cast<int>(d_free.size())),
       d_change(d_free.size())
 {
     for (const double reflection : start.reflections())
@@ -71,7 +73,9 @@ void ModelLearner::observe(int tap, const Sample& sample)
     const Variant& base = d_variants[0];
     const double misfit = power(base.innovation) / base.spread;
     const double trust = std::min(1.0, largest_misfit / misfit);
-    const auto turn = [&](int i) { return (d_variants[i + 1].innovation - base.innovation) / nudge; };
+    const auto turn = [&](int i) {
+        return (d_variants[i + 1].innovation - base.innovation) / nudge;
+    };
     const auto growth = [&](int i) { return (d_variants[i + 1].spread / base.spread - 1) / nudge; };
     const double share = 1 - 1 / std::max(d_settings.gamma, 4.0);
     for (int i = 0; i < d_evidence.taps; ++i) {

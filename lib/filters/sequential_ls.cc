@@ -24,9 +24,9 @@ SequentialLS::SequentialLS(int taps, double noise_var, double forgetting)
     require_non_negative("noise_var", noise_var);
     require(forgetting > 0 && forgetting <= 1, "forgetting is ", forgetting,
             ", but must be above 0 and at most 1");
-    d_state = std::make_unique<State>(State{
-        taps, noise_var, forgetting, Matrix::Zero(taps + 1, taps + 1), Matrix(taps, taps),
-        std::vector<cdouble>(taps), std::vector<cdouble>(square<std::size_t>(taps))});
+    d_state = std::make_unique<State>(
+        State{taps, noise_var, forgetting, Matrix::Zero(taps + 1, taps + 1), Matrix(taps, taps),
+              std::vector<cdouble>(taps), std::vector<cdouble>(square<std::size_t>(taps))});
 }
 
 SequentialLS::~SequentialLS() = default;

@@ -1,11 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "filters/state_filter.h"
 
+#include "simd/kernels.h"
+
 namespace gr::chantrack {
 
 StateFilter::StateFilter(int taps, int order)
-    : d_taps(taps), d_size(taps * order), d_ar(d_size), d_drive(taps), d_covariance(d_size),
-      d_newest(d_size), d_state(d_size), d_change(d_size), d_cross(d_size), d_scratch(taps)
+    : d_taps(taps),
+      d_size(taps * order),
+      d_ar(d_size),
+      d_drive(taps),
+      d_covariance(d_size),
+      d_newest(d_size),
+      d_state(d_size),
+      d_change(d_size),
+      d_cross(d_size)
 {
 }
 
@@ -52,49 +61,54 @@ void StateFilter::update(const Measurements& measurements, double noise_var, dou
             spread += times(d_cross[k], std::conj(row[k])).real();
         const double inverse =
             1 / (std::max(spread, 0.0) + boost * noise_var / measurements.weights[m]);
-        for (int i = 0; i < d_size; ++i) {
-            const cdouble gain = std::conj(d_cross[i]) * inverse;
-            d_change[i] += times(gain, innovation);
-            cdouble* covariance = d_covariance[i];
-            for (int j = 0; j < d_size; ++j)
-                covariance[j] -= times(gain, d_cross[j]);
-        }
+        for (int i = 0; i < d_size; ++i)
+            d_change[i] += times(std::conj(d_cross[i]), innovation * inverse);
+        simd::kernels().downdate(reinterpret_cast<double*>(d_covariance[0]),
+                                 reinterpret_cast<const double*>(d_cross.data()), inverse, d_size);
     }
     for (int i = 0; i < d_size; ++i)
         d_state[i] += boost * d_change[i];
 }
 
-void StateFilter::advance(cdouble* state)
+void StateFilter::advance(cdouble* state) const
 {
-    std::fill(d_scratch.begin(), d_scratch.end(), cdouble());
-    for (int i = 0; i < d_size; i += d_taps)
-        for (int tap = 0; tap < d_taps; ++tap)
-            d_scratch[tap] += d_ar[i + tap] * state[i + tap];
-    std::copy_backward(state, state + d_size - d_taps, state + d_size);
-    std::copy(d_scratch.begin(), d_scratch.end(), state);
+    for (int tap = 0; tap < d_taps; ++tap) {
+        cdouble newest = d_ar[tap] * state[tap], older = state[tap];
+        for (int i = tap + d_taps; i < d_size; i += d_taps) {
+            newest += d_ar[i] * state[i];
+            std::swap(older, state[i]);
+        }
+        state[tap] = newest;
+    }
 }
 
 void StateFilter::predict()
 {
     advance(d_state.data());
     // The transition only shifts all but the newest taps, so only their rows take arithmetic.
-    for (int tap = 0; tap < d_taps; ++tap) {
+    const int taps = d_taps, size = d_size;
+    for (int tap = 0; tap < taps; ++tap) {
         cdouble* row = d_newest[tap];
-        std::fill_n(row, d_size, cdouble());
-        for (int i = tap; i < d_size; i += d_taps)
-            for (int j = 0; j < d_size; ++j)
-                row[j] += d_ar[i] * d_covariance[i][j];
+        for (int j = 0; j < size; ++j) {
+            cdouble sum;
+            for (int i = tap; i < size; i += taps)
+                sum += d_ar[i] * d_covariance[i][j];
+            row[j] = sum;
+        }
         advance(row);
     }
     // Writing both triangles from one keeps rounding from building up a skew part.
-    for (int i = d_size - 1; i >= 0; --i)
-        for (int j = d_size - 1; j >= i; --j) {
-            cdouble value = i < d_taps ? d_newest[i][j] : d_covariance[i - d_taps][j - d_taps];
-            if (j < d_taps)
-                value += d_drive[i][j];
-            d_covariance[j][i] = std::conj(value);
-            d_covariance[i][j] = i == j ? value.real() : value;
+    for (int i = size - 1; i >= 0; --i) {
+        const cdouble* from = i < taps ? d_newest[i] + i : d_covariance[i - taps] + (i - taps);
+        cdouble* row = d_covariance[i];
+        cdouble* column = row + i;
+        for (int j = i; j < size; ++j, column += size) {
+            const cdouble value = j < taps ? *from++ + d_drive[i][j] : *from++;
+            *column = std::conj(value);
+            row[j] = value;
         }
+        row[i].imag(0);
+    }
 }
 
 void StateFilter::extrapolate(int steps, cdouble* taps)

@@ -29,12 +29,12 @@ public:
     void extrapolate(int steps, cdouble* taps);
 
 private:
-    void advance(cdouble* state);
+    void advance(cdouble* state) const;
 
     int d_taps, d_size;
     std::vector<double> d_ar; // laid out like the state
     Square d_drive, d_covariance, d_newest;
-    std::vector<cdouble> d_state, d_change, d_cross, d_scratch;
+    std::vector<cdouble> d_state, d_change, d_cross;
 };
 
 } // namespace gr::chantrack

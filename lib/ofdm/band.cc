@@ -13,7 +13,8 @@ std::vector<int> joined(std::vector<int> first, const std::vector<int>& second)
 } // namespace
 
 Band::Band(int fft_len, int cp_len, std::vector<int> carriers, const SymbolRows& training)
-    : d_fft_len(fft_len), d_cp_len(cp_len)
+    : d_fft_len(fft_len),
+      d_cp_len(cp_len)
 {
     for (int column = 0; column < fft_len; ++column)
         if (std::any_of(training.begin(), training.end(),

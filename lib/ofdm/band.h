@@ -28,6 +28,11 @@ public:
     const Floats& mask() const { return d_mask; }
     int index(int carrier) const { return carrier - d_first; }
 
+    bool uses(int carrier) const
+    {
+        return index(carrier) >= 0 && index(carrier) < d_span && d_mask[index(carrier)] > 0;
+    }
+
     /// From and to FFT bins. `scatter` leaves the bins outside the band alone.
     void gather(const cfloat* bins, Split& out, int shift = 0) const;
     void scatter(const Split& in, cfloat* bins) const;

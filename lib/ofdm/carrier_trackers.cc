@@ -8,21 +8,16 @@
 namespace gr::chantrack {
 namespace {
 
-/// The middle of the delays that the channel is taken to have.
-double centre_of(const Band& band, const TrackerConfig& config)
-{
-    return config.taps ? (*config.taps - 1) / 2.0 : band.cp_len() / 4.0;
-}
-
-/// Works on carriers from which that middle delay is taken out, since averages and straight
+/// Works on carriers from which the middle delay is taken out, since averages and straight
 /// lines over frequency fail on a channel that turns fast.
 class CarrierTracker : public DirectTracker
 {
 public:
     CarrierTracker(const Band& band, const TrackerConfig& config)
-        : DirectTracker(band, config, nearest(band.cp_len() / 2.0 - centre_of(band, config))),
-          d_channel(band.size()), d_carriers(band.size()),
-          d_delay(d_early + centre_of(band, config))
+        : DirectTracker(band, config, nearest(band.cp_len() / 2.0 - middle_delay(band, config))),
+          d_channel(band.size()),
+          d_carriers(band.size()),
+          d_delay(d_early + middle_delay(band, config))
     {
     }
 
@@ -92,7 +87,8 @@ class AveragingTracker final : public CarrierTracker
 {
 public:
     AveragingTracker(const Band& band, const TrackerConfig& config)
-        : CarrierTracker(band, config), d_newest(band.size())
+        : CarrierTracker(band, config),
+          d_newest(band.size())
     {
     }
 
@@ -107,7 +103,8 @@ private:
             cfloat sum;
             for (int k = low; k < high; ++k)
                 sum += d_newest[k];
-            d_channel.set(i, (1 - step) * d_channel[i] + step * sum / static_cast<float>(high - low));
+            d_channel.set(i,
+                          (1 - step) * d_channel[i] + step * sum / static_cast<float>(high - low));
         }
     }
 
@@ -121,8 +118,10 @@ public:
     LowRankTracker(const Band& band, const TrackerConfig& config)
         : CarrierTracker(band, config),
           d_basis(band, config.taps ? *config.taps - 1 : 0.75 * band.cp_len()),
-          d_evidence(d_basis.largest_rank()), d_factors(d_evidence.taps),
-          d_solution(d_evidence.taps), d_components(d_evidence.taps)
+          d_evidence(d_basis.largest_rank()),
+          d_factors(d_evidence.taps),
+          d_solution(d_evidence.taps),
+          d_components(d_evidence.taps)
     {
     }
 
@@ -149,7 +148,8 @@ private:
         for (int i = 0; i < segment.length; ++i) {
             const cfloat x = known[segment.start + i];
             for (int a = 0; power(x) > 0 && a < rank; ++a) {
-                d_evidence.gradient[a] += segment.at(a, i) * std::conj(x) * d_carriers[segment.start + i];
+                d_evidence.gradient[a] +=
+                    segment.at(a, i) * std::conj(x) * d_carriers[segment.start + i];
                 for (int b = a; b < rank; ++b)
                     d_evidence.gram[a][b] += double{power(x)} * segment.at(a, i) * segment.at(b, i);
             }

@@ -60,13 +60,8 @@ Constellation::Constellation(std::vector<cfloat> points) : d_points(std::move(po
             d_distance = std::min(d_distance, power(d_points[i] - d_points[j]));
     }
     d_distance = std::sqrt(d_distance);
+    d_closeness = 1 / d_distance;
     find_grid();
-}
-
-int Constellation::level(float value, int levels) const
-{
-    const float place = value / d_distance + 0.5F * static_cast<float>(levels);
-    return static_cast<int>(std::min(std::max(0.0F, place), static_cast<float>(levels - 1)));
 }
 
 void Constellation::find_grid()
@@ -82,8 +77,8 @@ void Constellation::find_grid()
         return;
     std::vector<unsigned> labels(d_points.size());
     for (unsigned label = 0; label < d_points.size(); ++label) {
-        const int column = level(d_points[label].real(), nearest(columns));
-        const int row = level(d_points[label].imag(), nearest(rows));
+        const int column = level(d_points[label].real() * d_closeness, nearest(columns));
+        const int row = level(d_points[label].imag() * d_closeness, nearest(rows));
         const cdouble place(column - (columns - 1) / 2, row - (rows - 1) / 2);
         if (power(cdouble(d_points[label] / d_distance) - place) > 1e-8)
             return;
@@ -106,15 +101,31 @@ simd::Points Constellation::shape() const
             d_distance};
 }
 
-unsigned Constellation::label(cfloat symbol) const
+unsigned Constellation::search(cfloat symbol) const
 {
-    if (d_columns > 0)
-        return d_labels[level(symbol.real(), d_columns) * d_rows + level(symbol.imag(), d_rows)];
     unsigned best = 0;
     for (unsigned label = 1; label < d_points.size(); ++label)
         if (power(symbol - d_points[label]) < power(symbol - d_points[best]))
             best = label;
     return best;
+}
+
+void Constellation::labels(const cfloat* symbols, int count, std::uint8_t* out) const
+{
+    if (d_columns == 0) {
+        std::transform(symbols, symbols + count, out,
+                       [this](cfloat symbol) { return search(symbol); });
+        return;
+    }
+    const float* parts = as_floats(symbols);
+    const int columns = d_columns, rows = d_rows;
+    const float closeness = d_closeness;
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < count; ++i)
+        out[i] = level(parts[2 * i] * closeness, columns) * rows +
+                 level(parts[2 * i + 1] * closeness, rows);
+    const unsigned* table = d_labels.data();
+    std::transform(out, out + count, out, [table](std::uint8_t place) { return table[place]; });
 }
 
 void Constellation::ratios(cfloat symbol, float variance, float* out) const
@@ -129,7 +140,8 @@ void Constellation::ratios(cfloat symbol, float variance, float* out) const
         }
     };
     if (d_separable) { // each bit's rival lies in the nearest point's row or column
-        const int column = level(symbol.real(), d_columns), row = level(symbol.imag(), d_rows);
+        const int column = level(symbol.real() * d_closeness, d_columns),
+                  row = level(symbol.imag() * d_closeness, d_rows);
         for (int i = 0; i < d_columns; ++i)
             consider(d_labels[i * d_rows + row]);
         for (int i = 0; i < d_rows; ++i)

@@ -23,21 +23,38 @@ public:
     float distance() const { return d_distance; }
     simd::Points shape() const;
 
-    unsigned label(cfloat symbol) const;
+    unsigned label(cfloat symbol) const
+    {
+        const cfloat place = symbol * d_closeness;
+        return d_columns > 0
+                   ? d_labels[level(place.real(), d_columns) * d_rows + level(place.imag(), d_rows)]
+                   : search(symbol);
+    }
+    /// For up to 256 points.
+    void labels(const cfloat* symbols, int count, std::uint8_t* out) const;
     /// Max-log ratios, positive for a 1 as gr-fec takes them. Always finite.
     void ratios(cfloat symbol, float variance, float* out) const;
 
 private:
     void find_grid();
-    int level(float value, int levels) const;
+    unsigned search(cfloat symbol) const;
+
+    /// The nearest of an axis's levels to a value in units of their distance; 0 for NaN.
+    static int level(float value, int levels)
+    {
+        const auto top = static_cast<float>(levels - 1);
+        const float place = value + 0.5F * static_cast<float>(levels);
+        const float above = place > 0 ? place : 0;
+        return static_cast<int>(above < top ? above : top);
+    }
 
     std::vector<cfloat> d_points;
     int d_bits = 0;
     float d_power = 0;
-    float d_distance = infinity;
-    int d_columns = 0, d_rows = 0; // 0 unless the points fill a centred grid
-    std::vector<unsigned> d_labels; // of that grid, by columns
-    bool d_separable = false;       // whether each bit depends on one axis alone
+    float d_distance = infinity, d_closeness = 0; // its inverse
+    int d_columns = 0, d_rows = 0;                // 0 unless the points fill a centred grid
+    std::vector<unsigned> d_labels;               // of that grid, by columns
+    bool d_separable = false;                     // whether each bit depends on one axis alone
 };
 
 } // namespace gr::chantrack

@@ -9,7 +9,7 @@ namespace gr::chantrack {
 namespace {
 
 /// Resolvable paths in a segment. Each segment costs about four vectors more than this.
-constexpr double segment_paths = 24;
+constexpr double segment_paths = 32;
 /// Of a carrier's power: what is weaker lies under the rounding of single precision.
 constexpr double least_power = 1e-8;
 
@@ -50,7 +50,8 @@ std::shared_ptr<const DelayBasis::Shape> make_shape(const std::vector<float>& ma
         const double power = solver.eigenvalues()[i];
         if (power < least_power)
             break;
-        const Eigen::VectorXf row = (factor * solver.eigenvectors().col(i)).normalized().cast<float>();
+        const Eigen::VectorXf row =
+            (factor * solver.eigenvectors().col(i)).normalized().cast<float>();
         shape->rows.insert(shape->rows.end(), row.data(), row.data() + row.size());
         shape->powers.push_back(static_cast<float>(power));
     }
@@ -112,8 +113,9 @@ void Subspace::synthesize(const Split& components, Split& carriers) const
 {
     const int* offset = d_offsets.data();
     for (const auto& segment : d_basis->segments()) {
-        simd::kernels().synthesize(segment.shape->rows.data(), segment.length, offset[1] - offset[0],
-                                   components.in(offset[0]), carriers.out(segment.start));
+        simd::kernels().synthesize(segment.shape->rows.data(), segment.length,
+                                   offset[1] - offset[0], components.in(offset[0]),
+                                   carriers.out(segment.start));
         ++offset;
     }
 }

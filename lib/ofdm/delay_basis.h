@@ -52,16 +52,28 @@ public:
 
     const DelayBasis& basis() const { return *d_basis; }
     int rank() const { return d_offsets.back(); }
+    int segments() const { return static_cast<int>(d_offsets.size()) - 1; }
+    int first(int segment) const { return d_offsets[segment]; }
+    int rank(int segment) const { return d_offsets[segment + 1] - d_offsets[segment]; }
     const Floats& powers() const { return d_powers; }
 
     void synthesize(const Split& components, Split& carriers) const;
     void analyze(const Split& carriers, Split& components) const;
 
+    int segment_of(int index) const { return index / d_basis->segments()[0].length; }
+
+    cfloat value_at(const Split& components, int index) const
+    {
+        cfloat sum;
+        at_carrier(index, [&](int d, float value) { sum += components[d] * value; });
+        return sum;
+    }
+
     /// Calls visit(component, value) for each vector that covers a carrier.
     template <typename Visit>
     void at_carrier(int index, Visit visit) const
     {
-        const int s = index / d_basis->segments()[0].length;
+        const int s = segment_of(index);
         const auto& segment = d_basis->segments()[s];
         for (int d = d_offsets[s]; d < d_offsets[s + 1]; ++d)
             visit(d, segment.at(d - d_offsets[s], index - segment.start));

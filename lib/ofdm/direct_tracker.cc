@@ -6,10 +6,15 @@
 namespace gr::chantrack {
 
 DirectTracker::DirectTracker(const Band& band, const TrackerConfig& config, int early)
-    : d_band(band), d_config(config), d_early(early), d_estimate(band), d_decisions(band),
+    : d_band(band),
+      d_config(config),
+      d_early(early),
+      d_estimate(band),
+      d_decisions(band),
       d_fft(band.fft_len(), Fft::forward)
 {
     d_estimate.delay = -early;
+    d_decisions.hard = true;
     d_noise.reset(config.noise_var);
 }
 
@@ -33,7 +38,8 @@ void DirectTracker::push(const cfloat* symbol, const SymbolPlan& plan)
     std::copy_n(symbol + d_band.cp_len() - d_early, d_band.fft_len(), d_fft.in());
     d_fft.run();
     d_band.gather(d_fft.out(), d_estimate.carriers);
-    const double energy = d_band.rotate(d_estimate.carriers, 0, 0, d_fft.scale(), d_estimate.carriers);
+    const double energy =
+        d_band.rotate(d_estimate.carriers, 0, 0, d_fft.scale(), d_estimate.carriers);
     const double level = energy / d_band.active() / plan.mean_power();
     const bool opens_frame = plan.is_training() && !d_estimate.training;
     d_estimate.training = plan.is_training();
@@ -50,7 +56,8 @@ void DirectTracker::push(const cfloat* symbol, const SymbolPlan& plan)
     const auto decide = [&] {
         const double hard = 1e-9 * std::max(level, d_level.value());
         d_decisions.decide(plan, d_estimate.carriers, d_estimate.channel,
-                           hard + (d_soft ? noise_var() + d_error * plan.mean_power() : 0));
+                           hard +
+                               (d_decisions.hard ? 0 : noise_var() + d_error * plan.mean_power()));
     };
     if (d_started)
         decide();
@@ -69,7 +76,10 @@ void DirectTracker::push(const cfloat* symbol, const SymbolPlan& plan)
     d_estimate.locked = !(lost && opens_frame);
 }
 
-const Estimate* DirectTracker::pop() { return std::exchange(d_ready, false) ? &d_estimate : nullptr; }
+const Estimate* DirectTracker::pop()
+{
+    return std::exchange(d_ready, false) ? &d_estimate : nullptr;
+}
 
 TrackerStatus DirectTracker::status() const
 {

@@ -38,7 +38,7 @@ protected:
     const int d_early;
     Estimate d_estimate;
     Decisions d_decisions;
-    bool d_soft = false;
+
     double d_error = 0; // of the channel on a carrier
     double d_symbol_noise = 0;
 

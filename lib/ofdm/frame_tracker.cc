@@ -4,9 +4,11 @@
 namespace gr::chantrack {
 
 FrameTracker::FrameTracker(const OfdmFormat& format, const TrackerConfig& config)
-    : d_plans(format), d_tracker(make_tracker(band(), config)),
-      d_tap_count(config.taps.value_or(static_cast<int>(config.tap_powers.size()))),
-      d_partial(format.symbol_len()), d_restored(band().size())
+    : d_plans(format),
+      d_tracker(make_tracker(band(), config, Frames::stream)),
+      d_tap_count(chantrack::tap_count(config)),
+      d_partial(format.symbol_len()),
+      d_restored(band().size())
 {
     if (d_tap_count > 0)
         d_tap_fit.emplace(band(), d_tap_count);
@@ -29,6 +31,10 @@ std::size_t FrameTracker::feed(const cfloat* samples, std::size_t count)
     const int wanted = d_filled < 0 ? -d_filled : length - d_filled;
     const int taken = static_cast<int>(std::min<std::size_t>(count, wanted));
     if (d_filled == 0 && taken == length) {
+        // A symbol's work outlasts the hardware prefetcher's patience.
+        for (std::size_t i = length;
+             i < std::min<std::size_t>(count, std::min(2 * length, length + 256)); i += 8)
+            __builtin_prefetch(samples + i);
         push(samples);
         return taken;
     }

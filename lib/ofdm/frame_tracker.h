@@ -8,30 +8,6 @@
 
 namespace gr::chantrack {
 
-/// Received over channel for a list of carriers, with the variance of each one's error.
-class Equalizer
-{
-public:
-    explicit Equalizer(const Band& band) : d_symbols(band.size()), d_variances(band.size()) {}
-
-    void run(const Estimate& estimate, const CarrierList& list, cfloat* symbols, float* variances)
-    {
-        const bool direct = list.whole();
-        simd::kernels().equalize(estimate.carriers.in(), estimate.channel.in(), estimate.variance,
-                                 static_cast<int>(d_symbols.size()),
-                                 as_floats(direct ? symbols : d_symbols.data()),
-                                 direct ? variances : d_variances.data());
-        if (!direct) {
-            list.pick(d_symbols.data(), symbols);
-            list.pick(d_variances.data(), variances);
-        }
-    }
-
-private:
-    volk::vector<cfloat> d_symbols;
-    Floats d_variances;
-};
-
 /// Runs a tracker on a stream of frames, however that stream is cut.
 class FrameTracker
 {
@@ -50,11 +26,12 @@ public:
     void finish();
     /// After finish(): the next sample opens a frame.
     void restart();
-    /// After finish(): goes on with another estimator, which starts at the next training.
+    /// Between frames and after finish(): goes on with another estimator.
     void replace(std::unique_ptr<Tracker> tracker) { d_tracker = std::move(tracker); }
+    bool between_frames() const { return d_plans.at_start() && d_filled == 0; }
 
     /// Whether the next sample is where a frame should open, with no slip since the restart.
-    bool at_frame_start() const { return d_plans.at_start() && d_filled == 0 && d_slipped == 0; }
+    bool at_frame_start() const { return between_frames() && d_slipped == 0; }
     std::uint64_t symbols() const { return d_symbols; }
     TrackerStatus status() const { return d_tracker->status(); }
 

@@ -46,7 +46,11 @@ public:
     }
 
 private:
-    static double limit(int freedom) { return 1.1 + 4 / std::sqrt(freedom) + 3.0 / freedom; }
+    static double limit(int freedom)
+    {
+        const float deviation = 1 / std::sqrt(static_cast<float>(freedom));
+        return 1.1F + deviation * (4 + 3 * deviation);
+    }
 
     bool dropped(double residual, int freedom) const
     {

@@ -50,7 +50,8 @@ void SymbolPlan::set_pilots(const cfloat* values)
 
 void SymbolPlan::weigh()
 {
-    constexpr int group = 8;
+    // Pilots and empty carriers among data average out. A comb of training aliases instead.
+    const int group = is_training() ? 1 : 8;
     const float data_power = is_training() ? 0 : d_constellation->mean_power();
     float total = 0, peak = 0;
     for (int start = 0; start < d_band->size(); start += group) {
@@ -58,20 +59,30 @@ void SymbolPlan::weigh()
         for (int i = start; i < start + group; ++i)
             sum += power(d_known[i]) + d_data[i] * data_power;
         total += sum;
-        peak = std::max(peak, sum / group);
+        peak = std::max(peak, sum / static_cast<float>(group));
     }
     d_power = total / static_cast<float>(d_band->active());
     d_bunching = std::max(1.0F, peak / (1.4F * d_power));
 }
 
+std::vector<SymbolPlan> training_plans(const Band& band, const SymbolRows& rows)
+{
+    std::vector<SymbolPlan> plans(rows.size(), SymbolPlan(band));
+    for (std::size_t i = 0; i < rows.size(); ++i)
+        plans[i].set_training(rows[i].data());
+    return plans;
+}
+
 FramePlans::FramePlans(const OfdmFormat& format)
-    : d_band(validated(format)), d_constellation(format.constellation),
-      d_carriers(d_band, format.data_carriers), d_pilot_symbols(format.pilot_symbols),
-      d_training(format.training_symbols.size(), SymbolPlan(d_band)), d_data(d_band),
+    : d_band(validated(format)),
+      d_constellation(format.constellation),
+      d_carriers(d_band, format.data_carriers),
+      d_pilot_symbols(format.pilot_symbols),
+      d_training(training_plans(d_band, format.training_symbols)),
+      d_data(d_band),
       d_frame_len(format.data_len ? d_training.size() + *format.data_len : UINT64_MAX)
 {
-    for (std::size_t i = 0; i < d_training.size(); ++i)
-        d_training[i].set_training(format.training_symbols[i].data());
+
     d_data.set_data(d_constellation, d_carriers, d_carriers.size(),
                     CarrierList(d_band, format.pilot_carriers));
 }
@@ -84,7 +95,8 @@ const SymbolPlan& FramePlans::next()
     if (place < d_training.size())
         return d_training[place];
     if (!d_pilot_symbols.empty())
-        d_data.set_pilots(d_pilot_symbols[(place - d_training.size()) % d_pilot_symbols.size()].data());
+        d_data.set_pilots(
+            d_pilot_symbols[(place - d_training.size()) % d_pilot_symbols.size()].data());
     return d_data;
 }
 

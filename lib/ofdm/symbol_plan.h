@@ -29,9 +29,15 @@ public:
     /// spread would overshoot.
     float bunching() const { return d_bunching; }
 
-    simd::Symbol with(const Split& carriers) const
+    /// Whether so many carriers are empty that some patterns of the channel go unseen.
+    bool is_comb() const { return d_bunching > 1.3F; }
+    /// 1 on the carriers that hold data.
+    const Floats& data() const { return d_data; }
+
+    simd::Symbol with(const Split& carriers, bool hard) const
     {
-        return {carriers.in(), d_known.in(), d_data.data(), is_training() ? nullptr : &d_shape};
+        return {carriers.in(), d_known.in(), d_data.data(), is_training() ? nullptr : &d_shape,
+                hard};
     }
 
 private:
@@ -46,21 +52,30 @@ private:
     float d_power = 0, d_bunching = 1;
 };
 
+std::vector<SymbolPlan> training_plans(const Band& band, const SymbolRows& rows);
+
 /// Soft decisions on one symbol.
 struct Decisions {
     explicit Decisions(const Band& band)
-        : mean(band.size()), gradient(band.size()), weight(band.size())
+        : mean(band.size()),
+          gradient(band.size()),
+          weight(band.size())
     {
     }
 
-    /// `variance` is that of the noise and the channel's error together; near 0, they are hard.
-    void decide(const SymbolPlan& plan, const Split& carriers, const Split& channel, double variance)
+    /// The variance is that of the noise and the channel's error together; near 0, they are hard.
+    /// On carrier i it is common + own_weight * own[i].
+    void decide(const SymbolPlan& plan, const Split& carriers, const Split& channel, double common,
+                const float* own = nullptr, double own_weight = 0)
     {
-        fit = simd::kernels().decide(plan.with(carriers), channel.in(), static_cast<float>(variance),
+        const simd::Variance variance{static_cast<float>(common), own,
+                                      static_cast<float>(own_weight)};
+        fit = simd::kernels().decide(plan.with(carriers, hard), channel.in(), variance,
                                      static_cast<int>(weight.size()), mean.out(), weight.data(),
                                      gradient.out());
     }
 
+    bool hard = false; ///< promises a variance near 0
     Split mean, gradient;
     Floats weight;
     simd::Fit fit{};

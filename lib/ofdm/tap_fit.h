@@ -11,7 +11,10 @@ class TapFit
 {
 public:
     TapFit(const Band& band, int taps)
-        : d_band(band), d_inverse(band.fft_len(), Fft::inverse), d_factors(taps), d_taps(taps)
+        : d_band(band),
+          d_inverse(band.fft_len(), Fft::inverse),
+          d_factors(taps),
+          d_taps(taps)
     {
         Split mask(band.size());
         std::copy(band.mask().begin(), band.mask().end(), mask.out().re);

@@ -35,7 +35,8 @@ std::unique_ptr<TapFilter> make_filter(const Band& band, const TrackerConfig& co
         return make_rls_filter(taps, name == "ls" ? 1 : config.step.value_or(0.5));
     if (name == "lms")
         return make_lms_filter(taps, config.step.value_or(0.5));
-    const double fdt = config.doppler ? *config.doppler / config.samp_rate * band.symbol_len() : 0.01;
+    const double fdt =
+        config.doppler ? *config.doppler / config.samp_rate * band.symbol_len() : 0.01;
     const bool told = config.doppler || !config.ar.empty();
     return make_ar_filter({taps, config.ar.empty() ? ArModel::jakes(fdt) : ArModel(config.ar),
                            !told || name.rfind("dual", 0) == 0, config.tap_powers,
@@ -47,12 +48,19 @@ class TapTracker final : public DirectTracker
 public:
     TapTracker(const Band& band, const TrackerConfig& config, TapRange range)
         : DirectTracker(band, config, (band.cp_len() - range.count + 1) / 2 - range.first),
-          d_range(range), d_filter(make_filter(band, config, range.count)), d_evidence(range.count),
-          d_measurements(range.count), d_forward(band.fft_len(), Fft::forward),
-          d_inverse(band.fft_len(), Fft::inverse), d_weights(band.size()), d_taps(range.count),
-          d_sent(band.cp_len() + range.count - 1), d_errors(band.cp_len())
+          d_prefix(config.observe == "cp"),
+          d_range(range),
+          d_filter(make_filter(band, config, range.count)),
+          d_evidence(range.count),
+          d_measurements(range.count),
+          d_forward(band.fft_len(), Fft::forward),
+          d_inverse(band.fft_len(), Fft::inverse),
+          d_weights(band.size()),
+          d_taps(range.count),
+          d_sent(band.cp_len() + range.count - 1),
+          d_errors(band.cp_len())
     {
-        d_soft = config.observe == "symbol";
+        d_decisions.hard = d_prefix;
         d_estimate.taps.resize(config.taps ? range.count : 0);
     }
 
@@ -72,8 +80,6 @@ public:
     }
 
 private:
-    
-
     void begin(double level) override
     {
         d_filter->restart(level);
@@ -95,16 +101,18 @@ private:
 
     void update(const cfloat* symbol, const SymbolPlan& plan) override
     {
-        if (d_soft)
-            observe_symbol(plan);
-        else
+        if (d_prefix)
             observe_prefix(symbol);
+        else
+            observe_symbol(plan);
         if (std::isfinite(d_evidence.energy)) {
             d_measurements.factor(d_evidence);
             if (d_measurements.freedom >= 3)
-                measure_noise(d_measurements.residual / d_measurements.freedom, d_measurements.freedom);
+                measure_noise(d_measurements.residual / d_measurements.freedom,
+                              d_measurements.freedom);
             else if (d_error > 0 && d_tail_known) // the taps use up the prefix: ask the body
-                measure_noise(d_decisions.fit.residual / static_cast<float>(d_band.active()), d_band.active());
+                measure_noise(d_decisions.fit.residual / static_cast<float>(d_band.active()),
+                              d_band.active());
             else
                 d_symbol_noise = std::max(noise_var(), 1e-3 * d_evidence.energy / d_evidence.count);
             d_filter->update(d_evidence, d_measurements, d_symbol_noise);
@@ -115,12 +123,13 @@ private:
         std::copy_n(d_taps.begin(), d_estimate.taps.size(), d_estimate.taps.begin());
     }
 
-    int bin(int tap) const { return (d_range.first + d_early + tap) % d_band.fft_len(); }
+    int bin(int tap) const { return d_range.first + d_early + tap; }
 
     void set_channel()
     {
+        std::copy_n(d_filter->taps(), d_range.count, d_taps.begin());
         for (int tap = 0; tap < d_range.count; ++tap)
-            d_forward.in()[bin(tap)] = d_taps[tap] = cfloat(d_filter->taps()[tap]);
+            d_forward.in()[bin(tap)] = d_taps[tap];
         d_forward.run();
         d_band.gather(d_forward.out(), d_estimate.channel);
     }
@@ -139,34 +148,32 @@ private:
         const int cp = d_band.cp_len(), taps = d_range.count;
         const cfloat* tail = transform_back(d_decisions.mean) + d_band.fft_len() - cp;
         std::copy(d_sent.begin() + cp, d_sent.end(), d_sent.begin());
-        cdouble* sent = d_sent.data() + taps - 1;
+        cfloat* sent = d_sent.data() + taps - 1;
         for (int m = 0; m < cp; ++m)
             sent[m] = tail[m] * d_inverse.scale();
 
         const int first = d_tail_known ? 0 : taps - 1;
+        const auto& simd = simd::kernels();
+        const auto product = [&](const cfloat* a, const cfloat* b) {
+            const simd::Sums sums =
+                simd.lagged(as_floats(a + first), as_floats(b + first), cp - first);
+            return cdouble(sums.re, sums.im);
+        };
+        simd.deconvolve(as_floats(received + first), as_floats(sent + first),
+                        as_floats(d_taps.data()), taps, cp - first,
+                        as_floats(d_errors.data() + first));
         d_evidence.count = cp - first;
-        d_evidence.energy = 0;
-        std::copy_n(received, cp, d_errors.begin());
-        for (int tap = 0; tap < taps; ++tap)
-            for (int m = first; m < cp; ++m)
-                d_errors[m] -= times(d_filter->taps()[tap], sent[m - tap]);
-        for (int m = first; m < cp; ++m)
-            d_evidence.energy += power(d_errors[m]);
+        d_evidence.energy = product(d_errors.data(), d_errors.data()).real();
         for (int tap = 0; tap < taps; ++tap) {
-            cdouble gradient, product;
-            for (int m = first; m < cp; ++m) {
-                gradient += times(std::conj(sent[m - tap]), d_errors[m]);
-                product += times(std::conj(sent[m]), sent[m - tap]);
-            }
-            d_evidence.gradient[tap] = gradient;
-            d_evidence.gram[0][tap] = product;
+            d_evidence.gradient[tap] = product(sent - tap, d_errors.data());
+            d_evidence.gram[0][tap] = product(sent, sent - tap);
         }
         // Down a diagonal, the sum gains one product at its start and loses one at its end.
         for (int i = 1; i < taps; ++i)
             for (int j = i; j < taps; ++j)
                 d_evidence.gram[i][j] = d_evidence.gram[i - 1][j - 1] +
-                                        times(std::conj(sent[first - i]), sent[first - j]) -
-                                        times(std::conj(sent[cp - i]), sent[cp - j]);
+                                        cdouble(times(std::conj(sent[first - i]), sent[first - j]) -
+                                                times(std::conj(sent[cp - i]), sent[cp - j]));
     }
 
     /// Over the whole body the convolution is cyclic, so two inverse FFTs give all the sums.
@@ -174,7 +181,8 @@ private:
     {
         if (!d_config.predict && d_tail_known) { // the evidence must be around the prediction
             set_channel();
-            d_decisions.decide(plan, d_estimate.carriers, d_estimate.channel, noise_var() + d_error);
+            d_decisions.decide(plan, d_estimate.carriers, d_estimate.channel,
+                               noise_var() + d_error);
         }
         const cfloat* gradient = transform_back(d_decisions.gradient);
         for (int tap = 0; tap < d_range.count; ++tap)
@@ -188,14 +196,14 @@ private:
         d_evidence.count = d_band.active();
     }
 
+    bool d_prefix;
     TapRange d_range;
     std::unique_ptr<TapFilter> d_filter;
     Evidence d_evidence;
     Measurements d_measurements;
     Fft d_forward, d_inverse;
     Split d_weights;
-    std::vector<cfloat> d_taps;
-    std::vector<cdouble> d_sent, d_errors;
+    std::vector<cfloat> d_taps, d_sent, d_errors;
     bool d_tail_known = false;
 };
 
@@ -203,7 +211,8 @@ private:
 
 bool follows_taps(const std::string& estimator)
 {
-    return estimator != "auto" && estimator != "pilot_ls" && estimator != "lmmse" && estimator != "sta";
+    return estimator != "auto" && estimator != "pilot_ls" && estimator != "lmmse" &&
+           estimator != "sta";
 }
 
 std::unique_ptr<Tracker> make_tap_tracker(const Band& band, const TrackerConfig& config)

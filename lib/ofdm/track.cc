@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/equalizer.h"
 #include "ofdm/frame_tracker.h"
 
 namespace gr::chantrack {

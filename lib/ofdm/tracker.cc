@@ -54,20 +54,30 @@ void validate(const Band& band, const TrackerConfig& config)
 
 const std::vector<std::string>& estimator_names()
 {
-    static const std::vector<std::string> names{"auto", "kalman", "hinf",     "dual_kalman",
-                                                "dual_hinf", "ls",     "lms",      "rls",
+    static const std::vector<std::string> names{"auto",      "kalman", "hinf", "dual_kalman",
+                                                "dual_hinf", "ls",     "lms",  "rls",
                                                 "pilot_ls",  "lmmse",  "sta"};
     return names;
 }
 
-std::unique_ptr<Tracker> make_tracker(const Band& band, const TrackerConfig& config)
+int tap_count(const TrackerConfig& config)
+{
+    return config.taps.value_or(static_cast<int>(config.tap_powers.size()));
+}
+
+double middle_delay(const Band& band, const TrackerConfig& config)
+{
+    return tap_count(config) > 0 ? (tap_count(config) - 1) / 2.0 : band.cp_len() / 4.0;
+}
+
+std::unique_ptr<Tracker> make_tracker(const Band& band, const TrackerConfig& config, Frames frames)
 {
     TrackerConfig full = config;
     if (!full.taps && !full.tap_powers.empty())
-        full.taps = static_cast<int>(full.tap_powers.size());
+        full.taps = tap_count(config);
     validate(band, full);
     if (full.estimator == "auto")
-        return std::make_unique<AutoTracker>(band, full);
+        return std::make_unique<AutoTracker>(band, full, frames);
     return follows_taps(full.estimator) ? make_tap_tracker(band, full)
                                         : make_carrier_tracker(band, full);
 }

@@ -11,19 +11,32 @@ namespace gr::chantrack {
 
 /// One symbol's carriers and channel, at whatever scale and timing suited the tracker.
 struct Estimate {
-    explicit Estimate(const Band& band) : carriers(band.size()), channel(band.size()) {}
+    explicit Estimate(const Band& band)
+        : carriers(band.size()),
+          channel(band.size()),
+          shape(band.size())
+    {
+    }
 
     void erase()
     {
         carriers.clear();
         channel.clear();
         variance = infinity;
-        locked = false;
+        locked = shaped = false;
         scale = 1;
+    }
+
+    simd::Variance variances() const
+    {
+        return shaped ? simd::Variance{0, shape.data(), variance}
+                      : simd::Variance{variance, nullptr, 0};
     }
 
     Split carriers, channel;
     float variance = infinity; ///< of carriers - x channel
+    Floats shape;              ///< if `shaped`, a factor on the variance for each carrier
+    bool shaped = false;
     bool training = false;
     bool locked = false;
     /// Band::rotate with these returns to the scale and timing of the input.
@@ -51,7 +64,16 @@ public:
     virtual TrackerStatus status() const = 0;
 };
 
+/// Packets are short, and one symbol with errors loses an uncoded one, so some of what pays in a
+/// stream does not in them.
+enum class Frames { stream, packets, coded_packets };
+
 /// Throws std::invalid_argument if the configuration is wrong or does not suit the band.
-std::unique_ptr<Tracker> make_tracker(const Band& band, const TrackerConfig& config);
+std::unique_ptr<Tracker> make_tracker(const Band& band, const TrackerConfig& config, Frames frames);
+
+/// How many taps a configuration says that the channel has; 0 if it does not say.
+int tap_count(const TrackerConfig& config);
+/// Where a synchroniser should put the middle of the paths.
+double middle_delay(const Band& band, const TrackerConfig& config);
 
 } // namespace gr::chantrack

@@ -27,11 +27,6 @@ inline void merge(In in, int n, float* __restrict out)
     }
 }
 
-inline float fraction(double turns)
-{
-    return static_cast<float>(turns - static_cast<double>(static_cast<long long>(turns)));
-}
-
 inline float rotate(In in, const float* mask, int n, double turns, double slope, float gain,
                     Out out)
 {
@@ -69,6 +64,17 @@ inline float subtract(In a, In b, float scale, int n, Out out)
     return sum(energy);
 }
 
+inline float scale(In in, float re, float im, int n, Out out)
+{
+    Vec energy{};
+    for (int i = 0; i < n; i += width) {
+        const Complex value = load(in, i) * Complex{splat(re), splat(im)};
+        store(out, i, value);
+        energy += power(value);
+    }
+    return sum(energy);
+}
+
 /// Several vectors at once, so that each sum does not wait for the one before.
 template <int vectors>
 void weighted_rows(const float* rows, long stride, int count, In weights, Out out, int at)
@@ -92,29 +98,32 @@ inline void synthesize(const float* rows, int n, int count, In components, Out o
         weighted_rows<1>(rows, n, count, components, out, i);
 }
 
-template <int count>
-void project(const float* rows, int n, In carriers, Out components, int first)
+inline void analyze(const float* rows, int n, int count, In carriers, Out components)
 {
-    Complex total[count] = {};
-    for (int i = 0; i < n; i += width)
-        for (long d = 0; d < count; ++d)
-            total[d] = total[d] + load(carriers, i) * load(rows + (first + d) * n + i);
-    for (int d = 0; d < count; ++d) {
-        components.re[first + d] = sum(total[d].re);
-        components.im[first + d] = sum(total[d].im);
+    // Four rows at a time; the last four overlap the ones before them if they must.
+    for (int d = 0; d < count; d += 4) {
+        const int first = d + 4 > count && count >= 4 ? count - 4 : d;
+        const float* row[4];
+        for (long k = 0; k < 4; ++k)
+            row[k] = rows + (first + k < count ? first + k : 0) * n;
+        Complex total[4] = {};
+        for (int i = 0; i < n; i += width)
+            for (int k = 0; k < 4; ++k)
+                total[k] = total[k] + load(carriers, i) * load(row[k] + i);
+        const Quad re = sums(total[0].re, total[1].re, total[2].re, total[3].re);
+        const Quad im = sums(total[0].im, total[1].im, total[2].im, total[3].im);
+        if (count >= 4) {
+            __builtin_memcpy(components.re + first, &re, sizeof re);
+            __builtin_memcpy(components.im + first, &im, sizeof im);
+        }
+        for (int k = 0; count < 4 && k < count; ++k) {
+            components.re[k] = re[k];
+            components.im[k] = im[k];
+        }
     }
 }
 
-inline void analyze(const float* rows, int n, int count, In carriers, Out components)
-{
-    int d = 0;
-    for (; d + 4 <= count; d += 4)
-        project<4>(rows, n, carriers, components, d);
-    for (; d < count; ++d)
-        project<1>(rows, n, carriers, components, d);
-}
-
-inline void equalize(In carriers, In channel, float variance, int n, float* symbols,
+inline void equalize(In carriers, In channel, Variance variance, int n, float* symbols,
                      float* variances)
 {
     const Vec infinite = splat(__builtin_inff());
@@ -122,7 +131,7 @@ inline void equalize(In carriers, In channel, float variance, int n, float* symb
         const Complex h = load(channel, i);
         const Vec inverse = 1 / power(h);
         const Complex x = load(carriers, i) * conj(h) * inverse;
-        const Vec error = variance * inverse;
+        const Vec error = load(variance, i) * inverse;
         const Ints usable = power(x) + error < infinite; // false for NaN too
         const Vec re = usable ? x.re : Vec{};
         const Vec im = usable ? x.im : Vec{};
@@ -136,7 +145,7 @@ inline void equalize(In carriers, In channel, float variance, int n, float* symb
 
 inline Turning turning(In channel, In slope, int n)
 {
-    Vec totals[5] = {};
+    Vec totals[6] = {};
     for (int i = 0; i < n; i += width) {
         const Vec index = ramp() + static_cast<float>(2 * i - n) / 2;
         const Complex h = load(channel, i);
@@ -144,10 +153,13 @@ inline Turning turning(In channel, In slope, int n)
         totals[0] += power(h);
         totals[1] += power(h) * index;
         totals[2] += power(h) * index * index;
-        totals[3] += turn;
-        totals[4] += turn * index;
+        totals[3] += power(load(slope, i));
+        totals[4] += turn;
+        totals[5] += turn * index;
     }
-    return {{sum(totals[0]), sum(totals[1]), sum(totals[2])}, {sum(totals[3]), sum(totals[4])}};
+    return {{sum(totals[0]), sum(totals[1]), sum(totals[2])},
+            sum(totals[3]),
+            {sum(totals[4]), sum(totals[5])}};
 }
 
 inline void fir(In in, const float* taps, int count, int n, Out out)
@@ -169,17 +181,6 @@ inline void add_path(In in, const float* cubic, int first, float dt, int n, Out 
         const Vec t = (ramp() + static_cast<float>(first + i)) * dt;
         const Complex gain = c[0] + (c[1] + (c[2] + c[3] * t) * t) * t;
         store(total, i, load(total, i) + gain * load(in, i));
-    }
-}
-
-inline void correlate(const float* a, const float* b, int n, Out products, float* powers)
-{
-#pragma omp simd
-    for (long i = 0; i < n; ++i) {
-        const float ar = a[2 * i], ai = a[2 * i + 1], br = b[2 * i], bi = b[2 * i + 1];
-        products.re[i] += ar * br + ai * bi;
-        products.im[i] += ar * bi - ai * br;
-        powers[i] += 0.5F * (ar * ar + ai * ai + br * br + bi * bi);
     }
 }
 

@@ -9,7 +9,8 @@ namespace gr::chantrack::simd::CHANTRACK_PATH {
 
 inline Complex innovation(const BankCell& cell, int lane, In measured, int d)
 {
-    return {measured.re[d] - load(cell.value_re + lane), measured.im[d] - load(cell.value_im + lane)};
+    return {measured.re[d] - load(cell.value_re + lane),
+            measured.im[d] - load(cell.value_im + lane)};
 }
 
 inline void bank_score(const BankCell* cells, int count, In measured, float noise,
@@ -30,8 +31,12 @@ inline void bank_score(const BankCell* cells, int count, In measured, float nois
             misfit += error / variance;
             spread += log(variance);
         }
-        store(scores.misfit + lane, misfit);
-        store(scores.likelihood + lane, -misfit - spread);
+        // Past the limit, the channel is taken to have jumped by as much as it did. Otherwise one
+        // jump would favour the vaguest model by thousands of nats.
+        const auto rank = static_cast<float>(count), limit = 3 * rank + 12;
+        const Vec excess = rank * log(max(misfit * (1 / limit), splat(1)));
+        store(scores.jump + lane, misfit > limit ? splat(1) : Vec{});
+        store(scores.likelihood + lane, -min(misfit, splat(limit)) - excess - spread);
     }
 }
 
@@ -67,6 +72,59 @@ inline void bank_step(BankCell* cells, int count, In measured, float noise, cons
             store(cell.p22 + lane, next);
         }
     }
+}
+
+inline void bank_read(const BankCell* cells, int count, int model, const Prior& prior)
+{
+    float* const to[] = {prior.value.re, prior.value.im, prior.step.re, prior.step.im,
+                         prior.p11,      prior.p12,      prior.p22};
+    for (int i = count / width * width; i < (count + lanes - 1) / lanes * lanes; i += width)
+        for (float* array : to)
+            store(array + i, Vec{});
+    for (int d = 0; d < count; ++d) {
+        const BankCell& cell = cells[d];
+        const float* const from[] = {cell.value_re, cell.value_im, cell.step_re, cell.step_im,
+                                     cell.p11,      cell.p12,      cell.p22};
+        for (int k = 0; k < 7; ++k)
+            to[k][d] = from[k][model];
+    }
+}
+
+inline Agreement compare(const Prior& prior, In measured, int n)
+{
+    Complex cross{};
+    Vec predicted{}, energy{}, error{}, weighted{};
+    for (int i = 0; i < n; i += width) {
+        const Complex value = load(prior.value, i);
+        cross = cross + load(measured, i) * conj(value);
+        predicted += power(value);
+        energy += power(load(measured, i));
+        error += load(prior.p11 + i);
+        weighted += power(value) * load(prior.p11 + i);
+    }
+    const Quad total = sums(cross.re, cross.im, predicted, energy);
+    return {total[0], total[1], total[2], total[3], sum(error), sum(weighted)};
+}
+
+inline Agreement correct(const Prior& prior, In measured, float noise, bool jump, int n,
+                         const Prior& state)
+{
+    Vec energy{}, error{};
+    for (int i = 0; i < n; i += width) {
+        const Complex innovation = load(measured, i) - load(prior.value, i);
+        const Vec p11 = load(prior.p11 + i) + (jump ? power(innovation) : Vec{});
+        const Vec inverse = 1 / (p11 + noise);
+        const Vec gain = p11 * inverse, step_gain = load(prior.p12 + i) * inverse;
+        const Complex value = load(prior.value, i) + innovation * gain;
+        store(prior.p11 + i, p11);
+        store(state.value, i, value);
+        store(state.step, i, load(prior.step, i) + innovation * step_gain);
+        store(state.p11 + i, gain * noise);
+        store(state.p12 + i, step_gain * noise);
+        energy += power(value);
+        error += gain * noise;
+    }
+    return {0, 0, sum(energy), 0, sum(error), 0};
 }
 
 inline void smooth(const Past& past, const Prior& prior, In measured, float noise, float keep,

@@ -4,6 +4,8 @@
 #include "simd/array_kernels.h"
 #include "simd/bank_kernels.h"
 #include "simd/decision_kernels.h"
+#include "simd/matrix_kernels.h"
+#include "simd/sample_kernels.h"
 
 #define CHANTRACK_QUOTE(name) #name
 #define CHANTRACK_NAME(name) CHANTRACK_QUOTE(name)
@@ -12,7 +14,35 @@ namespace gr::chantrack::simd::CHANTRACK_PATH {
 
 extern const Kernels table;
 const Kernels table{CHANTRACK_NAME(CHANTRACK_PATH),
-                    split, merge, rotate, multiply, subtract, synthesize, analyze, decide, equalize,
-                    turning, bank_score, bank_step, smooth, fir, add_path, correlate};
+                    split,
+                    merge,
+                    rotate,
+                    multiply,
+                    subtract,
+                    scale,
+                    synthesize,
+                    analyze,
+                    decide,
+                    equalize,
+                    turning,
+                    bank_score,
+                    bank_step,
+                    bank_read,
+                    compare,
+                    correct,
+                    smooth,
+                    gram,
+                    quadratic,
+                    add_rows,
+                    eliminate,
+                    downdate,
+                    fir,
+                    add_path,
+                    condition,
+                    moments,
+                    lagged,
+                    shift,
+                    deconvolve,
+                    correlate};
 
 } // namespace gr::chantrack::simd::CHANTRACK_PATH

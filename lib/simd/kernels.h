@@ -29,11 +29,19 @@ struct Points {
     float spacing;
 };
 
+/// On carrier i: common + weight * own[i], or common alone if `own` is null.
+struct Variance {
+    float common;
+    const float* own;
+    float weight;
+};
+
 struct Symbol {
     In carriers;
-    In known;            ///< training or pilots, and 0 elsewhere
-    const float* data;   ///< 1 on carriers that hold an unknown point
+    In known;             ///< training or pilots, and 0 elsewhere
+    const float* data;    ///< 1 on carriers that hold an unknown point
     const Points* points; ///< null if there are none
+    bool hard;            ///< allows a faster way to the decisions that a tiny variance gives
 };
 
 /// Sums over the carriers, with expectations over the sent values x.
@@ -46,6 +54,7 @@ struct Fit {
 /// Sums for regressing the channel's rate of turn on the carrier's index.
 struct Turning {
     float weight[3]; ///< |h|^2 times the index to the powers 0, 1 and 2
+    float motion;    ///< |slope|^2
     float turn[2];   ///< Im(conj(h) slope) times the index to the powers 0 and 1
 };
 
@@ -61,19 +70,31 @@ struct alignas(64) BankModels {
 };
 
 struct alignas(64) BankScores {
-    float likelihood[lanes], misfit[lanes];
+    float likelihood[lanes];
+    float jump[lanes]; ///< 1 if the measurement lies far outside what the model expected
 };
 
 /// The prediction of one model, with components along the arrays.
 struct Prior {
     Out value, step;
-    float *p11, *p12;
+    float *p11, *p12, *p22;
+};
+
+/// Sums over the components of a state and a measurement.
+struct Agreement {
+    float cross_re, cross_im;  ///< conj(value) measured
+    float predicted, measured; ///< energies
+    float error, weighted;     ///< p11, and |value|^2 p11
 };
 
 /// A past symbol's components, their variance, and their covariance with the present state.
 struct Past {
     Out value;
     float *variance, *c1, *c2;
+};
+
+struct Sums {
+    float re, im, energy;
 };
 
 struct Kernels {
@@ -89,14 +110,16 @@ struct Kernels {
     void (*multiply)(In a, In b, bool conjugate, int n, Out out);
     /// out = a - scale b. Returns the energy of out.
     float (*subtract)(In a, In b, float scale, int n, Out out);
+    /// out = in (re + j im). Returns the energy of out.
+    float (*scale)(In in, float re, float im, int n, Out out);
     /// Between n carriers and `count` real basis rows of length n.
     void (*synthesize)(const float* rows, int n, int count, In components, Out out);
     void (*analyze)(const float* rows, int n, int count, In carriers, Out components);
     /// Soft decisions: E x, E |x|^2 and the gradient conj(E x) y - E |x|^2 h.
-    Fit (*decide)(const Symbol& symbol, In channel, float variance, int n, Out mean, float* weight,
-                  Out gradient);
+    Fit (*decide)(const Symbol& symbol, In channel, Variance variance, int n, Out mean,
+                  float* weight, Out gradient);
     /// Interleaved y / h and variance / |h|^2; 0 and infinity where either is unusable.
-    void (*equalize)(In carriers, In channel, float variance, int n, float* symbols,
+    void (*equalize)(In carriers, In channel, Variance variance, int n, float* symbols,
                      float* variances);
     Turning (*turning)(In channel, In slope, int n);
 
@@ -105,15 +128,46 @@ struct Kernels {
     /// Updates and predicts. Where `jump` is 1, a model first owns up to its whole innovation.
     void (*bank_step)(BankCell* cells, int count, In measured, float noise, const float* jump,
                       const BankModels& models, const float* powers);
+    /// Copies out one model's state, and zeros up to a whole vector.
+    void (*bank_read)(const BankCell* cells, int count, int model, const Prior& prior);
+    Agreement (*compare)(const Prior& prior, In measured, int n);
+    /// One model's update. A jump changes the prior too. Returns the new state's energy and error.
+    Agreement (*correct)(const Prior& prior, In measured, float noise, bool jump, int n,
+                         const Prior& state);
     /// Corrects a past symbol by the present innovation, and moves its covariance one step on.
     void (*smooth)(const Past& past, const Prior& prior, In measured, float noise, float keep,
                    float pull, int n);
+
+    /// out[a][b] = the sum of weights[i] rows[a][i] rows[b][i]
+    void (*gram)(const float* rows, int n, int count, const float* weights, int stride, float* out);
+    /// out[i] = the sum of matrix[a][b] rows[a][i] rows[b][i], for a symmetric matrix
+    void (*quadratic)(const float* rows, int n, int count, const float* matrix, int stride,
+                      float* out);
+    /// total += scale times the sum of weights[d] rows[d]
+    void (*add_rows)(In rows, int stride, int n, int count, In weights, float scale, Out total);
+    /// Gauss-Jordan: turns `count` rows [A B] of length n into [I A^-1 B].
+    void (*eliminate)(Out matrix, int stride, int n, int count);
+
+    /// matrix -= scale conj(row)^T row, on interleaved doubles, for any n.
+    void (*downdate)(double* matrix, const double* row, double scale, int n);
 
     /// out[i] = sum of taps[j] in[i + j]
     void (*fir)(In in, const float* taps, int count, int n, Out out);
     /// sum[i] += in[i] times a cubic in t = (first + i) dt, given as four interleaved values.
     void (*add_path)(In in, const float* cubic, int first, float dt, int n, Out sum);
-    /// For any n, on interleaved samples: adds conj(a) b and the mean of their powers.
+
+    // On interleaved samples, for any n.
+    /// out = in - dc, or 0 for a part that is not finite or is beyond 1e12.
+    void (*condition)(const float* in, int n, float dc_re, float dc_im, float* out);
+    Sums (*moments)(const float* in, int n);
+    /// Of conj(a) b, and of the mean of their powers.
+    Sums (*lagged)(const float* a, const float* b, int n);
+    /// out[i] = in[i] exp(2 pi j (turns + i slope))
+    void (*shift)(const float* in, int n, double turns, double slope, float* out);
+    /// out[i] = received[i] - the sum of taps[l] sent[i - l]
+    void (*deconvolve)(const float* received, const float* sent, const float* taps, int count,
+                       int n, float* out);
+    /// Like `lagged`, but adds each sample's terms to a sum of its own.
     void (*correlate)(const float* a, const float* b, int n, Out products, float* powers);
 };
 

@@ -10,6 +10,10 @@
 
 #include "simd/kernels.h"
 
+#if CHANTRACK_WIDTH > 4
+#include <immintrin.h>
+#endif
+
 namespace gr::chantrack::simd::CHANTRACK_PATH {
 
 constexpr int width = CHANTRACK_WIDTH;
@@ -24,8 +28,17 @@ inline Vec load(const float* from)
 }
 inline void store(float* to, Vec value) { __builtin_memcpy(to, &value, sizeof value); }
 inline Vec splat(float value) { return value - Vec{}; }
+// GCC makes two instructions of these comparisons unless it may ignore NaN.
+#if CHANTRACK_WIDTH == 16
+inline Vec min(Vec a, Vec b) { return _mm512_maskz_min_ps(0xffff, a, b); }
+inline Vec max(Vec a, Vec b) { return _mm512_maskz_max_ps(0xffff, a, b); }
+#elif CHANTRACK_WIDTH == 8
+inline Vec min(Vec a, Vec b) { return _mm256_min_ps(a, b); }
+inline Vec max(Vec a, Vec b) { return _mm256_max_ps(a, b); }
+#else
 inline Vec min(Vec a, Vec b) { return a < b ? a : b; }
 inline Vec max(Vec a, Vec b) { return a > b ? a : b; }
+#endif
 inline Vec abs(Vec a) { return reinterpret_cast<Vec>(reinterpret_cast<Ints>(a) & 0x7fffffff); }
 
 inline Vec ramp()
@@ -41,14 +54,36 @@ inline Vec round(Vec a)
     return (a + big) - big;
 }
 
+using Quad = float __attribute__((vector_size(16)));
+
+/// Adds a vector's quarters or halves together.
+inline Quad fold(Vec a)
+{
+#if CHANTRACK_WIDTH == 16
+    const __m256 half = _mm512_extractf32x8_ps(a, 0) + _mm512_extractf32x8_ps(a, 1);
+#elif CHANTRACK_WIDTH == 8
+    const __m256 half = a;
+#endif
+#if CHANTRACK_WIDTH == 4
+    return a;
+#else
+    return _mm256_castps256_ps128(half) + _mm256_extractf128_ps(half, 1);
+#endif
+}
+
 inline float sum(Vec a)
 {
-    using Quad = float __attribute__((vector_size(16)));
-    Quad total{a[0], a[1], a[2], a[3]};
-    for (int i = 4; i < width; i += 4)
-        total += Quad{a[i], a[i + 1], a[i + 2], a[i + 3]};
-    total += Quad{total[2], total[3], total[0], total[1]};
-    return total[0] + total[1];
+    const Quad total = fold(a);
+    return (total[0] + total[2]) + (total[1] + total[3]);
+}
+
+/// Four sums for little more than the price of one.
+inline Quad sums(Vec a, Vec b, Vec c, Vec d)
+{
+    const auto pair = [](Quad x, Quad y) {
+        return Quad{x[0], x[2], y[0], y[2]} + Quad{x[1], x[3], y[1], y[3]};
+    };
+    return pair(pair(fold(a), fold(b)), pair(fold(c), fold(d)));
 }
 
 /// exp(x) for x <= 0, to 4 digits. It stops at e^-40, so that no product becomes denormal.
@@ -69,6 +104,12 @@ inline Vec log(Vec x)
     const Vec f = reinterpret_cast<Vec>((bits & 0x7fffff) | 0x3f800000) - 1;
     const Vec exponent = __builtin_convertvector((bits >> 23) - 127, Vec);
     return 0.6931472F * exponent + f * (0.9861967F + f * (-0.4075407F + f * 0.1144912F));
+}
+
+inline Vec load(Variance variance, int i)
+{
+    return variance.own != nullptr ? variance.common + variance.weight * load(variance.own + i)
+                                   : splat(variance.common);
 }
 
 struct Complex {
@@ -92,17 +133,21 @@ inline Complex operator*(Complex a, Complex b)
 inline Complex conj(Complex a) { return {a.re, -a.im}; }
 inline Vec power(Complex a) { return a.re * a.re + a.im * a.im; }
 
-/// exp(2 pi j turns), from the series of the half angle.
+inline float fraction(double turns)
+{
+    return static_cast<float>(turns - static_cast<double>(static_cast<long long>(turns)));
+}
+
+/// exp(2 pi j turns), from the series of the half angle. The last terms take up the rest's mean.
 inline Complex phasor(Vec turns)
 {
     const Vec x = (turns - round(turns)) * 3.14159265F;
     const Vec q = x * x;
-    Vec sine = splat(1);
-    Vec cosine = splat(1);
-    for (int k = 12; k > 0; k -= 2) {
-        sine = 1 - q * sine * (1.0F / static_cast<float>(k * (k + 1)));
-        cosine = 1 - q * cosine * (1.0F / static_cast<float>(k * (k - 1)));
-    }
+    const Vec q2 = q * q;
+    const Vec sine = 1 - q * (1 / 6.0F) + q2 * (1 / 120.0F - q * (1 / 5040.0F)) +
+                     q2 * q2 * (1 / 362880.0F - q * (1 / 40500000.0F));
+    const Vec cosine = 1 - q * 0.5F + q2 * (1 / 24.0F - q * (1 / 720.0F)) +
+                       q2 * q2 * (1 / 40320.0F - q * (1 / 3628800.0F) + q2 * (1 / 485000000.0F));
     const Complex half{cosine, sine * x};
     return half * half;
 }

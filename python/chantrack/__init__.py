@@ -1,7 +1,60 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Channel tracking for OFDM links in GNU Radio."""
+"""Keeps an OFDM link working while the channel moves: blocks, and the same kernels on arrays."""
 
-from . import _native as _native
+from . import _startup as _startup  # first: it explains a failure to load the C++ side
+from . import models, reference
 from ._format import OfdmFormat
 from ._gains import GainResult, SequentialLS, least_squares, track_gains
 from ._track import ESTIMATORS, TrackResult, track
+from ._version import __version__ as __version__
+from .blocks._channel import fading_channel, simulated_radio
+from .blocks._gains import gain_tracker, sequential_ls, training_ls
+from .blocks._meters import delivery_meter, error_meter
+from .blocks._ofdm import (
+    channel_estimator,
+    cp_insert,
+    cp_remove,
+    frame_sync,
+    ofdm_modulator,
+    one_tap_equalizer,
+    soft_demapper,
+)
+from .blocks._packets import ofdm_equalizer_tracking, ofdm_rx, ofdm_tx
+from .blocks._qt import link_monitor
+from .radio._blocks import recording_sink, recording_source
+from .radio._transmit import tx_conditioner, uhd_tx_monitor
+
+__all__ = [
+    "ESTIMATORS",
+    "GainResult",
+    "OfdmFormat",
+    "SequentialLS",
+    "TrackResult",
+    "channel_estimator",
+    "cp_insert",
+    "cp_remove",
+    "delivery_meter",
+    "error_meter",
+    "fading_channel",
+    "frame_sync",
+    "gain_tracker",
+    "least_squares",
+    "link_monitor",
+    "models",
+    "ofdm_equalizer_tracking",
+    "ofdm_modulator",
+    "ofdm_rx",
+    "ofdm_tx",
+    "one_tap_equalizer",
+    "recording_sink",
+    "recording_source",
+    "reference",
+    "sequential_ls",
+    "simulated_radio",
+    "soft_demapper",
+    "track",
+    "track_gains",
+    "training_ls",
+    "tx_conditioner",
+    "uhd_tx_monitor",
+]

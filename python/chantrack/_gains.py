@@ -138,7 +138,11 @@ def gain_config(
         paths=paths,
         order=order,
         ar=rows,
-        drive_var=np.full(paths, drive.real) if drive.ndim == 0 else drive.real if drive.ndim == 1 else [],
+        drive_var=np.full(paths, drive.real)
+        if drive.ndim == 0
+        else drive.real
+        if drive.ndim == 1
+        else [],
         drive_cov=drive.ravel() if drive.ndim == 2 else [],
         noise_var=noise_var,
         gamma=gamma,

@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arguments import array, fill, optional_list
+from ._arguments import array, fill, optional_list, positive
 from ._format import OfdmFormat, native_format
+from .models import ar_model
 
 ESTIMATORS: tuple[str, ...] = tuple(_native.estimator_names())
 
@@ -41,6 +41,7 @@ class TrackResult:
 
 
 def tracker_config(
+    symbol_len: int,
     estimator: str = "auto",
     observe: str = "symbol",
     taps: int | None = None,
@@ -49,13 +50,19 @@ def tracker_config(
     samp_rate: float = 1.0,
     tap_powers: ArrayLike | None = None,
     *,
-    ar: Sequence[float] | None = None,
+    model: str = "ar2",
+    ar: ArrayLike | None = None,
     gamma: float = 10.0,
     lag: int = 4,
     step: float | None = None,
     predict: bool = True,
 ) -> Any:
     """The C++ form of the options that `track` describes."""
+    if model != "ar2" and ar is None:
+        if doppler is None:
+            raise ValueError(f"model is {model!r}, which needs a doppler")
+        fdt = doppler / positive("samp_rate", samp_rate) * symbol_len
+        ar = ar_model(model, fdt if fdt < 0 else max(fdt, 1e-5), snr_db=30)[0]
     return fill(
         _native.TrackerConfig(),
         estimator=estimator,
@@ -71,6 +78,13 @@ def tracker_config(
         step=step,
         predict=predict,
     )
+
+
+def switched_config(symbol_len: int, estimator: str, options: dict[str, Any]) -> Any:
+    """The options of a running block under another estimator, which may not use the prefix."""
+    if estimator in ("auto", "pilot_ls", "lmmse", "sta"):
+        options = options | {"observe": "symbol"}
+    return tracker_config(symbol_len, estimator, **options)
 
 
 def track(
@@ -102,16 +116,18 @@ def track(
         channel: also return the channel on each data carrier.
 
     Keyword Args:
-        ar: the taps' model with one step a symbol, in place of the one that `doppler` gives.
+        model: which AR model of `models.MODELS` the filters make of `doppler`; "ar2".
+        ar: a model of your own in its place, with one step a symbol.
         gamma: the H-infinity bound over the mean power of a tap; 10.
         lag: later symbols that "auto" smooths over; 4.
         step: the weight of the newest symbol in "lms", "rls" and "sta"; 0.5.
         predict: if False, decide with the previous symbol's taps, as the thesis does.
     """
     told = (taps, doppler, noise_var, samp_rate, tap_powers)
-    config = tracker_config(estimator, observe, *told, **options)
+    native = native_format(fmt)
+    config = tracker_config(fmt.symbol_len, estimator, observe, *told, **options)
     count, rows, status, symbols, variances, response, locked, found = _native.track(
-        array("samples", samples, np.complex64, 1), native_format(fmt), config, channel
+        array("samples", samples, np.complex64, 1), native, config, channel
     )
     return TrackResult(
         symbols=symbols[:rows],

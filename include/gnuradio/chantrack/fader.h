@@ -17,6 +17,10 @@ struct Motion {
     /// Empty for Jakes taps. Otherwise an AR model with one step a hold, as the arc cosines of
     /// its reflection coefficients. Angles stay exact at Dopplers where coefficients round to 1.
     std::vector<double> lattice;
+    /// If not empty, the taps are white noise through this filter of unit energy, which takes
+    /// shaping_rate steps in a Doppler period.
+    std::vector<double> shaping;
+    static constexpr int shaping_rate = 16;
 };
 
 struct FadingConfig {

@@ -15,9 +15,9 @@ namespace gr::chantrack {
 struct GainConfig {
     std::string estimator = "kalman"; ///< or "hinf", "dual_kalman", "dual_hinf"
     int paths = 1;
-    int order = 2;                       ///< used when `ar` is empty
-    std::vector<std::vector<double>> ar; ///< a row for each path
-    std::vector<double> drive_var;       ///< for each path
+    int order = 2;                               ///< used when `ar` is empty
+    std::vector<std::vector<double>> ar;         ///< a row for each path
+    std::vector<double> drive_var;               ///< for each path
     std::vector<std::complex<double>> drive_cov; ///< paths x paths, by rows: correlated paths
     std::optional<double> noise_var;
     double gamma = 10;

@@ -3,7 +3,15 @@
 
 #include "ofdm/auto/auto_tracker.h"
 
+#include <utility>
+
 namespace gr::chantrack {
+namespace {
+
+/// Leakage between carriers is cancelled from this share of the noise, where it costs 0.6 dB.
+constexpr double least_leak = 0.15;
+
+} // namespace
 
 void AutoTracker::process(const SymbolPlan& plan)
 {
@@ -37,7 +45,6 @@ void AutoTracker::process(const SymbolPlan& plan)
     commit(plan, pass);
     if (contradicted)
         d_smoother.last().estimate.locked = false;
-    learn(pass);
 }
 
 AutoTracker::Pass AutoTracker::predict()
@@ -47,13 +54,10 @@ AutoTracker::Pass AutoTracker::predict()
     pass.noise = noise();
     d_bank.read(pass.model, d_prior);
     d_guess.assign(d_prior.value, padded(d_subspace.rank()));
-    float energy = 0, error = 0;
-    for (int d = 0; d < d_subspace.rank(); ++d) {
-        energy += power(d_guess[d]);
-        error += d_prior.p11[d];
-    }
-    pass.energy = energy;
-    pass.error = error / carriers();
+    const simd::Agreement sums =
+        simd::kernels().compare(d_prior.view(), d_guess.in(), padded(d_subspace.rank()));
+    pass.energy = sums.predicted;
+    pass.error = sums.error / carriers();
     return pass;
 }
 
@@ -66,7 +70,8 @@ void AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double e
     const double limit = 1.1 + 4 * deviation + 8 * square(deviation);
     const double ratio = energy / expected;
     // A part of the band can be far stronger or weaker than the whole.
-    if (ratio < limit * plan.bunching() && ratio * limit * std::pow(plan.bunching(), 8) > 1)
+    if (ratio < limit * plan.bunching() &&
+        ratio * limit * square(square(square(plan.bunching()))) > 1)
         return;
     auto gain = static_cast<float>(d_gain / std::sqrt(ratio));
     // If the last step was only an impulse, going back exactly beats measuring again.
@@ -80,38 +85,61 @@ void AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double e
 
 void AutoTracker::iterate(const SymbolPlan& plan, Pass& pass)
 {
-    if (!plan.pilots().empty())
-        pass.pilots = d_pilots.refine(plan, d_carriers, d_subspace, d_prior.p11,
-                                      {pass.noise, pass.error, d_oscillators.doubt()}, d_guess);
+    start_guess(plan, pass);
     const double leak_weight = d_leakage.share() * plan.mean_power() / carriers();
-    const Split* received = &d_carriers;
-    double leak = leak_weight * set_slope(d_prior, pass);
-    const int most = plan.is_training() || !d_lock.locked() ? 8 : 4;
+    double leak = leak_weight * set_slope(d_prior, pass); // its power on a carrier
+    if (leak > least_leak * noise())
+        pass.noise += leak;
+    const int most = plan.is_training() || !d_lock.locked() ? 8 : 6;
+    bool cleaned = false;
     for (int count = 1;; ++count) {
-        const double assumed = pass.noise;
-        pass.noise += leak > 0.15 * noise() ? leak : 0;
-        measure(plan, *received, pass);
-        const double change = update(pass) * plan.mean_power() / carriers();
+        const double assumed_noise = pass.noise;
+        measure(plan, cleaned ? d_cleaned : d_carriers, pass);
+        update(pass);
+        const double change = improve_guess(plan, pass) * plan.mean_power() / carriers();
+        pass.fast |= count == 1 && change > 0.5 * pass.noise && !plan.is_training();
+        // A much faster model wins a symbol by being vague, and its slope means nothing.
+        if (d_symbols < 4 || pass.model <= d_bank.leader() + 2)
+            leak = leak_weight * set_slope(d_state, pass);
+        pass.leaks = d_symbols > 1 && leak > least_leak * noise();
 
-        const bool cleaned = received == &d_cleaned;
-        const double slope = leak_weight * set_slope(d_state, pass);
-        const bool leaks = d_symbols > 1 && slope > 0.15 * noise();
-        const bool settled = change < 0.3 * pass.noise &&
-                             (plan.is_training() || pass.noise < 1.5 * assumed) &&
-                             (!leaks || count > (slope > 2 * noise() ? 2 : 1));
-        if (settled || count == most)
-            break;
-        if (leaks || cleaned) {
+        const int least = d_symbols == 0 ? 2 : !pass.leaks ? 1 : leak > 2 * noise() ? 3 : 2;
+        if (count == most || (count >= least && settled(plan, pass, change, assumed_noise)))
+            return;
+        d_subspace.synthesize(d_guess, d_channel);
+        if (pass.leaks || cleaned) {
             d_subspace.synthesize(d_change, d_slope);
-            d_leakage.cancel(d_carriers, d_decisions.mean, d_slope, delay() + d_early - d_slipped, d_cleaned);
-            received = &d_cleaned;
-            if (!cleaned)
-                pass.noise = std::max(noise(), pass.noise - slope);
+            d_leakage.cancel(d_carriers, d_decisions.mean, d_slope, fft_delay(), d_cleaned);
+            if (!std::exchange(cleaned, true))
+                pass.noise = std::max(noise(), pass.noise - leak);
         }
-        leak = 0;
     }
-    if (received == &d_cleaned)
-        std::swap(d_carriers, d_cleaned);
+}
+
+void AutoTracker::start_guess(const SymbolPlan& plan, Pass& pass)
+{
+    if (d_joint.running())
+        d_guess.assign(d_joint.value(), padded(d_subspace.rank()));
+    d_subspace.synthesize(d_guess, d_channel);
+    if (plan.pilots().empty())
+        return;
+    pass.pilots =
+        d_pilots.refine(plan, d_carriers, d_subspace, d_prior.p11,
+                        {pass.noise, pass.error, d_oscillators.doubt()}, d_guess, d_channel);
+    if (d_joint.running() && !pass.pilots.jumped)
+        d_joint.heed_pilots(plan, d_carriers, d_joint.value(), static_cast<float>(pass.noise));
+}
+
+/// Whether another pass would find the same: neither the channel nor the noise has moved much.
+bool AutoTracker::settled(const SymbolPlan& plan, const Pass& pass, double change,
+                          double assumed_noise) const
+{
+    const bool sure = d_decisions.fit.information > 0.95F * d_decisions.fit.weight;
+    if (change > (sure ? 0.3 : 0.05) * pass.noise)
+        return false;
+    if (d_symbols == 0)
+        return pass.noise > 0.7 * assumed_noise;
+    return plan.is_training() || pass.noise < 1.5 * assumed_noise;
 }
 
 /// Decides with the guess, and takes one Newton step from it on the symbol's likelihood. That
@@ -119,139 +147,97 @@ void AutoTracker::iterate(const SymbolPlan& plan, Pass& pass)
 void AutoTracker::measure(const SymbolPlan& plan, const Split& carriers, Pass& pass)
 {
     const int rank = d_subspace.rank();
-    d_subspace.synthesize(d_guess, d_channel);
-    d_decisions.decide(plan, carriers, d_channel, pass.noise + pass.error * plan.mean_power());
+    if (d_joint.running())
+        d_decisions.decide(plan, carriers, d_channel, pass.noise, d_joint.variances().data(),
+                           plan.mean_power());
+    else
+        d_decisions.decide(plan, carriers, d_channel, pass.noise + pass.error * plan.mean_power());
     d_subspace.analyze(d_decisions.gradient, d_measured);
 
     const simd::Fit& fit = d_decisions.fit;
     const double share = plan.bunching() / this->carriers();
-    float steepness = 0;
-    for (int d = 0; d < rank; ++d)
-        steepness += power(d_measured[d]);
-    pass.information = std::max(fit.information, 0.25F * fit.weight) * share + 1e-12;
-    pass.residual = std::max((fit.residual - steepness / (fit.weight * share + 1e-12)) / freedom(),
-                             std::max(noise_floor(), 1e-6 * fit.residual / freedom()));
+    const float steepness =
+        simd::kernels().scale(d_measured.in(), 1, 0, padded(rank), d_measured.out());
+    // The step is sized for the band's mean, and must not overshoot where the decisions are sure.
+    pass.information = std::max(fit.information, 0.75F * fit.weight) * share + 1e-12;
+    // What the step will explain is known only roughly, so it may not explain nearly all.
+    const double before = static_cast<double>(fit.residual) / freedom();
+    const double explained = steepness / (fit.weight * share + 1e-12) / freedom();
+    const double least =
+        d_symbols == 0 && plan.bunching() > 1 ? 0.4 * before : std::min(0.4 * before, noise());
+    pass.residual = std::max({before - explained, least, 1e-6 * before, noise_floor()});
     pass.noise = std::max(d_noise.of_symbol(pass.residual, freedom()), noise_floor());
-    simd::kernels().subtract(d_guess.in(), d_measured.in(), static_cast<float>(-1 / pass.information),
-                             padded(rank), d_measured.out());
+    simd::kernels().subtract(d_guess.in(), d_measured.in(),
+                             static_cast<float>(-1 / pass.information), padded(rank),
+                             d_measured.out());
 }
 
-/// Takes the common phase out of the measurement and updates the best model with it. Returns the
-/// energy of the change to the guess.
-double AutoTracker::update(Pass& pass)
+/// Takes the common phase out of the measurement and updates the best model with it.
+void AutoTracker::update(Pass& pass)
 {
-    const int rank = d_subspace.rank();
+    const auto& simd = simd::kernels();
+    const int size = padded(d_subspace.rank());
     const auto noise = static_cast<float>(pass.noise / pass.information);
-    if (pass.model != d_bank.leader() || d_bank.jumped(pass.model))
+    if (pass.model != d_bank.leader() || pass.jumped)
         d_bank.read(pass.model = d_bank.leader(), d_prior);
-    cfloat cross;
-    float energy = 0, spread = 0, expected = 0, measured = 0;
-    for (int d = 0; d < rank; ++d) {
-        cross += times(std::conj(d_prior.value[d]), d_measured[d]);
-        energy += power(d_prior.value[d]);
-        spread += power(d_prior.value[d]) * (d_prior.p11[d] + noise);
-        expected += d_prior.p11[d] + noise;
-        measured += power(d_measured[d]);
-    }
+    const simd::Agreement sums = simd.compare(d_prior.view(), d_measured.in(), size);
+    cfloat cross(sums.cross_re, sums.cross_im);
+    const cfloat plain = cross;
     if (pass.pilots.jumped)
         cross *= phasor(-pass.pilots.turn);
-    pass.comparison = {cross, energy, spread};
+    pass.comparison = {cross, sums.predicted, sums.weighted + noise * sums.predicted};
     pass.turn = pass.pilots.turn + d_oscillators.correction(pass.comparison);
-    const cfloat turn = phasor(pass.turn);
-    float surprise = 0;
-    for (int d = 0; d < rank; ++d) {
-        d_measured.set(d, times(d_measured[d], std::conj(turn)));
-        surprise += power(d_measured[d] - d_prior.value[d]);
-    }
-    pass.leapt = surprise > 0.3F * std::max(energy, measured) && surprise > 8 * expected;
+    const cfloat turn = d_smoother.next().turn = phasor(pass.turn);
+    simd.scale(d_measured.in(), turn.real(), -turn.imag(), size, d_measured.out());
+    const float surprise =
+        sums.predicted + sums.measured - 2 * times(plain, std::conj(turn)).real();
+
+    pass.leapt = surprise > 0.3F * std::max(sums.predicted, sums.measured) &&
+                 surprise > 8 * (sums.error + noise * static_cast<float>(d_subspace.rank()));
 
     if (const int model = d_bank.choose(d_measured, noise); model != pass.model)
         d_bank.read(pass.model = model, d_prior);
-    const float jump = d_bank.jumped(pass.model) ? 1 : 0;
-    float change = 0, error = 0;
-    energy = 0;
-    for (int d = 0; d < rank; ++d) {
-        const cfloat innovation = d_measured[d] - d_prior.value[d];
-        d_prior.p11[d] += jump * power(innovation);
-        const float inverse = 1 / (d_prior.p11[d] + noise);
-        const cfloat value = d_prior.value[d] + innovation * (d_prior.p11[d] * inverse);
-        d_state.value.set(d, value);
-        d_state.step.set(d, d_prior.step[d] + innovation * (d_prior.p12[d] * inverse));
-        d_state.p11[d] = d_prior.p11[d] * noise * inverse;
-        d_state.p12[d] = d_prior.p12[d] * noise * inverse;
-        change += power(times(value, turn) - d_guess[d]);
-        d_guess.set(d, times(value, turn));
-        error += d_state.p11[d];
-        energy += power(value);
-    }
-    pass.error = error / carriers();
-    pass.energy = energy;
-    d_smoother.next().turn = turn;
-    return change;
+    pass.jumped = d_bank.jumped(pass.model);
+    const simd::Agreement after =
+        simd.correct(d_prior.view(), d_measured.in(), noise, pass.jumped, size, d_state.view());
+    pass.error = after.error / carriers();
+    pass.energy = after.predicted;
 }
 
-/// Sets d_change to the channel's slope: the mean of its last step and its next. Returns its energy.
+/// Returns the energy of the change.
+double AutoTracker::improve_guess(const SymbolPlan& plan, const Pass& pass)
+{
+    const cfloat turn = d_smoother.next().turn;
+    const simd::Fit& fit = d_decisions.fit;
+    // The more carriers each component spans, the more of them can be in doubt without harm.
+    const double tolerance = std::clamp(0.006 * carriers() / d_subspace.rank(), 0.04, 0.25);
+    if (d_frames != Frames::packets &&
+        (pass.fast || fit.information < (1 - tolerance) * fit.weight))
+        d_doubtful = 32;
+    if (pass.leapt || d_bank.jumped(d_bank.leader()))
+        d_joint.stop(); // it allows for no jumps, and starts anew from the bank
+    else if (d_doubtful > 0 && d_symbols > 0 && !d_joint.running())
+        d_joint.start(d_prior);
+    if (d_joint.running())
+        d_joint.update(plan, d_decisions, d_channel, d_guess, turn, static_cast<float>(pass.noise));
+    const Split& value = d_joint.running() ? d_joint.value() : d_state.value;
+    const int size = padded(d_subspace.rank());
+    std::swap(d_guess, d_old_guess);
+    simd::kernels().scale(value.in(), turn.real(), turn.imag(), size, d_guess.out());
+    return simd::kernels().subtract(d_guess.in(), d_old_guess.in(), 1, size, d_old_guess.out());
+}
+
+/// Sets d_change to the channel's slope: the mean of its last step and its next. Returns its
+/// energy.
 double AutoTracker::set_slope(const Components& state, const Pass& pass)
 {
     const float pull = d_bank.pull(pass.model);
     const float both = 1 + d_bank.keep(pass.model);
     const cfloat turn = (&state == &d_state ? d_smoother.next().turn : 1) * (0.5F + pull / 12);
-    float energy = 0;
-    for (int d = 0; d < d_subspace.rank(); ++d) {
-        d_change.set(d, times(state.step[d] * both - state.value[d] * pull, turn));
-        energy += power(d_change[d]);
-    }
-    return energy;
-}
-
-void AutoTracker::commit(const SymbolPlan& plan, const Pass& pass)
-{
-    const auto noise = static_cast<float>(pass.noise / pass.information);
-    const float keep = d_bank.keep(pass.model), pull = d_bank.pull(pass.model);
-    const double level = pass.energy / carriers();
-    d_noise.add(pass.residual, freedom());
-    if (plan.is_training())
-        d_lock.training(level * plan.mean_power(), this->noise());
-    else
-        d_lock.data({level * plan.mean_power(), pass.residual,
-                     level * square(plan.constellation().distance()),
-                     pass.leapt && !pass.pilots.jumped, pass.pilots.verdict});
-
-    Smoother::Slot& slot = d_smoother.next();
-    Estimate& estimate = slot.estimate;
-    std::swap(estimate.carriers, d_carriers);
-    estimate.locked = d_lock.locked();
-    estimate.variance = static_cast<float>(pass.noise + (estimate.locked ? 0 : level * plan.mean_power()));
-    estimate.delay = delay();
-    estimate.phase = d_oscillators.phase;
-    estimate.scale = 1 / d_gain;
-    slot.error_weight = static_cast<float>(plan.mean_power() / carriers());
-    
-    d_smoother.correct(d_prior, d_measured, noise, keep, pull);
-    d_smoother.add(d_state, keep, pull);
-
-    d_bank.step(d_measured, noise, d_profile.powers());
-    if (!estimate.locked && !plan.pilots().empty())
-        d_bank.loosen(d_profile.powers(), 0.1F);
-    d_profile.add(d_state, d_subspace.rank(), pass.energy + pass.error * carriers());
-
-    // The slope's part that turns the whole channel is the oscillators' to take over.
-    const double reference = std::max(pass.energy, d_profile.level() * carriers());
-    float turning = 0;
-    for (int d = 0; d < d_subspace.rank(); ++d)
-        turning += times(d_change[d], std::conj(d_guess[d])).imag();
-    constexpr int drift_interval = 4;
-    if (d_symbols % drift_interval == drift_interval - 1) {
-        d_subspace.synthesize(d_change, d_slope);
-        d_oscillators.learn_drift(simd::kernels().turning(d_channel.in(), d_slope.in(), d_band.size()),
-                                  d_band, pass.energy / reference, drift_interval);
-    }
-    
-    if (!pass.pilots.jumped && !d_bank.jumped(d_bank.leader()))
-        d_oscillators.learn_jitter(pass.comparison);
-    const double slip = d_symbols > 2 ? pass.pilots.turn : 0; // no sign of a carrier offset
-    d_oscillators.phase += slip;
-    d_oscillators.advance(pass.turn - slip, turning / reference);
+    const int size = padded(d_subspace.rank());
+    simd::kernels().subtract(state.step.in(), state.value.in(), pull / both, size, d_change.out());
+    return simd::kernels().scale(d_change.in(), both * turn.real(), both * turn.imag(), size,
+                                 d_change.out());
 }
 
 } // namespace gr::chantrack

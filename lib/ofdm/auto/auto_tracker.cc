@@ -1,12 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The tracker's life between symbols: the FFT, starts, gaps, and what is learned slowly.
-// auto_passes.cc has the work on one symbol.
+// The tracker's life between symbols: the FFT, starts, gaps, and moves of the delay window.
 
 #include "ofdm/auto/auto_tracker.h"
 
 #include "filters/ar_model.h"
-
-#include <volk/volk.h>
 
 #include <numeric>
 
@@ -25,15 +22,32 @@ std::optional<double> told_rate(const Band& band, const TrackerConfig& config)
 
 } // namespace
 
-AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config)
-    : d_band(band), d_config(config), d_search(band, config.taps), d_window(d_search.widest()),
+AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames frames)
+    : d_band(band),
+      d_config(config),
+      d_frames(frames),
+      d_search(band, config.taps, frames != Frames::stream),
+      d_window(d_search.widest()),
       d_subspace(d_search.max_segments(), d_search.max_rank()),
-      d_profile(d_search.max_rank(), band.active()), d_bank(d_search.max_rank(), told_rate(band, config)),
-      d_smoother(band, d_search.max_rank(), config.lag, d_subspace), d_leakage(band),
-      d_decisions(band), d_fft(band.fft_len(), Fft::forward), d_spin(band.fft_len()),
-      d_raw(band.size()), d_carriers(band.size()), d_cleaned(band.size()), d_channel(band.size()),
-      d_slope(band.size()), d_prior(d_search.max_rank()), d_state(d_search.max_rank()),
-      d_guess(d_search.max_rank()), d_measured(d_search.max_rank()), d_change(d_search.max_rank())
+      d_profile(d_search.max_rank(), band.active()),
+      d_bank(d_search.max_rank(), told_rate(band, config)),
+      d_joint(band, d_subspace, d_search.max_segments(), d_search.max_segment_rank()),
+      d_leakage(band),
+      d_smoother(band, d_search.max_rank(), config.lag, d_subspace, d_leakage),
+      d_fit(band),
+      d_decisions(band),
+      d_fft(band.fft_len(), Fft::forward),
+      d_raw(band.size()),
+      d_carriers(band.size()),
+      d_cleaned(band.size()),
+      d_channel(band.size()),
+      d_slope(band.size()),
+      d_prior(d_search.max_rank()),
+      d_state(d_search.max_rank()),
+      d_guess(d_search.max_rank()),
+      d_old_guess(d_guess),
+      d_measured(d_search.max_rank()),
+      d_change(d_search.max_rank())
 {
     d_subspace.select(*d_window.basis, 0);
 }
@@ -49,6 +63,8 @@ void AutoTracker::restart()
 
 void AutoTracker::push(const cfloat* symbol, const SymbolPlan& plan)
 {
+    if (d_started && d_search.due(plan.is_training()))
+        search_window();
     // The FFT goes where the delay window has the same margin on both sides.
     const int cp = d_band.cp_len();
     d_early = std::clamp(nearest(cp / 2.0 - delay() + d_slipped), 0, cp);
@@ -58,6 +74,8 @@ void AutoTracker::push(const cfloat* symbol, const SymbolPlan& plan)
 
 void AutoTracker::push_carriers(const cfloat* row, const SymbolPlan& plan)
 {
+    if (d_started && d_search.due(plan.is_training()))
+        search_window();
     d_band.load(row, d_raw);
     if (!d_started) { // centre the window on the channel's mean delay, wherever the timing put it
         cdouble turn;
@@ -74,18 +92,12 @@ void AutoTracker::transform(const cfloat* body)
 {
     const int size = d_band.fft_len();
     // An offset that is left leaks rate^2 / 12 of the power, which must stay under the noise.
-    if (square(d_oscillators.rate - d_spin_rate) * d_profile.level() > 0.2 * noise()) {
-        d_spin_rate = d_oscillators.rate;
-        const double step = -d_spin_rate / d_band.symbol_len();
-        const cdouble advance = std::polar(1.0, step);
-        cdouble spin = std::polar(1.0, -step * (size - 1) / 2);
-        for (cfloat& value : d_spin) {
-            value = cfloat(spin);
-            spin = times(spin, advance);
-        }
-    }
+    d_spin_rate =
+        square(d_oscillators.rate) * d_profile.level() > 0.2 * noise() ? d_oscillators.rate : 0;
+    const double slope = -d_spin_rate / two_pi / d_band.symbol_len();
     if (d_spin_rate != 0)
-        volk_32fc_x2_multiply_32fc(d_fft.in(), body, d_spin.data(), size);
+        simd::kernels().shift(as_floats(body), size, -slope * (size - 1) / 2, slope,
+                              as_floats(d_fft.in()));
     else
         std::copy_n(body, size, d_fft.in());
     d_fft.run();
@@ -105,9 +117,9 @@ int AutoTracker::take_slip()
 /// Fills d_carriers, and returns their energy.
 double AutoTracker::normalize()
 {
-    const int early = d_early - d_slipped;
+
     const double phase = d_oscillators.phase - d_oscillators.rate * d_early / d_band.symbol_len();
-    return d_band.rotate(d_raw, -(delay() + early), -phase, d_gain * d_fft.scale(), d_carriers);
+    return d_band.rotate(d_raw, -fft_delay(), -phase, d_gain * d_fft.scale(), d_carriers);
 }
 
 std::optional<double> AutoTracker::told_noise() const
@@ -117,7 +129,11 @@ std::optional<double> AutoTracker::told_noise() const
     return std::nullopt;
 }
 
-void AutoTracker::select(double noise_share) { d_subspace.select(*d_window.basis, 0.05 * noise_share); }
+void AutoTracker::select(double noise_share)
+{
+    d_subspace.select(*d_window.basis, 0.05 * noise_share);
+    d_joint.restart();
+}
 
 void AutoTracker::acquire(const SymbolPlan& plan, double energy)
 {
@@ -126,7 +142,8 @@ void AutoTracker::acquire(const SymbolPlan& plan, double energy)
     const double noise_share = d_symbols > 0 ? 0.01 * noise() / d_profile.level() : 0;
     const double level = energy / carriers() / plan.mean_power();
     d_gain_before = d_gain = static_cast<float>(d_gain / std::sqrt(level));
-    const double told = std::accumulate(d_config.tap_powers.begin(), d_config.tap_powers.end(), 0.0);
+    const double told =
+        std::accumulate(d_config.tap_powers.begin(), d_config.tap_powers.end(), 0.0);
     d_profile.set_level(told > 0 ? std::clamp(told * square<double>(d_gain), 1e-2, 1e2) : 1);
 
     const double timing = d_oscillators.timing;
@@ -154,6 +171,7 @@ void AutoTracker::skip()
     d_smoother.add_erased();
     if (!d_started)
         return;
+    d_joint.stop();
     d_bank.coast(d_profile.powers());
     d_oscillators.coast();
     const Pass pass = predict();
@@ -179,32 +197,17 @@ void AutoTracker::move_window(Window window, double measurement_noise)
     d_bank.rebase(d_subspace.rank(), d_state, d_profile.powers(), inside ? 0 : measurement_noise);
 }
 
-void AutoTracker::learn(const Pass& pass)
+void AutoTracker::search_window()
 {
-    ++d_symbols;
-    if (d_search.wants_symbol())
-        d_search.add(d_channel, d_decisions.gradient, pass.information, pass.noise, d_window.centre);
-    if (d_symbols % 16 == 0 || d_symbols == 2 || d_symbols == 4 || d_symbols == 8) {
-        if (d_symbols >= 16)
-            d_rate.add(d_bank.rate());
-        d_profile.refresh(d_subspace, d_symbols >= 16 ? d_rate.value() : 0);
-        if (d_symbols == 2 || d_symbols % 64 == 0)
-            d_bank.tune(noise() / pass.information * d_subspace.rank() / (d_profile.level() * carriers()));
-    }
-    if (noise() > 1.3 * d_settled_noise) { // perhaps a path outside the window
-        d_search.hurry();
-        d_settled_noise = infinity;
-    }
-    if (!d_search.due())
-        return;
-    const double measurement_noise = noise() / pass.information;
+    const double measurement_noise = noise() / d_information;
     const Window window = d_search.search(d_window, d_profile.level());
     const float weakest = d_subspace.powers()[d_subspace.rank() - 1];
     if (window.basis != d_window.basis || window.centre != d_window.centre ||
         (d_subspace.rank() < window.basis->total_rank() &&
          weakest * d_profile.level() > 10 * measurement_noise))
         move_window(window, measurement_noise);
-    if (d_symbols <= 16) // from here on, a later centre is taken as the clock's doing
+    if (d_latest_delay ==
+        d_band.cp_len()) // from here on, a later centre is taken as the clock's doing
         d_latest_delay = std::max(d_band.cp_len() / 2.0, delay() - d_slipped + 1);
     d_settled_noise = noise();
 }

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/auto/fit_monitor.h"
+#include "ofdm/auto/joint_filter.h"
 #include "ofdm/auto/leakage.h"
 #include "ofdm/auto/lock_monitor.h"
 #include "ofdm/auto/oscillators.h"
-#include "ofdm/auto/smoother.h"
 #include "ofdm/auto/power_profile.h"
+#include "ofdm/auto/smoother.h"
 #include "ofdm/auto/window_search.h"
 #include "ofdm/noise_meter.h"
 
@@ -16,7 +18,7 @@ namespace gr::chantrack {
 class AutoTracker final : public Tracker
 {
 public:
-    AutoTracker(const Band& band, const TrackerConfig& config);
+    AutoTracker(const Band& band, const TrackerConfig& config, Frames frames);
 
     void restart() override;
     void push(const cfloat* symbol, const SymbolPlan& plan) override;
@@ -36,63 +38,83 @@ private:
         double information; // of a carrier, times the noise
         double error;       // of the guess on a carrier
         double energy;      // of the guess
-        double turn;        // of the common phase
-        bool leapt;
+
+        double turn;      // of the common phase
+        bool jumped;      // the measurement is far outside what the model expected
+        bool leapt;       // and is no longer the same channel
+        bool leaks, fast; // the channel moves within a symbol; it outran its prediction
         PilotAid::Result pilots;
         Oscillators::Comparison comparison;
     };
 
+    // auto_tracker.cc
     void transform(const cfloat* body);
-    void process(const SymbolPlan& plan);
     double normalize();
     void acquire(const SymbolPlan& plan, double energy);
     void skip();
+    void search_window();
+    void move_window(Window window, double measurement_noise);
+    void select(double noise_share);
+
+    // auto_passes.cc
+    void process(const SymbolPlan& plan);
     Pass predict();
     void follow_gain(const SymbolPlan& plan, const Pass& pass, double energy);
     void iterate(const SymbolPlan& plan, Pass& pass);
+    void start_guess(const SymbolPlan& plan, Pass& pass);
+    bool settled(const SymbolPlan& plan, const Pass& pass, double change,
+                 double assumed_noise) const;
     void measure(const SymbolPlan& plan, const Split& carriers, Pass& pass);
-    double update(Pass& pass);
+    void update(Pass& pass);
+    double improve_guess(const SymbolPlan& plan, const Pass& pass);
     double set_slope(const Components& state, const Pass& pass);
+
+    // auto_commit.cc
     void commit(const SymbolPlan& plan, const Pass& pass);
-    void learn(const Pass& pass);
-    void move_window(Window window, double measurement_noise);
-    void select(double noise_share);
+    void fill_slot(const SymbolPlan& plan, const Pass& pass);
+    void advance_joint_filter(bool sound);
+    void advance_oscillators(const Pass& pass);
+    void refresh_models();
 
     double carriers() const { return d_band.active(); }
     int freedom() const { return std::max(d_band.active() - d_subspace.rank(), 1); }
     /// Of the window's centre, from the input's timing.
     double delay() const { return d_oscillators.timing + d_window.centre; }
+    double fft_delay() const { return delay() + d_early - d_slipped; }
     double noise_floor() const { return 1e-8 * d_profile.level(); }
     double noise() const { return std::max(d_noise.value(), noise_floor()); }
     std::optional<double> told_noise() const;
 
     const Band& d_band;
     const TrackerConfig d_config;
+    const Frames d_frames;
     WindowSearch d_search;
     Window d_window;
     Subspace d_subspace;
     PowerProfile d_profile;
     DopplerBank d_bank;
+    JointFilter d_joint;
+    Leakage d_leakage;
     Smoother d_smoother;
     Oscillators d_oscillators;
     NoiseMeter d_noise;
     PilotAid d_pilots;
     LockMonitor d_lock;
-    Leakage d_leakage;
+    FitMonitor d_fit;
     Decisions d_decisions;
     Fft d_fft;
 
-    volk::vector<cfloat> d_spin; // takes the carrier offset out of a symbol's samples
-    double d_spin_rate = 0;
+    double d_spin_rate = 0; // what was taken out of the symbol's samples
     Split d_raw, d_carriers, d_cleaned, d_channel, d_slope; // over the band
     Components d_prior, d_state;
-    Split d_guess, d_measured, d_change; // over the components
+    Split d_guess, d_old_guess, d_measured, d_change; // over the components
 
-    bool d_started = false, d_after_training = false;
+    bool d_started = false, d_after_training = false, d_after_comb = false;
     float d_gain = 1, d_gain_before = 1;
+    int d_doubtful = 0; // symbols for which the joint filter is still to run
     int d_early = 0, d_slipped = 0;
     double d_latest_delay = 0; // of the window's centre, before the caller is asked to slip
-    double d_settled_noise = 0;
+    double d_settled_noise = 0, d_information = 1;
     std::uint64_t d_symbols = 0;
     RunningMean d_rate{16};
 };

@@ -10,15 +10,30 @@ constexpr double spacing = 1.6; // the error is flat near the best model, so thi
 constexpr double still = 2e-5;
 constexpr float forgetting = 0.98F;
 
+/// Without branches, since the best model changes unpredictably.
+float highest(const float* scores)
+{
+    std::array<float, 4> tops{};
+    for (int m = 0; m < 4; ++m)
+        tops[m] =
+            std::max(std::max(scores[m], scores[m + 4]), std::max(scores[m + 8], scores[m + 12]));
+    return std::max(std::max(tops[0], tops[1]), std::max(tops[2], tops[3]));
+}
+
 int best_of(const std::array<float, models>& scores)
 {
-    return static_cast<int>(std::max_element(scores.begin(), scores.end()) - scores.begin());
+    const float top = highest(scores.data());
+    int best = 0;
+    for (int m = 0; m < models; ++m)
+        best = scores[m] == top ? m : best;
+    return best;
 }
 
 } // namespace
 
 DopplerBank::DopplerBank(int max_rank, std::optional<double> rate)
-    : d_cells(max_rank), d_nothing(max_rank)
+    : d_cells(max_rank),
+      d_nothing(max_rank)
 {
     for (int m = 0; m < models; ++m) {
         const double own = m == 0 ? 0 : fastest * std::pow(spacing, m + 1 - models);
@@ -33,8 +48,9 @@ void DopplerBank::tune(double noise_share)
 {
     for (int m = 0; m < models; ++m) {
         // The damping that balances lag on a Jakes spectrum against noise goes as this fifth root.
-        const float damping = std::clamp(
-            0.4F * std::pow(static_cast<float>(noise_share) * d_rates[m], 0.2F), 0.1F * d_rates[m], 0.5F);
+        const float damping =
+            std::clamp(0.4F * std::pow(static_cast<float>(noise_share) * d_rates[m], 0.2F),
+                       0.1F * d_rates[m], 0.5F);
         const float loss = damping * d_rates[m] * 0.7071F; // 1 less the poles' radius
         const float keep = d_models.keep[m] = square(1 - loss);
         d_models.pull[m] = square(loss) + 2 * (1 - loss) * d_versines[m];
@@ -57,7 +73,8 @@ void DopplerBank::restart(int rank, const Floats& powers)
     // The channel may be another sender's, so the old scores are only a hint. A middling
     // Doppler breaks ties: it costs little if the channel is still, and holds if it is not.
     for (int m = 0; m < models; ++m)
-        d_scores[m] = std::max(d_scores[m] / 4, -3.0F) - 0.1F * static_cast<float>(std::abs(m - 9));
+        d_scores[m] = std::max(d_scores[m] / 4, -3.0F) -
+                      0.1F * static_cast<float>(m < 9 ? 9 - m : square(m - 9));
     d_leader = best_of(d_scores);
 }
 
@@ -95,32 +112,25 @@ int DopplerBank::choose(const Split& measured, float noise)
 {
     simd::kernels().bank_score(d_cells.data(), d_rank, measured.in(), noise, d_newest);
     Lanes totals;
-    for (int m = 0; m < models; ++m) {
+    for (int m = 0; m < models; ++m)
         totals[m] = d_scores[m] + d_newest.likelihood[m];
-        d_jump[m] = d_newest.misfit[m] > static_cast<float>(3 * d_rank + 12) ? 1 : 0;
-    }
     return best_of(totals);
 }
 
 void DopplerBank::read(int model, Components& prior) const
 {
-    for (int d = 0; d < d_rank; ++d) {
-        const simd::BankCell& cell = d_cells[d];
-        prior.value.set(d, {cell.value_re[model], cell.value_im[model]});
-        prior.step.set(d, {cell.step_re[model], cell.step_im[model]});
-        prior.p11[d] = cell.p11[model];
-        prior.p12[d] = cell.p12[model];
-        prior.p22[d] = cell.p22[model];
-    }
+    simd::kernels().bank_read(d_cells.data(), d_rank, model, prior.view());
 }
 
-void DopplerBank::step(const Split& measured, float noise, const Floats& powers)
+void DopplerBank::step(const Split& measured, float noise, const Floats& powers, bool fair)
 {
-    simd::kernels().bank_step(d_cells.data(), d_rank, measured.in(), noise, d_jump.data(), d_models,
+    simd::kernels().bank_step(d_cells.data(), d_rank, measured.in(), noise, d_newest.jump, d_models,
                               powers.data());
+    if (!fair)
+        return;
     // One odd symbol must not overturn the record, and no model falls too far to come back.
     const float swing = 8 + static_cast<float>(d_rank) / 2;
-    const float best = *std::max_element(d_newest.likelihood, d_newest.likelihood + models);
+    const float best = highest(d_newest.likelihood);
     for (int m = 0; m < models; ++m)
         d_scores[m] = forgetting * d_scores[m] + std::max(d_newest.likelihood[m] - best, -swing);
     d_leader = best_of(d_scores);
@@ -131,8 +141,8 @@ void DopplerBank::step(const Split& measured, float noise, const Floats& powers)
 
 void DopplerBank::coast(const Floats& powers)
 {
-    d_jump.fill(0);
-    simd::kernels().bank_step(d_cells.data(), d_rank, d_nothing.in(), 1e20F, d_jump.data(),
+    d_newest = {};
+    simd::kernels().bank_step(d_cells.data(), d_rank, d_nothing.in(), 1e20F, d_newest.jump,
                               d_models, powers.data());
 }
 

@@ -12,10 +12,14 @@ namespace gr::chantrack {
 /// One model's state, with the channel's components along the arrays.
 struct Components {
     explicit Components(int size)
-        : value(size), step(size), p11(padded(size)), p12(padded(size)), p22(padded(size))
+        : value(size),
+          step(size),
+          p11(padded(size)),
+          p12(padded(size)),
+          p22(padded(size))
     {
     }
-    simd::Prior view() { return {value.out(), step.out(), p11.data(), p12.data()}; }
+    simd::Prior view() { return {value.out(), step.out(), p11.data(), p12.data(), p22.data()}; }
 
     Split value, step;
     Floats p11, p12, p22;
@@ -44,10 +48,10 @@ public:
     /// Scores a measurement, and returns the best model with it counted.
     int choose(const Split& measured, float noise);
     /// Whether the scored measurement lies far outside what a model expected.
-    bool jumped(int model) const { return d_jump[model] > 0; }
+    bool jumped(int model) const { return d_newest.jump[model] > 0; }
     void read(int model, Components& prior) const;
-    /// Applies the scored measurement, and predicts.
-    void step(const Split& measured, float noise, const Floats& powers);
+    /// Applies the scored measurement, and predicts. Only a `fair` one goes on the record.
+    void step(const Split& measured, float noise, const Floats& powers, bool fair);
     /// Predicts with no measurement.
     void coast(const Floats& powers);
 
@@ -66,7 +70,7 @@ private:
     std::vector<simd::BankCell> d_cells;
     simd::BankModels d_models{};
     simd::BankScores d_newest{};
-    Lanes d_rates{}, d_versines{}, d_scores{}, d_jump{};
+    Lanes d_rates{}, d_versines{}, d_scores{};
     Split d_nothing;
     int d_rank = 0, d_leader = 0;
 };

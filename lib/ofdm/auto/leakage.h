@@ -1,48 +1,38 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/band.h"
+#include "ofdm/tracker.h"
 
 namespace gr::chantrack {
 
 /// The leakage between carriers from a channel that changes along a straight line in a symbol.
+/// A `delay` says how long after the start of the FFT the carriers' timing lies.
 class Leakage
 {
 public:
-    explicit Leakage(const Band& band)
-        : d_band(band), d_inverse(band.fft_len(), Fft::inverse), d_forward(band.fft_len(), Fft::forward),
-          d_time(band.fft_len()), d_work(band.size())
-    {
-        const int size = band.fft_len();
-        for (int i = 0; i < size; ++i)
-            d_time[i] = static_cast<float>((i - (size - 1) / 2.0) / band.symbol_len() / size);
-    }
+    explicit Leakage(const Band& band);
 
     /// Its power over that of the channel's change from one symbol to the next.
     double share() const { return square(1.0 * d_band.fft_len() / d_band.symbol_len()) / 12; }
 
-    /// out = carriers less the leakage of `sent` through `slope`. All three are seen from
-    /// `delay` samples after the start of the FFT.
-    void cancel(const Split& carriers, const Split& sent, const Split& slope, double delay, Split& out)
-    {
-        const auto& simd = simd::kernels();
-        simd.multiply(sent.in(), slope.in(), false, d_band.size(), d_work.out());
-        d_band.rotate(d_work, delay, 0, 1, d_work);
-        d_band.scatter(d_work, d_inverse.in());
-        d_inverse.run();
-        for (int i = 0; i < d_band.fft_len(); ++i)
-            d_forward.in()[i] = d_inverse.out()[i] * d_time[i];
-        d_forward.run();
-        d_band.gather(d_forward.out(), d_work);
-        d_band.rotate(d_work, -delay, 0, 1, d_work);
-        simd.subtract(carriers.in(), d_work.in(), 1, d_band.size(), out.out());
-    }
+    /// out = carriers less the leakage of `sent` through `slope`.
+    void cancel(const Split& carriers, const Split& sent, const Split& slope, double delay,
+                Split& out);
+
+    /// Cancels the leakage in an estimate, and also collects what each point leaked: a carrier in
+    /// a fade is still heard on its neighbours. `sent` are the decisions to start from.
+    void combine(const SymbolPlan& plan, const Split& sent, const Split& slope, double delay,
+                 Estimate& estimate);
 
 private:
+    /// Multiplies d_work by time, in the time domain. The operation is its own adjoint.
+    void spread(double delay);
+
     const Band& d_band;
     Fft d_inverse, d_forward;
-    Floats d_time;
-    Split d_work;
+    Floats d_time, d_shape;
+    Split d_work, d_received, d_residual;
+    Decisions d_decisions;
 };
 
 } // namespace gr::chantrack

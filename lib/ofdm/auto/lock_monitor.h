@@ -10,9 +10,9 @@ class LockMonitor
 {
 public:
     struct Symbol {
-        double signal, noise; ///< powers on a carrier
-        double distance;      ///< between neighbouring points, squared, at the receiver
-        bool leapt;           ///< the channel is far from its prediction
+        double noise;    ///< the residual's power on a carrier
+        double distance; ///< between neighbouring points, squared, at the receiver
+        bool leapt;      ///< the channel is far from its prediction
         PilotAid::Verdict pilots;
     };
 

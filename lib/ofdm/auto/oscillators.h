@@ -21,10 +21,12 @@ public:
     {
         phase = rate = timing = drift = 0;
         d_symbols = 0;
+        d_drift.reset();
+        d_motion.reset();
     }
 
     /// The variance of the next symbol's phase. Early on, most of it is doubt about the rate.
-    double doubt() const { return jitter() + 0.1 / std::pow(std::max(d_symbols, 1.0), 3); }
+    double doubt() const { return jitter() + 0.1 / std::max(d_symbols * square(d_symbols), 1.0); }
 
     /// The part of a measurement's turn that is the oscillators' and not the channel's.
     double correction(const Comparison& c) const
@@ -42,7 +44,8 @@ public:
             return;
         const cdouble error = c.cross / c.energy - 1.0;
         const double expected = variance(c) + jitter();
-        const double excess = std::clamp(square(error.imag()) - square(error.real()), -12 * expected, 12 * expected);
+        const double excess =
+            std::clamp(square(error.imag()) - square(error.real()), -12 * expected, 12 * expected);
         d_weight += 1 / square(expected) - d_weight / memory;
         d_jitter += (excess - d_jitter) / (square(expected) * d_weight);
     }
@@ -57,7 +60,9 @@ public:
 
     void coast()
     {
-        phase = std::remainder(phase + rate, two_pi);
+        phase += rate;
+        if (std::abs(phase) > pi)
+            phase = std::remainder(phase, two_pi);
         timing += drift;
         ++d_symbols;
     }
@@ -71,9 +76,18 @@ public:
         if (spread <= 1e-3 * t.weight[0])
             return;
         const double slope = (t.turn[1] - mean * t.turn[0]) / spread;
+        const double samples = band.fft_len() / two_pi; // of delay, for a radian a carrier
+        const double rest = t.motion - square(t.turn[0]) / t.weight[0] - square(slope) * spread;
+        d_drift.add(drift - slope * samples * share);
+        d_motion.add(std::max(rest, 0.0) / t.weight[0] * share);
+
+        // Fading mimics a drift for the length of a fade, and following that would walk the
+        // window off the paths. The motion that is left says how large the mimicry can be.
+        const double fades = 1 + d_drift.count() * symbols * std::sqrt(d_motion.value());
+        const double variance = d_motion.value() * square(samples) * t.weight[0] / spread / fades;
+        const double trust = 1 - 12 * variance / (square(d_drift.value()) + 1e-30);
         const double limit = 250e-6 * band.symbol_len(); // far beyond any crystal
-        drift -= slope * band.fft_len() / two_pi * share * std::min(symbols * gain(), 0.5);
-        drift = std::clamp(drift, -limit, limit);
+        drift = std::clamp(d_drift.value() * std::max(trust, 0.0), -limit, limit);
     }
 
     double phase = 0, rate = 0;   ///< radians, and radians a symbol
@@ -82,11 +96,15 @@ public:
 private:
     static constexpr double memory = 256;
 
-    static double variance(const Comparison& c) { return c.spread / (2 * square(c.energy)) + 1e-12; }
+    static double variance(const Comparison& c)
+    {
+        return c.spread / (2 * square(c.energy)) + 1e-12;
+    }
     double jitter() const { return std::max(d_jitter, 0.0); }
     double gain() const { return 1 / std::clamp(d_symbols, 1.0, memory); }
 
     double d_symbols = 0;
+    RunningMean d_drift{4096}, d_motion{4096};
     double d_jitter = 3e-4, d_weight = 1e7; // a degree a symbol, with the weight of one symbol
 };
 

@@ -4,13 +4,6 @@
 namespace gr::chantrack {
 namespace {
 
-cfloat channel_at(const Subspace& subspace, const Split& components, int index)
-{
-    cfloat sum;
-    subspace.at_carrier(index, [&](int d, float value) { sum += components[d] * value; });
-    return sum;
-}
-
 /// One Kalman update for each pilot, of the mean alone.
 void fit_pilots(const SymbolPlan& plan, const Split& carriers, const Subspace& subspace,
                 const Floats& variances, double noise, Split& guess)
@@ -18,8 +11,9 @@ void fit_pilots(const SymbolPlan& plan, const Split& carriers, const Subspace& s
     for (const int index : plan.pilots()) {
         const cfloat x = plan.known()[index];
         float spread = 0;
-        subspace.at_carrier(index, [&](int d, float value) { spread += variances[d] * square(value); });
-        const cfloat gain = std::conj(x) * (carriers[index] - x * channel_at(subspace, guess, index)) /
+        subspace.at_carrier(index,
+                            [&](int d, float value) { spread += variances[d] * square(value); });
+        const cfloat gain = std::conj(x) * (carriers[index] - x * subspace.value_at(guess, index)) /
                             (spread * power(x) + static_cast<float>(noise));
         subspace.at_carrier(index, [&](int d, float value) {
             guess.set(d, guess[d] + gain * (variances[d] * value));
@@ -31,13 +25,13 @@ void fit_pilots(const SymbolPlan& plan, const Split& carriers, const Subspace& s
 
 PilotAid::Result PilotAid::refine(const SymbolPlan& plan, const Split& carriers,
                                   const Subspace& subspace, const Floats& variances,
-                                  const Doubt& doubt, Split& guess)
+                                  const Doubt& doubt, Split& guess, Split& channel)
 {
     cdouble cross;
     double energy = 1e-30, received = 0, sent = 0;
     for (const int index : plan.pilots()) {
-        const cfloat expected = plan.known()[index] * channel_at(subspace, guess, index);
-        cross += std::conj(expected) * carriers[index];
+        const cfloat expected = times(plan.known()[index], channel[index]);
+        cross += times(std::conj(expected), carriers[index]);
         energy += power(expected);
         received += power(carriers[index]);
         sent += power(plan.known()[index]);
@@ -55,16 +49,20 @@ PilotAid::Result PilotAid::refine(const SymbolPlan& plan, const Split& carriers,
 
     Result result;
     cdouble factor = 1;
-    if (count > 1 && power(ratio - 1.0) > 16 * (noise / energy + doubt.phase) + 0.01 &&
+    const bool audible = energy > 2 * count * doubt.noise; // in a fade, any error looks like a turn
+    if (audible && count > 1 && power(ratio - 1.0) > 16 * (noise / energy + doubt.phase) + 0.01 &&
         power(ratio) > 0.1) {
         factor = ratio;
         result.jumped = true;
-    } else if (std::sqrt(power(d_match)) - d_match.real() > 10 &&
+    } else if (audible && std::sqrt(power(d_match)) - d_match.real() > 10 &&
                d_match.real() < 1.5 * std::abs(d_match.imag())) {
         factor = d_match / std::abs(d_match);
         result.jumped = true;
-    } else if (doubt.phase * energy > 0.1 * noise) {
-        factor = std::polar(1.0, std::arg(ratio) * doubt.phase / (doubt.phase + noise / (2 * energy)));
+    } else if (doubt.phase * energy > 0.1 * noise &&
+               doubt.phase * 400 >
+                   square(plan.constellation().distance()) / plan.constellation().mean_power()) {
+        factor =
+            std::polar(1.0, std::arg(ratio) * doubt.phase / (doubt.phase + noise / (2 * energy)));
     }
     if (result.jumped) {
         result.turn = std::arg(factor);
@@ -74,10 +72,15 @@ PilotAid::Result PilotAid::refine(const SymbolPlan& plan, const Split& carriers,
         result.verdict = d_match.real() > 0.6 * d_expected   ? Verdict::agree
                          : d_match.real() < 0.2 * d_expected ? Verdict::disagree
                                                              : Verdict::silent;
-    for (int d = 0; factor != 1.0 && d < subspace.rank(); ++d)
-        guess.set(d, guess[d] * cfloat(factor));
-    if (doubt.channel > 0.5 * doubt.noise)
+    if (factor != 1.0)
+        simd::kernels().scale(guess.in(), static_cast<float>(factor.real()),
+                              static_cast<float>(factor.imag()), padded(subspace.rank()),
+                              guess.out());
+    const bool vague = doubt.channel > 0.5 * doubt.noise;
+    if (vague)
         fit_pilots(plan, carriers, subspace, variances, doubt.noise + doubt.channel / 4, guess);
+    if (vague || factor != 1.0)
+        subspace.synthesize(guess, channel);
     return result;
 }
 

@@ -28,8 +28,9 @@ public:
 
     void restart() { d_match = d_expected = 0; }
 
+    /// `channel` is the guess over the band, and is kept so.
     Result refine(const SymbolPlan& plan, const Split& carriers, const Subspace& subspace,
-                  const Floats& variances, const Doubt& doubt, Split& guess);
+                  const Floats& variances, const Doubt& doubt, Split& guess, Split& channel);
 
 private:
     cdouble d_match;       // recent log-likelihood for the predicted pilots, as a phasor

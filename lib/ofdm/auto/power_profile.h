@@ -11,7 +11,9 @@ class PowerProfile
 {
 public:
     PowerProfile(int max_rank, int carriers)
-        : d_carriers(carriers), d_measured(padded(max_rank)), d_powers(padded(max_rank))
+        : d_carriers(carriers),
+          d_measured(padded(max_rank)),
+          d_powers(padded(max_rank))
     {
     }
 

@@ -11,10 +11,11 @@ namespace {
 using Bases = std::shared_ptr<const std::vector<DelayBasis>>;
 
 constexpr int snapshot_symbols = 4;
-constexpr int first_interval = 16;
-constexpr int last_interval = 512;
-/// A component captures one noise variance by chance, and tracking it costs a fraction of one.
-constexpr double penalty = 1.4;
+constexpr int snapshots_per_search = 4;
+constexpr int widest_spacing = 256; // symbols between snapshots
+/// For each component, in noise variances: it captures one by chance, tracking it costs a
+/// fraction of one, and it makes a wrong lock likelier.
+constexpr double penalty = 2.5;
 
 /// Real filters put taps before the first path, so the window starts early.
 double first_delay(const Band& band) { return -2 - band.cp_len() / 4.0; }
@@ -36,8 +37,8 @@ Bases cached_bases(const Band& band)
         if (entry.first == key)
             return entry.second;
     std::vector<DelayBasis> bases{{band, widest_width(band)}};
-    while (bases.back().width() * band.span() > 0.7 * band.fft_len())
-        bases.emplace_back(band, bases.back().width() / std::sqrt(2));
+    while (bases.back().width() * band.span() > 1.0 * band.fft_len())
+        bases.emplace_back(band, bases.back().width() * 0.8);
     bases.emplace_back(band, 0.1);
     if (cache.size() == 4)
         cache.pop_front();
@@ -54,15 +55,24 @@ int most(const Bases& bases, int (*measure)(const DelayBasis&))
 
 } // namespace
 
-WindowSearch::WindowSearch(const Band& band, std::optional<int> taps)
+WindowSearch::WindowSearch(const Band& band, std::optional<int> taps, bool brief)
     : d_band(band),
-      d_bases(taps ? std::make_shared<const std::vector<DelayBasis>>(1, DelayBasis(band, *taps - 0.5))
-                   : cached_bases(band)),
-      d_centre(taps ? (*taps - 1) / 2.0
-                    : std::max(first_delay(band), -widest_width(band) / 4) + widest_width(band) / 2),
-      d_max_segments(most(d_bases, [](const DelayBasis& basis) { return static_cast<int>(basis.segments().size()); })),
+      d_brief(brief),
+      d_bases(
+          taps ? std::make_shared<const std::vector<DelayBasis>>(1, DelayBasis(band, *taps - 0.5))
+               : cached_bases(band)),
+      d_centre(taps
+                   ? (*taps - 1) / 2.0
+                   : std::max(first_delay(band), -widest_width(band) / 4) + widest_width(band) / 2),
+      d_max_segments(
+          most(d_bases,
+               [](const DelayBasis& basis) { return static_cast<int>(basis.segments().size()); })),
+      d_max_segment_rank(
+          most(d_bases, [](const DelayBasis& basis) { return basis.largest_rank(); })),
       d_max_rank(most(d_bases, [](const DelayBasis& basis) { return basis.total_rank(); })),
-      d_subspace(d_max_segments, d_max_rank), d_turned(band.size()), d_fitted(band.size()),
+      d_subspace(d_max_segments, d_max_rank),
+      d_turned(band.size()),
+      d_fitted(band.size()),
       d_components(d_max_rank)
 {
     d_snapshots.fill({Split(band.size()), 0, 0, 0});
@@ -73,30 +83,44 @@ Window WindowSearch::widest() const { return {&d_bases->front(), d_centre}; }
 
 void WindowSearch::restart()
 {
-    d_place = 0;
-    d_interval = first_interval;
+    d_open = d_fresh = 0;
+    d_waited = d_spacing = snapshot_symbols;
+    d_searched = false;
     for (auto& snapshot : d_snapshots)
         snapshot.symbols = 0;
 }
 
-void WindowSearch::hurry()
+void WindowSearch::hurry() { d_spacing = snapshot_symbols; }
+
+bool WindowSearch::wants_symbol(bool sound)
 {
-    if (d_interval > first_interval)
-        restart();
+    if (d_bases->size() == 1)
+        return false;
+    // The snapshots spread out, to catch each path out of its fades. Doubtful decisions would
+    // look like paths at odd delays, so a snapshot waits for better ones or for the training.
+    if (++d_waited >= d_spacing && sound && d_open == 0) {
+        d_newest = (d_newest + 1) % d_snapshots.size();
+        d_snapshots[d_newest].symbols = 0;
+        d_open = snapshot_symbols;
+        d_waited = 0;
+        ++d_fresh;
+    }
+    d_open = sound ? d_open : 0;
+    return d_open > 0 && d_open-- > 0;
 }
 
-bool WindowSearch::wants_symbol()
+bool WindowSearch::due(bool training) const
 {
-    // The snapshots are spread over the interval, to catch each path out of its fades.
-    const int quarter = d_interval / 4;
-    return d_bases->size() > 1 && d_place++ % quarter >= quarter - snapshot_symbols;
+    if (!d_searched && !training)
+        return d_fresh > 0;
+    return d_fresh >= snapshots_per_search && d_open == 0;
 }
 
 void WindowSearch::add(const Split& channel, const Split& gradient, double information,
                        double noise, double centre)
 {
     const auto& simd = simd::kernels();
-    Snapshot& snapshot = d_snapshots[(d_place - 1) / (d_interval / 4) % 4];
+    Snapshot& snapshot = d_snapshots[d_newest];
     if (snapshot.symbols++ == 0) {
         snapshot.sum.clear();
         snapshot.noise = 0;
@@ -122,13 +146,21 @@ double WindowSearch::cost(Window window, double level)
         const bool precise = noise * 1e4 < 1; // a difference of energies would be mostly rounding
         if (precise) {
             d_subspace.synthesize(d_components, d_fitted);
-            left = simd::kernels().subtract(d_turned.in(), d_fitted.in(), 1, d_band.size(), d_fitted.out());
+            left = simd::kernels().subtract(d_turned.in(), d_fitted.in(), 1, d_band.size(),
+                                            d_fitted.out());
         }
+        const float* powers = d_subspace.powers().data();
+        const simd::In value = d_components.in();
+        const auto share = static_cast<float>(noise), counted = precise ? 0.0F : 1.0F;
+        float shrunk = 0, kept = 0;
+#pragma omp simd reduction(+ : shrunk, kept)
         for (int d = 0; d < d_subspace.rank(); ++d) {
-            const double lost = noise / (d_subspace.powers()[d] + noise);
-            left += (square(lost) - (precise ? 0 : 1)) * power(d_components[d]);
-            total += penalty * (1 - square(lost));
+            const float lost = square(share / (powers[d] + share));
+            shrunk += (lost - counted) * (square(value.re[d]) + square(value.im[d]));
+            kept += 1 - lost;
         }
+        left += shrunk;
+        total += penalty * kept;
         total += left / snapshot.noise;
     }
     return total;
@@ -138,7 +170,8 @@ Window WindowSearch::search(Window present, double level)
 {
     const double present_cost = cost(present, level);
     Window best = present;
-    double best_cost = present_cost - 4; // a change loses some of what the filters have averaged
+    double best_cost =
+        present_cost - (d_searched ? 20 : 0); // a change loses some of what was learned
     Window lead = widest();
     double lead_cost = infinity;
     const auto consider = [&](const DelayBasis& basis, double centre) {
@@ -154,28 +187,38 @@ Window WindowSearch::search(Window present, double level)
     };
 
     // Each narrower window is tried at both ends and the middle of the best wider one.
-    double step = d_bases->front().width() / 3;
+    const std::size_t place = present.basis - d_bases->data();
+    const std::size_t start = d_spacing > snapshot_symbols && place > 2 ? place - 2 : 0;
+    double step = (*d_bases)[start].width() / 4;
     lead.centre = present.centre;
-    for (std::size_t i = 0; i < d_bases->size(); ++i) {
+    double least = infinity;
+    const bool coarse = d_brief && !d_searched;
+    for (std::size_t i = coarse ? 2 : start; i < d_bases->size(); i += coarse ? 2 : 1) {
         const DelayBasis& basis = (*d_bases)[i];
         const double centre = lead.centre;
-        if (i > 0)
+        if (i > start)
             step = (lead.basis->width() - basis.width()) / 2;
         lead_cost = infinity;
         consider(basis, centre);
         around(basis, centre, step);
-        if (lead_cost < best_cost + 0.5 * present_cost)
+        if (!coarse)
             around(basis, lead.centre, step / 2);
         if (lead_cost < best_cost) {
             best = lead;
             best_cost = lead_cost;
-        } else if (i > 0 && lead_cost > 2 * best_cost + 20) {
-            break;
         }
+        least = std::min(least, lead_cost);
+        if (lead_cost > 1.05 * least + 30)
+            break;
     }
-    const int interval = std::min(2 * d_interval, last_interval);
-    restart();
-    d_interval = interval;
+    if (coarse) { // one weak symbol can miss a path at the edge
+        best.basis -= std::min<std::ptrdiff_t>(best.basis - d_bases->data(), 1);
+        d_spacing = 32;
+    } else if (d_searched) {
+        d_spacing = std::min(2 * d_spacing, widest_spacing);
+    }
+    d_searched = true;
+    d_fresh = d_open = 0;
     return best;
 }
 

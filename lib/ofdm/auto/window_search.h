@@ -21,23 +21,27 @@ struct Window {
 class WindowSearch
 {
 public:
-    /// With `taps`, the window is those delays and no search runs.
-    WindowSearch(const Band& band, std::optional<int> taps);
+    /// With `taps`, the window is those delays and no search runs. A `brief` search is coarser
+    /// and is repeated later, for frames too short to repay a thorough one.
+    WindowSearch(const Band& band, std::optional<int> taps, bool brief);
 
     /// Covers the prefix and some way before it.
     Window widest() const;
     int max_segments() const { return d_max_segments; }
+    int max_segment_rank() const { return d_max_segment_rank; }
     int max_rank() const { return d_max_rank; }
 
     void restart();
-    /// Brings the next search forward, and bases it on new snapshots alone.
+    /// Brings the next search forward.
     void hurry();
-    /// Counts a symbol. If true, add() wants its raw estimate.
-    bool wants_symbol();
+    /// Counts a symbol, which is `sound` if its raw estimate has only white noise on it. If true,
+    /// add() wants that estimate.
+    bool wants_symbol(bool sound);
     /// The raw estimate is channel + gradient / information, as seen from `centre`.
     void add(const Split& channel, const Split& gradient, double information, double noise,
              double centre);
-    bool due() const { return d_place >= d_interval && d_bases->size() > 1; }
+    /// Whether to search before the next symbol.
+    bool due(bool training) const;
     /// `level` is the channel's power on a carrier.
     Window search(Window present, double level);
 
@@ -51,11 +55,17 @@ private:
     double cost(Window window, double level);
 
     const Band& d_band;
+    bool d_brief;
     std::shared_ptr<const std::vector<DelayBasis>> d_bases; // widest first
     double d_centre;
-    int d_max_segments = 0, d_max_rank = 0;
-    std::array<Snapshot, 4> d_snapshots;
-    int d_place = 0, d_interval = 0;
+    int d_max_segments, d_max_segment_rank, d_max_rank;
+    std::array<Snapshot, 8> d_snapshots;
+    std::size_t d_newest = 0;
+    int d_open = 0;   // symbols that the newest snapshot can still take
+    int d_waited = 0; // since the last snapshot began
+    int d_fresh = 0;  // snapshots since the last search
+    int d_spacing = 0;
+    bool d_searched = false;
     Subspace d_subspace;
     Split d_turned, d_fitted, d_components;
 };

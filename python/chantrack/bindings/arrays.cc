@@ -30,8 +30,8 @@ py::tuple track_array(const Array<gr_complex>& samples, const OfdmFormat& format
     const std::size_t count = samples.size(), columns = format.data_carriers.size();
     // A fast clock at the sender packs in slightly more symbols.
     const std::size_t rows = (count + count / 1000) / format.symbol_len() + 1;
-    const std::size_t tap_count = config.taps ? std::clamp(*config.taps, 0, format.cp_len + 1)
-                                              : config.tap_powers.size();
+    const std::size_t tap_count =
+        config.taps ? std::clamp(*config.taps, 0, format.cp_len + 1) : config.tap_powers.size();
     auto symbols = table<gr_complex>(rows, columns);
     auto variances = table<float>(rows, columns);
     auto channel = table<gr_complex>(with_channel ? rows : 0, columns);

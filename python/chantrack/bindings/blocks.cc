@@ -1,4 +1,53 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-void bind_blocks(py::module_&) {}
+#include <gnuradio/chantrack/channel_blocks.h>
+#include <gnuradio/chantrack/gain_blocks.h>
+#include <gnuradio/chantrack/ofdm_blocks.h>
+#include <gnuradio/chantrack/packet_blocks.h>
+
+using namespace gr::chantrack;
+
+namespace {
+
+template <typename Block, typename... Bases>
+auto block(py::module_& module, const char* name)
+{
+    return py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>(module,
+                                                                                           name)
+        .def(py::init(&Block::make));
+}
+
+} // namespace
+
+void bind_blocks(py::module_& module)
+{
+    // A setter waits for the block's work, which may wait for a Python block downstream.
+    const py::call_guard<py::gil_scoped_release> unlocked;
+
+    block<ofdm_modulator>(module, "ofdm_modulator");
+    block<cp_insert>(module, "cp_insert");
+    block<cp_remove>(module, "cp_remove");
+    block<frame_sync>(module, "frame_sync");
+    block<channel_estimator>(module, "channel_estimator")
+        .def("_configure", &channel_estimator::configure, unlocked);
+    block<one_tap_equalizer, gr::sync_block>(module, "one_tap_equalizer");
+    block<soft_demapper, gr::sync_interpolator, gr::sync_block>(module, "soft_demapper");
+    block<fading_channel>(module, "fading_channel")
+        .def("_set_motion", &fading_channel::set_motion, unlocked)
+        .def("set_noise_var", &fading_channel::set_noise_var, py::arg("noise_var"), unlocked);
+    block<simulated_radio>(module, "simulated_radio")
+        .def("_configure", &simulated_radio::configure, unlocked);
+    block<tx_conditioner>(module, "tx_conditioner")
+        .def("clipped", &tx_conditioner::clipped, "Samples that have clipped so far.");
+    block<packet_transmitter>(module, "packet_transmitter");
+    block<packet_receiver>(module, "packet_receiver")
+        .def("configure", &packet_receiver::configure, unlocked)
+        .def("counts", &packet_receiver::counts);
+    block<gain_tracker, gr::sync_block>(module, "gain_tracker");
+    block<sequential_ls, gr::sync_block>(module, "sequential_ls");
+
+    py::class_<ofdm_equalizer_tracking, gr::digital::ofdm_equalizer_base,
+               ofdm_equalizer_tracking::sptr>(module, "ofdm_equalizer_tracking")
+        .def(py::init(&ofdm_equalizer_tracking::make));
+}

@@ -3,46 +3,129 @@
 
 #include "bindings.h"
 
-#include <gnuradio/chantrack/fader.h>
+#include <gnuradio/chantrack/channel_blocks.h>
+#include <gnuradio/chantrack/packet_format.h>
 #include <gnuradio/chantrack/track.h>
 #include <gnuradio/chantrack/track_gains.h>
 
 using namespace gr::chantrack;
 
-#define STRUCT(name) \
-    using S = name;  \
+#define STRUCT(name)                                                                               \
+    using S = name;                                                                                \
     py::class_<S>(module, #name).def(py::init<>())
 #define FIELD(name) def_readwrite(#name, &S::name)
 
 void bind_configs(py::module_& module)
 {
     {
-        STRUCT(OfdmFormat).FIELD(fft_len).FIELD(cp_len).FIELD(constellation).FIELD(data_carriers)
-            .FIELD(pilot_carriers).FIELD(pilot_symbols).FIELD(training_symbols).FIELD(data_len)
-            .def("validate", &S::validate).def_readonly_static("max_fft_len", &S::max_fft_len);
+        STRUCT(OfdmFormat)
+            .FIELD(fft_len)
+            .FIELD(cp_len)
+            .FIELD(constellation)
+            .FIELD(data_carriers)
+            .FIELD(pilot_carriers)
+            .FIELD(pilot_symbols)
+            .FIELD(training_symbols)
+            .FIELD(data_len)
+            .def("validate", &S::validate)
+            .def_readonly_static("max_fft_len", &S::max_fft_len);
     }
     {
-        STRUCT(TrackerConfig).FIELD(estimator).FIELD(observe).FIELD(taps).FIELD(doppler)
-            .FIELD(noise_var).FIELD(samp_rate).FIELD(tap_powers).FIELD(ar).FIELD(gamma).FIELD(lag)
-            .FIELD(step).FIELD(predict);
+        STRUCT(TrackerConfig)
+            .FIELD(estimator)
+            .FIELD(observe)
+            .FIELD(taps)
+            .FIELD(doppler)
+            .FIELD(noise_var)
+            .FIELD(samp_rate)
+            .FIELD(tap_powers)
+            .FIELD(ar)
+            .FIELD(gamma)
+            .FIELD(lag)
+            .FIELD(step)
+            .FIELD(predict);
     }
     {
-        STRUCT(TrackerStatus).FIELD(locked).FIELD(snr_db).FIELD(noise_var).FIELD(doppler)
-            .FIELD(carrier_offset).FIELD(clock_offset_ppm).FIELD(first_delay).FIELD(last_delay)
-            .FIELD(ar).FIELD(drive_var);
+        STRUCT(TrackerStatus)
+            .FIELD(locked)
+            .FIELD(snr_db)
+            .FIELD(noise_var)
+            .FIELD(doppler)
+            .FIELD(carrier_offset)
+            .FIELD(clock_offset_ppm)
+            .FIELD(first_delay)
+            .FIELD(last_delay)
+            .FIELD(ar)
+            .FIELD(drive_var);
     }
     {
-        STRUCT(GainConfig).FIELD(estimator).FIELD(paths).FIELD(order).FIELD(ar).FIELD(drive_var)
-            .FIELD(drive_cov).FIELD(noise_var).FIELD(gamma).FIELD(horizon).FIELD(memory);
+        STRUCT(GainConfig)
+            .FIELD(estimator)
+            .FIELD(paths)
+            .FIELD(order)
+            .FIELD(ar)
+            .FIELD(drive_var)
+            .FIELD(drive_cov)
+            .FIELD(noise_var)
+            .FIELD(gamma)
+            .FIELD(horizon)
+            .FIELD(memory);
     }
     {
         STRUCT(GainModel).FIELD(ar).FIELD(drive_var).FIELD(noise_var);
     }
     {
-        STRUCT(Motion).FIELD(doppler).FIELD(lattice);
+        STRUCT(CarrierPlan)
+            .FIELD(fft_len)
+            .FIELD(cp_len)
+            .FIELD(occupied_carriers)
+            .FIELD(pilot_carriers)
+            .FIELD(pilot_symbols);
     }
     {
-        STRUCT(FadingConfig).FIELD(motion).FIELD(delays).FIELD(powers_db).FIELD(hold).FIELD(k_factor)
-            .FIELD(ray_shift).FIELD(noise_var).FIELD(impulse_prob).FIELD(impulse_var).FIELD(seed);
+        STRUCT(PacketFormat)
+            .FIELD(carriers)
+            .FIELD(sync_words)
+            .FIELD(bps_header)
+            .FIELD(bps_payload)
+            .FIELD(scramble_bits)
+            .FIELD(fec)
+            .FIELD(rolloff)
+            .def_readonly_static("max_bytes", &S::max_bytes);
+    }
+    {
+        STRUCT(RadioConfig)
+            .FIELD(samp_rate)
+            .FIELD(center_freq)
+            .FIELD(carrier_offset)
+            .FIELD(clock_offset_ppm)
+            .FIELD(linewidth)
+            .FIELD(gain_db)
+            .FIELD(dc)
+            .FIELD(iq_gain_db)
+            .FIELD(iq_phase_deg)
+            .FIELD(bits)
+            .FIELD(clip)
+            .FIELD(overflow_every)
+            .FIELD(overflow_len)
+            .FIELD(tag_overflows)
+            .FIELD(seed);
+    }
+    {
+        STRUCT(Motion).FIELD(doppler).FIELD(lattice).FIELD(shaping).def_readonly_static(
+            "shaping_rate", &S::shaping_rate);
+    }
+    {
+        STRUCT(FadingConfig)
+            .FIELD(motion)
+            .FIELD(delays)
+            .FIELD(powers_db)
+            .FIELD(hold)
+            .FIELD(k_factor)
+            .FIELD(ray_shift)
+            .FIELD(noise_var)
+            .FIELD(impulse_prob)
+            .FIELD(impulse_var)
+            .FIELD(seed);
     }
 }

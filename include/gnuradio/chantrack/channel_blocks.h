@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/chantrack/fader.h>
+
+// What happens to a signal between two radios.
+
+namespace gr::chantrack {
+
+/// A Fader on a stream. The optional second output holds each path's gain at each sample.
+class CHANTRACK_API fading_channel : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<fading_channel>;
+    static sptr make(const FadingConfig& config);
+
+    virtual void set_motion(const Motion& motion) = 0;
+    virtual void set_noise_var(double noise_var) = 0;
+};
+
+struct RadioConfig {
+    double samp_rate = 1;
+    double center_freq = 0;      ///< only for the rx_freq tag
+    double carrier_offset = 0;   ///< hertz
+    double clock_offset_ppm = 0; ///< positive if the receiver samples faster than the sender
+    double linewidth = 0;        ///< hertz: the phase walks by 2 pi linewidth rad^2 a second
+    double gain_db = 0;
+    gr_complex dc = 0;
+    double iq_gain_db = 0;
+    double iq_phase_deg = 0;
+    int bits = 0;                     ///< of the converter; 0 leaves the samples unrounded
+    bool clip = true;                 ///< at 1.0 on I and on Q
+    std::int64_t overflow_every = 0;  ///< samples delivered between two overflows; 0 for none
+    std::int64_t overflow_len = 2000; ///< samples that each one loses
+    bool tag_overflows = true;
+    std::uint64_t seed = 0;
+};
+
+/// A receiver's front end, with the tags of gr-uhd's source. Tags on its input are dropped.
+class CHANTRACK_API simulated_radio : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<simulated_radio>;
+    static sptr make(const RadioConfig& config);
+
+    /// A new samp_rate or center_freq is tagged. The seed stays as it was.
+    virtual void configure(const RadioConfig& config) = 0;
+};
+
+/// Brings a signal to a radio's full scale, and pads its bursts.
+class CHANTRACK_API tx_conditioner : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<tx_conditioner>;
+    /// The output's RMS lies `backoff_db` under 1.0. An `rms` of 0 is measured on the first
+    /// burst or 8192 samples. With an empty key the stream is continuous and is not padded.
+    static sptr make(const std::string& length_tag_key, double backoff_db, int pad, double rms);
+
+    virtual std::uint64_t clipped() const = 0;
+};
+
+} // namespace gr::chantrack

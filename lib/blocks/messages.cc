@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/messages.h"
+
+namespace gr::chantrack {
+
+const Keys& keys()
+{
+    static const Keys keys;
+    return keys;
+}
+
+std::int64_t length_of(const tag_t& tag)
+{
+    if (pmt::is_uint64(tag.value))
+        return static_cast<std::int64_t>(
+            std::min<std::uint64_t>(pmt::to_uint64(tag.value), INT64_MAX / 2));
+    return pmt::is_integer(tag.value) ? pmt::to_long(tag.value) : -1;
+}
+
+pmt::pmt_t time_value(std::uint64_t seconds, double later)
+{
+    const double whole = std::floor(later);
+    if (static_cast<double>(seconds) + whole < 0)
+        return pmt::make_tuple(pmt::from_uint64(0), pmt::from_double(0));
+    return pmt::make_tuple(pmt::from_uint64(seconds + static_cast<std::int64_t>(whole)),
+                           pmt::from_double(later - whole));
+}
+
+pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const Estimate& estimate,
+                          const cfloat* points, std::size_t count)
+{
+    Split restored(band.size());
+    band.rotate(estimate.channel, estimate.delay, estimate.phase, estimate.scale, restored);
+    std::vector<cfloat> row(band.fft_len());
+    for (int i = 0; i < band.span(); ++i)
+        row[band.first() + band.fft_len() / 2 + i] = restored[i];
+
+    pmt::pmt_t message = pmt::make_dict();
+    const auto add = [&](const char* key, const pmt::pmt_t& value) {
+        message = pmt::dict_add(message, pmt::intern(key), value);
+    };
+    add("locked", pmt::from_bool(status.locked));
+    for (const auto& [key, value] : {std::pair{"snr_db", status.snr_db},
+                                     {"noise_var", status.noise_var},
+                                     {"doppler", status.doppler},
+                                     {"carrier_offset", status.carrier_offset},
+                                     {"clock_offset_ppm", status.clock_offset_ppm},
+                                     {"first_delay", status.first_delay},
+                                     {"last_delay", status.last_delay},
+                                     {"drive_var", status.drive_var}})
+        add(key, pmt::from_double(value));
+    add("ar", pmt::init_f64vector(status.ar.size(), status.ar));
+    add("channel", pmt::init_c32vector(row.size(), row));
+    add("symbols", pmt::init_c32vector(count, points));
+    return message;
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "ofdm/tracker.h"
+
+#include <gnuradio/logger.h>
+#include <gnuradio/tags.h>
+
+#include <chrono>
+
+namespace gr::chantrack {
+
+/// The tag keys that more than one block uses.
+struct Keys {
+    const pmt::pmt_t frame_start = pmt::intern("frame_start");
+    const pmt::pmt_t carrier_offset = pmt::intern("carrier_offset");
+    const pmt::pmt_t snr_db = pmt::intern("snr_db");
+    const pmt::pmt_t doppler = pmt::intern("doppler");
+    const pmt::pmt_t locked = pmt::intern("locked");
+    const pmt::pmt_t rx_time = pmt::intern("rx_time");
+    const pmt::pmt_t rx_rate = pmt::intern("rx_rate");
+    const pmt::pmt_t rx_freq = pmt::intern("rx_freq");
+    const pmt::pmt_t status = pmt::intern("status");
+    const pmt::pmt_t pdus = pmt::intern("pdus");
+};
+
+const Keys& keys();
+
+/// A length tag's value, or -1 if it is no whole number.
+std::int64_t length_of(const tag_t& tag);
+
+/// gr-uhd's form of a time: whole seconds, and a fraction from 0 to 1.
+pmt::pmt_t time_value(std::uint64_t seconds, double later);
+
+/// The dictionary of a "status" port, with one symbol's channel and some equalized points.
+pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const Estimate& estimate,
+                          const cfloat* points, std::size_t count);
+
+/// A warning that is logged at most once in five seconds.
+class Warning
+{
+public:
+    bool due() const { return Clock::now() >= d_next; }
+    void rest() { d_next = Clock::now() + std::chrono::seconds(5); }
+    void log(gr::logger& logger, const std::string& message)
+    {
+        if (due()) {
+            logger.warn("{}", message);
+            rest();
+        }
+    }
+
+private:
+    using Clock = std::chrono::steady_clock;
+    Clock::time_point d_next;
+};
+
+} // namespace gr::chantrack

@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/messages.h"
+#include "blocks/queued_block.h"
+#include "ofdm/modulator.h"
+
+#include <gnuradio/chantrack/ofdm_blocks.h>
+
+namespace gr::chantrack {
+namespace {
+
+class ofdm_modulator_impl final : public ofdm_modulator, public QueuedBlock
+{
+public:
+    explicit ofdm_modulator_impl(const OfdmFormat& format)
+        : gr::block("ofdm_modulator", io_signature::make(1, 1, 1),
+                    complex_ports(1, 1, format.fft_len)),
+          d_plans(format),
+          d_modulator(d_plans.band(), true),
+          d_labels(format.data_carriers.size())
+    {
+        set_relative_rate(1, d_labels.size() * d_plans.constellation().bits());
+    }
+
+private:
+    void on_tag(const tag_t& tag) override
+    {
+        if (tag.key != keys().frame_start)
+            d_tags.push_back(tag);
+    }
+
+    int take(const void* items, int count) override
+    {
+        const int bits = d_plans.constellation().bits();
+        const int wanted = static_cast<int>(d_labels.size()) * bits;
+        count = std::min(count, wanted - d_filled);
+        const auto* in = static_cast<const std::uint8_t*>(items);
+        for (int i = 0, carrier = d_filled / bits, bit = d_filled % bits; i < count; ++i) {
+            d_labels[carrier] = (bit == 0 ? 0 : d_labels[carrier] << 1U) | (in[i] & 1U);
+            if (++bit == bits) {
+                bit = 0;
+                ++carrier;
+            }
+        }
+        d_filled = (d_filled + count) % wanted;
+        if (d_filled == 0)
+            send();
+        return count;
+    }
+
+    /// The training goes out only once there is data to follow it.
+    void send()
+    {
+        if (d_plans.at_start())
+            output().tag(keys().frame_start, pmt::from_uint64(d_frames++));
+        while (d_plans.at_training())
+            d_modulator.run(d_plans.next(), d_plans.data_carriers(), nullptr, 0,
+                            output().append<cfloat>(1));
+        for (const tag_t& tag : d_tags)
+            output().tag(tag);
+        d_tags.clear();
+        d_modulator.run(d_plans.next(), d_plans.data_carriers(), d_labels.data(),
+                        static_cast<int>(d_labels.size()), output().append<cfloat>(1));
+    }
+
+    FramePlans d_plans;
+    Modulator d_modulator;
+    std::vector<unsigned> d_labels;
+    std::vector<tag_t> d_tags;
+    int d_filled = 0; // bits
+    std::uint64_t d_frames = 0;
+};
+
+} // namespace
+
+ofdm_modulator::sptr ofdm_modulator::make(const OfdmFormat& format)
+{
+    format.validate();
+    return gnuradio::make_block_sptr<ofdm_modulator_impl>(format);
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,197 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/check.h"
+#include "blocks/queued_block.h"
+#include "blocks/source_tags.h"
+#include "link/packet_decoder.h"
+
+#include <gnuradio/chantrack/packet_blocks.h>
+
+#include <atomic>
+
+namespace gr::chantrack {
+namespace {
+
+using Outcome = PacketDecoder::Outcome;
+
+class packet_receiver_impl final : public packet_receiver, public QueuedBlock
+{
+public:
+    packet_receiver_impl(const PacketFormat& format, const TrackerConfig& config,
+                         const std::string& length_key, const std::string& number_key,
+                         double max_offset, bool log_packets)
+        : gr::block("packet_receiver", complex_ports(1, 1), io_signature::make(1, 1, 1)),
+          d_decoder(format, config, max_offset),
+          d_source(config.samp_rate),
+          d_told_rate(config.samp_rate),
+          d_length_key(pmt::intern(length_key)),
+          d_number_key(pmt::intern(number_key)),
+          d_log_packets(log_packets),
+          // Roughly what the payload needs on a flat channel: 3 dB more for each further bit.
+          d_weak_snr_db(5 + 3 * format.bps_payload - (format.fec ? 7 : 0) -
+                        (format.bps_payload == 2 ? 6 : 0))
+    {
+        message_port_register_out(keys().pdus);
+        message_port_register_out(keys().status);
+    }
+
+    void configure(const TrackerConfig& config) override
+    {
+        auto tracker = make_tracker(d_decoder.band(), config, d_decoder.frames());
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_decoder.replace(std::move(tracker));
+        d_told_rate = config.samp_rate;
+    }
+
+    std::map<std::string, std::uint64_t> counts() const override
+    {
+        const auto count = [this](Outcome outcome) {
+            return d_counts[static_cast<int>(outcome)].load();
+        };
+        return {{"delivered", count(Outcome::delivered)},
+                {"no_preamble", count(Outcome::no_preamble) + count(Outcome::out_of_range)},
+                {"header", count(Outcome::header)},
+                {"crc", count(Outcome::crc)},
+                {"overflow", count(Outcome::cut_off)}};
+    }
+
+private:
+    static constexpr std::int64_t samples_between_reports = 1 << 14;
+
+    void on_tag(const tag_t& tag) override { d_source.note(tag); }
+
+    int take(const void* items, int count) override
+    {
+        const auto index = static_cast<std::int64_t>(position());
+        if (const auto change = d_source.change(index); change != SourceTags::Change::none)
+            interrupt(change == SourceTags::Change::retune);
+        d_source.apply(index);
+        count = std::min(count, 4096); // what the first-level cache holds
+        d_decoder.feed(static_cast<const cfloat*>(items), count);
+        return count;
+    }
+
+    void interrupt(bool retuned)
+    {
+        d_decoder.close();
+        while (give()) {
+        }
+        d_decoder.restart(retuned);
+    }
+
+    void finish() override { interrupt(false); }
+
+    bool give() override
+    {
+        const PacketDecoder::Result* result = d_decoder.next();
+        if (result == nullptr)
+            return false;
+        ++d_counts[static_cast<int>(result->outcome)];
+        TrackerStatus status = result->status;
+        status.doppler *= d_source.rate() / d_told_rate;
+        status.carrier_offset =
+            (status.carrier_offset / d_told_rate + result->offset / d_decoder.band().fft_len()) *
+            d_source.rate();
+        if (result->outcome == Outcome::delivered)
+            send(*result, status);
+        warn(*result, status);
+        if (d_log_packets)
+            log(*result, status);
+        if (result->length > 0 && result->start >= d_next_report && subscribed(keys().status))
+            report(*result, status);
+        return true;
+    }
+
+    bool subscribed(const pmt::pmt_t& port) { return !pmt::is_null(message_subscribers(port)); }
+
+    void send(const PacketDecoder::Result& result, const TrackerStatus& status)
+    {
+        const bool as_pdu = subscribed(keys().pdus);
+        pmt::pmt_t meta = pmt::make_dict();
+        const auto add = [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
+            output().tag(key, value);
+            meta = as_pdu ? pmt::dict_add(meta, key, value) : meta;
+        };
+        output().tag(d_length_key, pmt::from_long(static_cast<long>(result.payload.size())));
+        add(d_number_key, pmt::from_long(result.number));
+        add(keys().snr_db, pmt::from_double(status.snr_db));
+        add(keys().carrier_offset, pmt::from_double(status.carrier_offset));
+        add(keys().doppler, pmt::from_double(status.doppler));
+        if (const pmt::pmt_t time = d_source.time_at(result.start))
+            add(keys().rx_time, time);
+        std::copy(result.payload.begin(), result.payload.end(),
+                  output().append<std::uint8_t>(result.payload.size()));
+        if (as_pdu)
+            message_port_pub(keys().pdus, pmt::cons(meta, pmt::init_u8vector(result.payload.size(),
+                                                                             result.payload)));
+    }
+
+    void warn(const PacketDecoder::Result& result, const TrackerStatus& status)
+    {
+        if (result.outcome == Outcome::out_of_range)
+            d_offset_warning.log(
+                *d_logger, text("The carrier offset is about ", nearest(result.offset),
+                                " carrier spacings, which is out of range. Check both radios' "
+                                "frequencies, or raise max_offset."));
+        if (result.length == 0)
+            return;
+        const bool failed = result.outcome == Outcome::header || result.outcome == Outcome::crc;
+        // Clipping lasts, and looking for it costs a pass over the samples.
+        if ((failed ? d_failures++ % 8 : d_successes++ % 64) == 0 && d_clip_warning.due() &&
+            d_decoder.clipped())
+            d_clip_warning.log(
+                *d_logger,
+                "The signal is clipping. Lower the receiver's gain, or the sender's level.");
+        d_weak_run = failed && status.snr_db < d_weak_snr_db ? d_weak_run + 1 : 0;
+        if (d_weak_run >= 3) // one or two are a fade
+            d_weak_warning.log(
+                *d_logger,
+                text("The signal is too weak: packets fail at an SNR of ", nearest(status.snr_db),
+                     " dB. Raise the gain, or use fewer bits a carrier or the code."));
+    }
+
+    void log(const PacketDecoder::Result& result, const TrackerStatus& status)
+    {
+        static const std::array names{"delivered",  "no preamble", "offset out of range",
+                                      "bad header", "bad CRC",     "cut off"};
+        d_logger->info("sample {}: {}, SNR {:.1f} dB, carrier offset {:.4g}", result.start,
+                       names[static_cast<int>(result.outcome)], status.snr_db,
+                       status.carrier_offset);
+    }
+
+    void report(const PacketDecoder::Result& result, const TrackerStatus& status)
+    {
+        d_next_report = result.start + samples_between_reports;
+        const auto& points = d_decoder.points();
+        pmt::pmt_t message =
+            status_message(status, d_decoder.band(), d_decoder.first_estimate(), points.data(),
+                           std::min<std::size_t>(points.size(), 512));
+        for (const auto& [name, count] : counts())
+            message = pmt::dict_add(message, pmt::intern(name), pmt::from_uint64(count));
+        message_port_pub(keys().status, message);
+    }
+
+    PacketDecoder d_decoder;
+    SourceTags d_source;
+    double d_told_rate;
+    pmt::pmt_t d_length_key, d_number_key;
+    bool d_log_packets;
+    int d_weak_snr_db;
+    std::array<std::atomic<std::uint64_t>, 6> d_counts{};
+    std::int64_t d_next_report = INT64_MIN;
+    std::uint64_t d_failures = 0, d_successes = 0, d_weak_run = 0;
+    Warning d_offset_warning, d_clip_warning, d_weak_warning;
+};
+
+} // namespace
+
+packet_receiver::sptr packet_receiver::make(const PacketFormat& format, const TrackerConfig& config,
+                                            const std::string& length_tag_key,
+                                            const std::string& number_tag_key, double max_offset,
+                                            bool log_packets)
+{
+    require(!length_tag_key.empty(), "packet_length_tag_key is empty");
+    return gnuradio::make_block_sptr<packet_receiver_impl>(format, config, length_tag_key,
+                                                           number_tag_key, max_offset, log_packets);
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/ports.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
+namespace gr::chantrack {
+
+bool input_closed(gr::block& block) { return block.detail()->input(0)->done(); }
+
+bool input_ended(gr::block& block, int taken)
+{
+    const auto& reader = block.detail()->input(0);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() && reader->items_available() == taken;
+}
+
+void forward_tags(gr::block& block, int count, unsigned interpolation, std::size_t outputs,
+                  std::vector<tag_t>& scratch)
+{
+    const std::uint64_t first = block.nitems_read(0);
+    block.detail()->get_tags_in_range(scratch, 0, first, first + count, block.unique_id());
+    for (unsigned port = 0; port < outputs; ++port)
+        for (tag_t tag : scratch) {
+            tag.offset = block.nitems_written(port) + (tag.offset - first) * interpolation;
+            block.detail()->add_item_tag(port, tag);
+        }
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,143 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/check.h"
+#include "blocks/messages.h"
+#include "blocks/queued_block.h"
+
+#include <gnuradio/chantrack/channel_blocks.h>
+
+#include <atomic>
+
+namespace gr::chantrack {
+namespace {
+
+class tx_conditioner_impl final : public tx_conditioner, public QueuedBlock
+{
+public:
+    tx_conditioner_impl(const std::string& key, double backoff_db, int pad, double rms)
+        : gr::block("tx_conditioner", complex_ports(1, 1), complex_ports(1, 1)),
+          d_key(pmt::intern(key)),
+          d_bursts(!key.empty()),
+          d_pad(pad),
+          d_level(std::pow(10, -backoff_db / 20)),
+          d_gain(rms > 0 ? static_cast<float>(d_level / rms) : 0)
+    {
+    }
+
+    std::uint64_t clipped() const override { return d_clipped; }
+
+private:
+    static constexpr std::int64_t measured_samples = 8192;
+
+    void on_tag(const tag_t& tag) override
+    {
+        static const pmt::pmt_t first = pmt::intern("tx_sob"), last = pmt::intern("tx_eob");
+        if (d_bursts && tag.key == d_key && length_of(tag) > 0) {
+            end_burst();
+            d_left = length_of(tag);
+            d_opening = true;
+        } else if (!d_bursts || (tag.key != first && tag.key != last)) { // the sink takes one kind
+            d_tags.push_back(tag);
+        }
+    }
+
+    int take(const void* items, int count) override
+    {
+        if (d_bursts && d_left == 0) {
+            d_tag_warning.log(*d_logger,
+                              text("Dropped samples that no length tag '",
+                                   pmt::symbol_to_string(d_key),
+                                   "' covers. For a continuous stream, leave the key empty."));
+            d_tags.clear();
+            return count;
+        }
+        // Tags on a burst's first sample, tx_time above all, must be on its first zero.
+        for (const tag_t& tag : d_tags)
+            output().tag(tag, d_held.size());
+        d_tags.clear();
+        if (std::exchange(d_opening, false)) {
+            output().tag(d_key, pmt::from_long(d_left + 2 * d_pad));
+            zeros(d_pad);
+        }
+        std::int64_t n = std::min<std::int64_t>(
+            count, measured_samples - static_cast<std::int64_t>(d_held.size()));
+        n = d_bursts ? std::min(n, d_left) : n;
+        d_held.insert(d_held.end(), static_cast<const cfloat*>(items),
+                      static_cast<const cfloat*>(items) + n);
+        d_left -= d_bursts ? n : 0;
+        if (d_gain > 0 || d_held.size() == measured_samples || (d_bursts && d_left == 0))
+            release();
+        if (d_bursts && d_left == 0)
+            zeros(d_pad);
+        return static_cast<int>(n);
+    }
+
+    void finish() override { end_burst(); }
+
+    /// A burst that was cut short is filled up, since the sink counts on its length.
+    void end_burst()
+    {
+        release();
+        if (d_left > 0 && !d_opening)
+            zeros(std::min<std::int64_t>(d_left, 1 << 24) + d_pad);
+        d_left = 0;
+    }
+
+    void zeros(std::int64_t count) { std::fill_n(output().append<cfloat>(count), count, cfloat()); }
+
+    void measure()
+    {
+        double energy = 0, count = 0;
+        for (const cfloat sample : d_held)
+            if (is_finite(sample) && sample != cfloat()) {
+                energy += power(cdouble(sample));
+                ++count;
+            }
+        if (energy > 0)
+            d_gain = static_cast<float>(d_level / std::sqrt(energy / count));
+    }
+
+    void release()
+    {
+        if (d_gain == 0)
+            measure();
+        std::uint64_t clipped = 0;
+        auto* out = output().append<cfloat>(d_held.size());
+        for (const cfloat sample : d_held) {
+            const cfloat scaled = sample * d_gain;
+            const cfloat limited(std::clamp(scaled.real(), -1.0F, 1.0F),
+                                 std::clamp(scaled.imag(), -1.0F, 1.0F));
+            *out++ = is_finite(limited) ? limited : 0;
+            clipped += limited != scaled ? 1 : 0;
+        }
+        d_held.clear();
+        d_clipped += clipped;
+        if (clipped > 0 && d_clip_warning.due())
+            d_clip_warning.log(
+                *d_logger,
+                text(d_clipped.load(),
+                     " samples have clipped so far. Raise backoff_db, or scramble the bits."));
+    }
+
+    pmt::pmt_t d_key;
+    bool d_bursts, d_opening = false;
+    std::int64_t d_pad, d_left = 0;
+    double d_level;
+    float d_gain; // 0 until measured
+    std::vector<cfloat> d_held;
+    std::vector<tag_t> d_tags;
+    std::atomic<std::uint64_t> d_clipped{0};
+    Warning d_clip_warning, d_tag_warning;
+};
+
+} // namespace
+
+tx_conditioner::sptr tx_conditioner::make(const std::string& length_tag_key, double backoff_db,
+                                          int pad, double rms)
+{
+    require_range("backoff_db", backoff_db, 0, 100);
+    require_range("pad", pad, 0, 1 << 24);
+    require_non_negative("rms", rms);
+    return gnuradio::make_block_sptr<tx_conditioner_impl>(length_tag_key, backoff_db, pad, rms);
+}
+
+} // namespace gr::chantrack

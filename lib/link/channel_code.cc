@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "link/channel_code.h"
+
+#include <gnuradio/fec/cc_decoder.h>
+#include <gnuradio/fec/cc_encoder.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <random>
+
+namespace gr::chantrack {
+
+ChannelCode::ChannelCode(int max_bits)
+    : d_encoder(fec::code::cc_encoder::make(max_bits, 7, 2, {109, 79}, 0, CC_TERMINATED)),
+      d_decoder(fec::code::cc_decoder::make(max_bits, 7, 2, {109, 79}, 0, -1, CC_TERMINATED)),
+      d_buffer(coded_size(max_bits))
+{
+}
+
+void ChannelCode::prepare(int bits)
+{
+    if (static_cast<int>(d_order.size()) == coded_size(bits))
+        return;
+    d_encoder->set_frame_size(bits);
+    d_decoder->set_frame_size(bits);
+    // A random order suits every carrier plan, where a regular one can put neighbours on one
+    // carrier. It is part of the format, so it avoids std::shuffle, whose result is unspecified.
+    d_order.resize(coded_size(bits));
+    std::iota(d_order.begin(), d_order.end(), 0);
+    std::minstd_rand engine(d_order.size());
+    for (std::size_t i = d_order.size() - 1; i > 0; --i)
+        std::swap(d_order[i], d_order[engine() % (i + 1)]);
+}
+
+void ChannelCode::encode(const Bits& bits, Bits& coded)
+{
+    prepare(static_cast<int>(bits.size()));
+    coded = bits; // gr-fec wants its input writable
+    d_encoder->generic_work(coded.data(), d_buffer.data());
+    coded.resize(d_order.size());
+    for (std::size_t i = 0; i < d_order.size(); ++i)
+        coded[d_order[i]] = d_buffer[i];
+}
+
+void ChannelCode::decode(const float* ratios, int count, Bits& bits)
+{
+    prepare(count);
+    // The decoder keeps about five bits of each value. Ratios of a clean packet are huge, so the
+    // scale follows a mean in which no ratio counts for more than a near-certain one.
+    constexpr float certain = 16;
+    float mean = 1e-6F;
+    for (std::size_t i = 0; i < d_order.size(); ++i)
+        mean += std::min(std::abs(ratios[i]), certain) / static_cast<float>(d_order.size());
+    const float scale = 100 / mean;
+    for (std::size_t i = 0; i < d_order.size(); ++i)
+        d_buffer[i] = static_cast<std::uint8_t>(
+            128 + std::clamp(ratios[d_order[i]] * scale, -127.0F, 127.0F));
+    bits.resize(count);
+    d_decoder->generic_work(d_buffer.data(), bits.data());
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/fec/generic_decoder.h>
+#include <gnuradio/fec/generic_encoder.h>
+
+#include <cstdint>
+#include <vector>
+
+namespace gr::chantrack {
+
+/// gr-fec's terminated K = 7, rate-1/2 convolutional code, with an interleaver over the block.
+/// Bits are one a byte.
+class ChannelCode
+{
+public:
+    using Bits = std::vector<std::uint8_t>;
+
+    explicit ChannelCode(int max_bits);
+
+    static int coded_size(int bits) { return 2 * (bits + 6); }
+
+    void encode(const Bits& bits, Bits& coded);
+    /// `ratios` are positive for a 1, and there are coded_size(count) of them.
+    void decode(const float* ratios, int count, Bits& bits);
+
+private:
+    void prepare(int bits);
+
+    fec::generic_encoder::sptr d_encoder;
+    fec::generic_decoder::sptr d_decoder;
+    std::vector<int> d_order; // where each coded bit is sent
+    Bits d_buffer;
+};
+
+} // namespace gr::chantrack

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "base/random.h"
+#include "base/sinc.h"
+
+#include <gnuradio/chantrack/channel_blocks.h>
+
+namespace gr::chantrack {
+
+/// The analogue faults and the converter of a receiver. Overflows are the block's business.
+class FrontEnd
+{
+public:
+    explicit FrontEnd(const RadioConfig& config);
+
+    /// Throws std::invalid_argument, and then changes nothing.
+    void configure(const RadioConfig& config);
+    const RadioConfig& config() const { return d_config; }
+
+    /// Appends what the receiver samples. It looks sinc_reach samples ahead, until flush().
+    void process(const cfloat* in, std::size_t count, std::vector<cfloat>& out);
+    void flush(std::vector<cfloat>& out);
+
+private:
+    cfloat impair(cfloat sample);
+
+    RadioConfig d_config;
+    Random d_random;
+    std::vector<SincTaps> d_table;
+    std::vector<cfloat> d_history;
+    std::int64_t d_time; // in d_history, in units of 2^-40 samples: exact however the input is cut
+    double d_phase = 0, d_turn = 0, d_walk = 0;
+    float d_gain = 1, d_steps = 0;
+    cfloat d_quadrature; // what the Q branch takes from I and from Q
+};
+
+} // namespace gr::chantrack

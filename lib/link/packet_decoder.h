@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "link/packet_codec.h"
+#include "link/preamble_search.h"
+#include "ofdm/equalizer.h"
+
+namespace gr::chantrack {
+
+/// Finds and decodes packets in a stream, however that stream is cut.
+class PacketDecoder
+{
+public:
+    enum class Outcome { delivered, no_preamble, out_of_range, header, crc, cut_off };
+
+    /// What became of one packet, or of something that looked like one.
+    struct Result {
+        Outcome outcome = Outcome::no_preamble;
+        std::int64_t start = 0; ///< index of its first sample
+        int length = 0;         ///< samples that were read
+        double offset = 0;      ///< carrier spacings, as the sync words gave it
+        TrackerStatus status;   ///< set once there was a preamble
+        int number = 0;
+        Bytes payload;
+    };
+
+    PacketDecoder(const PacketFormat& format, const TrackerConfig& config, double max_offset);
+
+    const Band& band() const { return d_cycle.band(); }
+    Frames frames() const { return d_coded ? Frames::coded_packets : Frames::packets; }
+    /// Takes effect with the next packet.
+    void replace(std::unique_ptr<Tracker> tracker) { d_next_tracker = std::move(tracker); }
+
+    void feed(const cfloat* samples, std::size_t count) { d_store.append(samples, count); }
+    /// The stream ends or breaks here. Collect the results, then restart.
+    void close() { d_store.close(); }
+    /// `retuned`: what was learned of the receiver no longer holds.
+    void restart(bool retuned);
+    /// Null when more samples are needed. Valid until the next call of anything.
+    const Result* next();
+
+    /// Whether the samples of the last result sit on a limit.
+    bool clipped() const;
+    /// The first payload symbol's estimate and all payload points of the last result.
+    const Estimate& first_estimate() const { return d_first_estimate; }
+    const std::vector<cfloat>& points() const { return d_points.values; }
+
+private:
+    bool begin_packet(const PreambleSearch::Candidate& candidate);
+    void expect(int points);
+    bool read_symbol();
+    void collect();
+    const Result* finish(Outcome outcome);
+
+    bool d_coded;
+    CarrierCycle d_cycle;
+    PacketCodec d_codec;
+    std::vector<SymbolPlan> d_sync;
+    std::unique_ptr<Tracker> d_tracker, d_next_tracker;
+    PreambleSearch d_search;
+    SampleStore d_store;
+    Equalizer d_equalizer;
+
+    Result d_result;
+    bool d_reading = false;
+    std::int64_t d_position = 0;
+    int d_pushed = 0, d_popped = 0; // symbols; the header's first is 0
+    int d_unread = 0, d_wanted = 0; // points of the header or payload
+    int d_size = 0, d_unlocked = 0;
+    PacketCodec::Points d_points;
+    Estimate d_first_estimate;
+    std::vector<cfloat> d_symbol;
+};
+
+} // namespace gr::chantrack

@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "link/packet_codec.h"
+#include "ofdm/modulator.h"
+
+namespace gr::chantrack {
+
+/// Makes the samples of packets, at the level of digital.ofdm_tx, whose DFT is not scaled.
+class PacketEncoder
+{
+public:
+    explicit PacketEncoder(const PacketFormat& format);
+
+    /// For a payload of 1 to PacketFormat::max_bytes. Valid until the next call.
+    const std::vector<cfloat>& encode(const Bytes& payload);
+
+private:
+    void add_symbol(const SymbolPlan& plan, const CarrierList& list, const unsigned* labels,
+                    int count);
+
+    CarrierCycle d_cycle;
+    PacketCodec d_codec;
+    Modulator d_modulator;
+    std::vector<SymbolPlan> d_sync;
+    std::vector<float> d_flank; // rising
+    std::vector<unsigned> d_labels;
+    std::vector<cfloat> d_body, d_samples;
+};
+
+} // namespace gr::chantrack

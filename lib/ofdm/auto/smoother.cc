@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/auto/smoother.h"
+
+#include <numeric>
+
+namespace gr::chantrack {
+
+Smoother::Slot::Slot(const Band& band, int max_rank)
+    : estimate(band),
+      plan(band),
+      sent(band.size()),
+      slope(max_rank),
+      value(max_rank),
+      variance(padded(max_rank)),
+      c1(padded(max_rank)),
+      c2(padded(max_rank))
+{
+}
+
+Smoother::Smoother(const Band& band, int max_rank, int lag, const Subspace& subspace,
+                   Leakage& leakage)
+    : d_lag(lag),
+      d_mask((2U << std::ilogb(lag + 1)) - 1),
+      d_slots(d_mask + 1, Slot(band, max_rank)),
+      d_subspace(subspace),
+      d_leakage(leakage),
+      d_components(max_rank),
+      d_slope(band.size())
+{
+}
+
+void Smoother::correct(Components& prior, const Split& measured, float noise, float keep,
+                       float pull)
+{
+    for (auto n = d_finished; n < d_added; ++n) {
+        Slot& s = slot(n);
+        simd::kernels().smooth({s.value.out(), s.variance.data(), s.c1.data(), s.c2.data()},
+                               prior.view(), measured.in(), noise, keep, pull,
+                               padded(d_subspace.rank()));
+    }
+}
+
+void Smoother::add(const Components& state, float keep, float pull)
+{
+    Slot& s = slot(d_added++);
+    const int size = padded(d_subspace.rank());
+    s.value.assign(state.value, size);
+    s.pull = pull;
+#pragma omp simd
+    for (int d = 0; d < size; ++d) {
+        s.variance[d] = state.p11[d];
+        s.c2[d] = keep * state.p12[d] - pull * state.p11[d];
+        s.c1[d] = state.p11[d] + s.c2[d];
+    }
+    if (d_added - d_finished > d_lag)
+        finish();
+}
+
+void Smoother::add_erased()
+{
+    flush();
+    slot(d_added++).estimate.erase();
+    d_first = d_finished = d_added;
+}
+
+void Smoother::flush()
+{
+    while (d_finished < d_added)
+        finish();
+    d_first = d_added;
+}
+
+/// The neighbours on both sides give a far better slope than the filter's view of the past.
+void Smoother::cancel_leakage(std::uint64_t n)
+{
+    Slot& s = slot(n);
+    if (n > d_first && n + 1 < d_added) {
+        const auto turn_of = [&](const Slot& other, double spin) {
+            const double phase = other.estimate.phase - s.estimate.phase - spin;
+            return other.turn * phasor(std::remainder(phase, two_pi)) * (0.5F + s.pull / 12);
+        };
+        const Slot &before = slot(n - 1), &after = slot(n + 1);
+        const cfloat back = turn_of(before, -s.spin), forth = turn_of(after, s.spin);
+        for (int d = 0; d < d_subspace.rank(); ++d)
+            s.slope.set(d, times(after.value[d], forth) - times(before.value[d], back));
+    }
+    d_subspace.synthesize(s.slope, d_slope);
+    d_leakage.combine(s.plan, s.sent, d_slope, s.fft_delay, s.estimate);
+}
+
+void Smoother::finish()
+{
+    Slot& s = slot(d_finished);
+
+    const int size = padded(d_subspace.rank());
+    simd::kernels().scale(s.value.in(), s.turn.real(), s.turn.imag(), size, d_components.out());
+    const float error = std::reduce(s.variance.begin(), s.variance.begin() + d_subspace.rank());
+    d_subspace.synthesize(d_components, s.estimate.channel);
+    s.estimate.variance += error * s.error_weight;
+
+    if (s.leaks && !s.estimate.training && s.estimate.locked)
+        cancel_leakage(d_finished);
+    ++d_finished;
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,126 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+// Loops over interleaved samples, for any n. A sample's result does not depend on where it
+// falls in a vector, so a stream gives the same output however it is cut.
+
+#include "simd/vec.h"
+
+namespace gr::chantrack::simd::CHANTRACK_PATH {
+
+constexpr int pairs = width / 2;
+
+/// The first `count` floats, and zeros after them.
+inline Vec load_some(const float* from, long count)
+{
+    if (count >= width)
+        return load(from);
+#if CHANTRACK_WIDTH == 16
+    return _mm512_maskz_loadu_ps((1U << count) - 1, from);
+#else
+    Vec value{};
+    for (int i = 0; i < count; ++i)
+        value[i] = from[i];
+    return value;
+#endif
+}
+
+inline void store_some(float* to, long count, Vec value)
+{
+    if (count >= width)
+        store(to, value);
+    for (int i = 0; count < width && i < count; ++i)
+        to[i] = value[i];
+}
+
+inline Vec alternate(float even, float odd)
+{
+    Vec value;
+    for (int i = 0; i < width; ++i)
+        value[i] = i % 2 == 0 ? even : odd;
+    return value;
+}
+
+inline Vec swap_pairs(Vec a)
+{
+    using Wide = unsigned long long __attribute__((vector_size(4 * width)));
+    const Wide bits = reinterpret_cast<Wide>(a);
+    return reinterpret_cast<Vec>((bits << 32) | (bits >> 32));
+}
+
+inline void condition(const float* in, int n, float dc_re, float dc_im, float* out)
+{
+    const Vec dc = alternate(dc_re, dc_im);
+    for (long i = 0; i < 2L * n; i += width) {
+        const Vec value = load_some(in + i, 2L * n - i);
+        store_some(out + i, 2L * n - i, abs(value) < 1e12F ? value - dc : Vec{});
+    }
+}
+
+inline Sums moments(const float* in, int n)
+{
+    Vec total{}, energy{};
+    for (long i = 0; i < 2L * n; i += width) {
+        const Vec value = load_some(in + i, 2L * n - i);
+        total += value;
+        energy += value * value;
+    }
+    return {sum(total * alternate(1, 0)), sum(total * alternate(0, 1)), sum(energy)};
+}
+
+inline Sums lagged(const float* a, const float* b, int n)
+{
+    Vec real{}, imaginary{}, energy{};
+    for (long i = 0; i < 2L * n; i += width) {
+        const Vec first = load_some(a + i, 2L * n - i), second = load_some(b + i, 2L * n - i);
+        real += first * second;
+        imaginary += first * swap_pairs(second);
+        energy += first * first + second * second;
+    }
+    const Quad total = sums(real, imaginary * alternate(1, -1), energy, Vec{});
+    return {total[0], total[1], total[2] / 2};
+}
+
+inline void shift(const float* in, int n, double turns, double slope, float* out)
+{
+    constexpr int stretch = 32 * pairs; // rounding grows along the recurrence, so it starts anew
+    const Vec sign = alternate(-1, 1);
+    const Vec places = (ramp() - alternate(0, 1)) / 2;
+    const Complex advance = phasor(splat(fraction(slope * pairs)));
+    for (int start = 0; start < n; start += stretch) {
+        Complex turn = phasor(fraction(turns + slope * start) + places * fraction(slope));
+        const long end = 2L * (start + stretch < n ? start + stretch : n);
+        for (long i = 2L * start; i < end; i += width) {
+            const Vec value = load_some(in + i, end - i);
+            store_some(out + i, end - i, value * turn.re + swap_pairs(value) * turn.im * sign);
+            turn = turn * advance;
+        }
+    }
+}
+
+inline void deconvolve(const float* received, const float* sent, const float* taps, int count,
+                       int n, float* out)
+{
+    const Vec sign = alternate(-1, 1);
+    for (long i = 0; i < 2L * n; i += width) {
+        Vec rest = load_some(received + i, 2L * n - i);
+        for (long l = 0; l < 2L * count; l += 2) {
+            const Vec value = load_some(sent + i - l, 2L * n - i);
+            rest -= value * taps[l] + swap_pairs(value) * (sign * taps[l + 1]);
+        }
+        store_some(out + i, 2L * n - i, rest);
+    }
+}
+
+inline void correlate(const float* a, const float* b, int n, Out products, float* powers)
+{
+#pragma omp simd
+    for (long i = 0; i < n; ++i) {
+        const float ar = a[2 * i], ai = a[2 * i + 1], br = b[2 * i], bi = b[2 * i + 1];
+        products.re[i] += ar * br + ai * bi;
+        products.im[i] += ar * bi - ai * br;
+        powers[i] += 0.5F * (ar * ar + ai * ai + br * br + bi * bi);
+    }
+}
+
+} // namespace gr::chantrack::simd::CHANTRACK_PATH

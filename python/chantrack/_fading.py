@@ -1,0 +1,94 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The options of a fading channel, for the block and for arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._arguments import array, choice, fill, positive, whole
+from .models import MODELS, delay_profile, shaping_filter
+from .models._ar import lattice
+from .models._lattice import angles_of
+
+_SHAPING_LENGTH = 2048  # its tails fall slowly, and hold the spectrum's peaks
+
+
+@dataclass(frozen=True)
+class TapModel:
+    """How taps move, but for their speed."""
+
+    model: str
+    samp_rate: float
+    hold: int
+    order: int | None
+    ar: Sequence[float] | None
+
+    def motion(self, doppler: float) -> Any:
+        choice("model", self.model, MODELS)
+        rate = doppler / positive("samp_rate", self.samp_rate)
+        if not 0 <= rate <= 0.5:
+            raise ValueError(f"doppler is {doppler}, but must be from 0 to {self.samp_rate / 2}")
+        fdt = rate * whole("hold", self.hold, 1, 2**30)
+        motion = fill(_native.Motion(), doppler=rate)
+        if self.ar is not None:
+            motion.lattice = angles_of(self.ar).tolist()
+        elif self.model == "shaping":
+            motion.shaping = shaping_filter(1 / motion.shaping_rate, _SHAPING_LENGTH).tolist()
+        elif self.model != "jakes":
+            motion.lattice = lattice(self.model, fdt, self.order).tolist()
+        return motion
+
+
+def fading_config(
+    doppler: float,
+    samp_rate: float = 1.0,
+    delays: ArrayLike = (0,),
+    powers_db: ArrayLike | None = None,
+    model: str = "jakes",
+    hold: int = 1,
+    noise_var: float = 0.0,
+    seed: int = 0,
+    *,
+    profile: str | None = None,
+    delay_spread: float = 100e-9,
+    order: int | None = None,
+    ar: Sequence[float] | None = None,
+    k_factor: float = 0.0,
+    ray_shift: float = 0.0,
+    impulse_prob: float = 0.0,
+    impulse_var: float = 0.0,
+) -> tuple[Any, TapModel]:
+    """The C++ form of the options that `fading_channel` describes."""
+    if profile:
+        delays, powers_db = delay_profile(profile, samp_rate, delay_spread)
+    delays = array("delays", delays, float, 1)
+    taps = TapModel(model, samp_rate, hold, order, ar)
+    config = fill(
+        _native.FadingConfig(),
+        motion=taps.motion(doppler),
+        delays=delays,
+        powers_db=np.zeros(len(delays)) if powers_db is None else powers_db,
+        hold=hold,
+        k_factor=k_factor,
+        ray_shift=ray_shift,
+        noise_var=noise_var,
+        impulse_prob=impulse_prob,
+        impulse_var=impulse_var,
+        seed=whole("seed", seed, -(2**63), 2**64 - 1) % 2**64,
+    )
+    return config, taps
+
+
+def fade(
+    samples: ArrayLike, doppler: float, **options: Any
+) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
+    """What `fading_channel` makes of the samples, and each path's gain at each."""
+    return _native.fade(
+        array("samples", samples, np.complex64, 1), fading_config(doppler, **options)[0]
+    )

@@ -1,0 +1,129 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Draws the monitor, with the pyqtgraph that comes with gr-qtgui."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from PyQt5 import QtCore, QtWidgets
+
+import pyqtgraph as pg  # isort: skip  (it uses whichever Qt was imported first)
+
+Report = dict[str, Any]
+
+_HISTORY = 150  # reports in the waterfall
+_POINTS = 2000
+_COLUMNS = 512  # at most, in the waterfall
+_SILENT_TICKS = 20
+_DROPS = {"no_preamble": "no preamble", "header": "header", "crc": "CRC", "overflow": "overflow"}
+
+
+def _decibels(power: Any) -> Any:
+    return 10 * np.log10(np.maximum(power, 1e-30))
+
+
+def summary(report: Report) -> str:
+    parts = [
+        "locked" if report["locked"] else "NOT LOCKED",
+        f"SNR {report['snr_db']:.1f} dB",
+        f"Doppler {report['doppler']:.3g} Hz",
+        f"offset {report['carrier_offset']:.4g} Hz",
+    ]
+    if "delivered" in report:
+        drops = ", ".join(f"{label} {report[key]}" for key, label in _DROPS.items())
+        parts += [f"{report['delivered']} packets", f"dropped: {drops}"]
+    return "   |   ".join(parts)
+
+
+class MonitorView(QtWidgets.QWidget):
+    """Constellation, channel over frequency and time, delay profile, and a line of figures."""
+
+    def __init__(self, title: str, take: Callable[[], list[Report]]) -> None:
+        super().__init__()
+        self._take, self._prefix, self._silent = take, f"{title}:  " if title else "", 0
+        self._points = np.zeros(0, complex)
+        self._history = np.zeros((0, 0))
+        self._profile = np.zeros(0)
+        self.label = QtWidgets.QLabel(self._prefix + "waiting for a signal")
+        self.label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        canvas = pg.GraphicsLayoutWidget()
+        canvas.setBackground("w")
+        canvas.setMinimumHeight(260)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.addWidget(self.label)
+        layout.addWidget(canvas)
+
+        self._constellation = self._plot(canvas, "Equalized symbols", "I", "Q")
+        self._constellation.setAspectLocked()
+        self._dots = self._constellation.plot(
+            pen=None, symbol="o", symbolSize=2, symbolPen=None, symbolBrush="#1f5fa8"
+        )
+        self._waterfall = self._plot(
+            canvas, "Channel gain, -25 to +10 dB", "carrier", "reports ago"
+        )
+        self._waterfall.invertY()
+        self._image = pg.ImageItem(
+            axisOrder="row-major", lut=pg.colormap.get("viridis").getLookupTable()
+        )
+        self._waterfall.addItem(self._image)
+        self._delays = self._plot(canvas, "Delay profile", "samples", "dB")
+        self._delays.setYRange(-40, 2)
+        self._curve = self._delays.plot(pen=pg.mkPen("#1f5fa8", width=2))
+
+        self._timer = QtCore.QTimer(self)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start(100)
+
+    @staticmethod
+    def _plot(canvas: Any, title: str, bottom: str, left: str) -> Any:
+        plot = canvas.addPlot()
+        plot.setTitle(title, color="k")
+        for side, text in (("bottom", bottom), ("left", left)):
+            plot.getAxis(side).setTextPen("k")
+            plot.setLabel(side, text, color="k")
+        return plot
+
+    def refresh(self) -> None:
+        reports = self._take()
+        self._silent = 0 if reports else self._silent + 1
+        if self._silent == _SILENT_TICKS and self._profile.size:
+            self.label.setText(self.label.text().replace("locked", "no signal", 1))
+        if not reports:
+            return
+        for report in reports:
+            self._add(report)
+        last = reports[-1]
+        self.label.setText(self._prefix + summary(last))
+        self._dots.setData(self._points.real, self._points.imag)
+        reach = 1.8 * np.median(abs(self._points)) if self._points.size else 0
+        reach = 2 ** (np.ceil(2 * np.log2(max(reach, 0.5))) / 2)  # in steps, so that it holds still
+        self._constellation.setRange(xRange=(-reach, reach), yRange=(-reach, reach))
+        if not self._history.size:
+            return
+        size = len(last["channel"])
+        level = _decibels(self._history[self._history > 0].mean())
+        self._image.setImage(_decibels(self._history) - level, levels=(-25, 10))
+        self._image.setRect(QtCore.QRectF(-(size // 2) - 0.5, 0, size, _HISTORY))
+        delays = np.arange(self._profile.size) / 4 - size // 2
+        self._curve.setData(delays, _decibels(self._profile / self._profile.max()))
+        margin = 3 + (last["last_delay"] - last["first_delay"]) / 4
+        self._delays.setXRange(min(last["first_delay"], 0) - margin, last["last_delay"] + margin)
+
+    def _add(self, report: Report) -> None:
+        self._points = np.r_[report["symbols"], self._points][:_POINTS]
+        channel = np.asarray(report["channel"], complex)
+        used = np.flatnonzero(channel)
+        if len(used) < 2:
+            return
+        row = abs(channel[:: -(-len(channel) // _COLUMNS)]) ** 2
+        band = np.arange(used[0], used[-1] + 1)
+        taper = np.hanning(len(band) + 2)[1:-1]
+        response = np.fft.ifft(np.interp(band, used, channel[used]) * taper, 4 * len(channel))
+        profile = np.roll(abs(response) ** 2, 4 * (len(channel) // 2))
+        if self._profile.shape != profile.shape:
+            self._history, self._profile = np.zeros((_HISTORY, len(row))), profile
+        self._history = np.vstack([row, self._history[:-1]])
+        self._profile += 0.05 * (profile - self._profile)

@@ -1,0 +1,119 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The blocks of the continuous link."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .. import _native
+from .._arguments import whole
+from .._format import OfdmFormat, native_format
+from .._track import switched_config, tracker_config
+
+
+class ofdm_modulator(_native.ofdm_modulator):
+    """Bits, one a byte, to vectors of `fft_len` samples: training, then data with its pilots.
+
+    The first symbol of each frame is tagged "frame_start" with the frame's number.
+    """
+
+    def __init__(self, fmt: OfdmFormat) -> None:
+        super().__init__(native_format(fmt))
+
+
+class cp_insert(_native.cp_insert):
+    """Vectors of `fft_len` samples to a stream in which each has its cyclic prefix.
+
+    Tags go to a symbol's first sample. Those under `length_tag_key` are rescaled to samples.
+    """
+
+    def __init__(self, fft_len: int, cp_len: int, length_tag_key: str = "") -> None:
+        super().__init__(whole("fft_len", fft_len, 2), whole("cp_len", cp_len, 0), length_tag_key)
+
+
+class cp_remove(_native.cp_remove):
+    """A stream to vectors of `fft_len` samples without their prefixes.
+
+    With a `length_tag_key`, each burst starts at its tag, and samples between bursts are dropped.
+    """
+
+    def __init__(self, fft_len: int, cp_len: int, length_tag_key: str = "") -> None:
+        super().__init__(whole("fft_len", fft_len, 2), whole("cp_len", cp_len, 0), length_tag_key)
+
+
+class frame_sync(_native.frame_sync):
+    """Finds a format's frames in a raw stream, and puts them out aligned and on frequency.
+
+    Each frame is tagged "frame_start", "carrier_offset" in hertz and, if the source gives
+    times, "rx_time". Nothing comes out while there is no signal.
+
+    Args:
+        fmt: the link's format.
+        samp_rate: in hertz, until an rx_rate tag gives it.
+        max_offset: the largest carrier offset to look for, in carrier spacings.
+        delay: where the middle of the paths is put, in samples; a quarter of the prefix by
+            default. For an estimator that is told `taps`, use (taps - 1) / 2.
+    """
+
+    def __init__(
+        self,
+        fmt: OfdmFormat,
+        samp_rate: float = 1.0,
+        max_offset: float = 8.0,
+        delay: float | None = None,
+    ) -> None:
+        native = native_format(fmt)
+        super().__init__(native, samp_rate, max_offset, fmt.cp_len / 4 if delay is None else delay)
+
+
+class channel_estimator(_native.channel_estimator):
+    """Aligned samples to each data symbol's carriers, channel and error variance.
+
+    The outputs are vectors over the data carriers. With `taps`, a fourth holds the taps of every
+    symbol, training included. A "frame_start" tag restarts the estimator, unless its number
+    follows on from the last and a frame was due there. Changes of lock are tagged "locked", and
+    sent on the port "status", as is a report every `report_every` symbols.
+
+    The other arguments are those of `track`.
+    """
+
+    def __init__(
+        self,
+        fmt: OfdmFormat,
+        estimator: str = "auto",
+        observe: str = "symbol",
+        *,
+        report_every: int = 1000,
+        **options: Any,
+    ) -> None:
+        native = native_format(fmt)
+        config = tracker_config(fmt.symbol_len, estimator, observe, **options)
+        super().__init__(native, config, whole("report_every", report_every, 0))
+        self._symbol_len = fmt.symbol_len
+        self._options = {"observe": observe, **options}
+
+    def set_estimator(self, estimator: str) -> None:
+        """Go on with another estimator when the next frame opens."""
+        self._configure(switched_config(self._symbol_len, estimator, self._options))
+
+
+class one_tap_equalizer(_native.one_tap_equalizer):
+    """Carriers y, channel h and variance v to symbols and the variance of their error.
+
+    "zf" gives y / h and v / |h|^2. "mmse" shrinks both by 1 + v / (|h|^2 E|x|^2). A carrier with
+    no usable estimate gives 0 and an infinite variance.
+    """
+
+    def __init__(self, fmt: OfdmFormat, mode: str = "zf") -> None:
+        super().__init__(native_format(fmt), mode)
+
+
+class soft_demapper(_native.soft_demapper):
+    """Symbols and variances to bits, one a byte, and max-log likelihood ratios.
+
+    A ratio is positive for a 1, as gr-fec takes it. `mode` is that of the equalizer before it.
+    The variances may be left unconnected, and are then 1.
+    """
+
+    def __init__(self, fmt: OfdmFormat, mode: str = "zf") -> None:
+        super().__init__(native_format(fmt), mode)

@@ -1,0 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The published filters in plain NumPy, to read beside their equations.
+
+They are slow, and guard against nothing. The tests hold the C++ kernels to them.
+"""
+
+from ._filters import HInfinity, Kalman
+from ._learner import ModelLearner
+from ._ofdm import modulate, track_prefix
+
+__all__ = ["HInfinity", "Kalman", "ModelLearner", "modulate", "track_prefix"]

@@ -1,0 +1,96 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The thesis's link: the modulator, and the four filters on the cyclic prefix."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._format import OfdmFormat
+from ..models._lattice import angles_of, drive_share
+from ._filters import HInfinity, Kalman, Matrix
+from ._learner import ModelLearner
+
+
+def _columns(fmt: OfdmFormat, carriers: tuple[int, ...]) -> Matrix:
+    return np.array(carriers, int) + fmt.fft_len // 2
+
+
+def _data_rows(fmt: OfdmFormat, points: Matrix, first: int) -> Matrix:
+    """Rows of carriers for a frame's data symbols from number `first`."""
+    rows = np.zeros((len(points), fmt.fft_len), complex)
+    rows[:, _columns(fmt, fmt.data_carriers)] = points
+    if fmt.pilot_carriers:
+        cycle = (first + np.arange(len(points))) % len(fmt.pilot_symbols)
+        rows[:, _columns(fmt, fmt.pilot_carriers)] = fmt.pilot_symbols[cycle]
+    return rows
+
+
+def _bodies(rows: Matrix) -> Matrix:
+    return np.fft.ifft(np.fft.ifftshift(rows, axes=-1), norm="ortho")  # 4.4
+
+
+def modulate(labels: ArrayLike, fmt: OfdmFormat) -> Matrix:
+    """The samples, with training and prefixes, for labels of shape data symbols x data carriers."""
+    points = fmt.constellation[np.asarray(labels)]
+    step = fmt.data_len or len(points)
+    frames = [
+        (fmt.training_symbols, _data_rows(fmt, points[at : at + step], 0))
+        for at in range(0, len(points), step)
+    ]
+    bodies = _bodies(np.vstack([rows for frame in frames for rows in frame]))
+    return (
+        np.hstack([bodies[:, fmt.fft_len - fmt.cp_len :], bodies]).ravel().astype(np.complex64)
+    )  # 4.5
+
+
+def track_prefix(
+    samples: ArrayLike,
+    fmt: OfdmFormat,
+    estimator: str,
+    ar: ArrayLike,
+    tap_powers: ArrayLike,
+    noise_var: float,
+    gamma: float = 10.0,
+) -> Matrix:
+    """The filtered taps of each symbol, by "kalman", "hinf", "dual_kalman" or "dual_hinf".
+
+    The dual filters start from `ar`.
+    """
+    powers = np.asarray(tap_powers, float)
+    size, cp_len, training = len(powers), fmt.cp_len, fmt.training_symbols
+    gamma = gamma if estimator.endswith("hinf") else np.inf
+    kalman = (
+        HInfinity(ar, powers, gamma * powers.mean()) if np.isfinite(gamma) else Kalman(ar, powers)
+    )
+    learner = ModelLearner(ar, gamma=gamma) if estimator.startswith("dual") else None
+    share = drive_share(angles_of(ar))
+    early = (cp_len - size + 1) // 2  # the FFT has the same margin on both sides of the taps
+    steering = np.exp(
+        -2j * np.pi * np.outer(fmt.data_carriers, early + np.arange(size)) / fmt.fft_len
+    )
+
+    history, tails = [], np.zeros(cp_len, complex)
+    for n, symbol in enumerate(np.reshape(samples, (-1, fmt.symbol_len))):
+        if n:
+            kalman.predict(ar, share * powers)
+        place = n % (len(training) + fmt.data_len) if fmt.data_len else n
+        if place < len(training):
+            row = training[place]
+        else:  # decide on the body with the predicted channel, in place of 4.33
+            carriers = np.fft.fft(symbol[cp_len - early :][: fmt.fft_len], norm="ortho")
+            equalized = carriers[list(fmt.data_carriers)] / (steering @ kalman.taps)  # 4.32
+            labels = abs(equalized[:, None] - fmt.constellation).argmin(axis=1)
+            row = _data_rows(fmt, fmt.constellation[labels][None], place - len(training))[0]
+        tails = np.r_[tails[-cp_len:], _bodies(row)[-cp_len:]]
+        times = np.arange(0 if n else size - 1, cp_len)  # nothing is known before the first symbol
+        sent = tails[cp_len + times[:, None] - np.arange(size)]  # 4.23
+        kalman.update(sent, symbol[times], noise_var)
+        history.append(kalman.taps)
+
+        if learner:
+            weights = np.sum(abs(sent) ** 2, axis=0)
+            measured = kalman.taps + sent.conj().T @ (symbol[times] - sent @ kalman.taps) / weights
+            learner.step(measured, powers, noise_var / weights)
+            ar, share = learner.ar, learner.drive_share
+    return np.array(history)

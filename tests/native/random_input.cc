@@ -1,0 +1,264 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Feeds the receivers damaged signals, junk, and headers that lie about their length, in seeded
+// random formats. Most of its worth is under the sanitizers: ./run sanitize [ROUNDS]
+
+#include <gnuradio/blocks/null_sink.h>
+#include <gnuradio/blocks/vector_sink.h>
+#include <gnuradio/blocks/vector_source.h>
+#include <gnuradio/chantrack/channel_blocks.h>
+#include <gnuradio/chantrack/ofdm_blocks.h>
+#include <gnuradio/chantrack/packet_blocks.h>
+#include <gnuradio/logger.h>
+#include <gnuradio/top_block.h>
+
+#include <iostream>
+#include <random>
+
+using namespace gr::chantrack;
+
+namespace {
+
+using Samples = std::vector<gr_complex>;
+using Bytes = std::vector<std::uint8_t>;
+
+class Trial
+{
+public:
+    explicit Trial(unsigned seed) : d_engine(seed) {}
+
+    void packets();
+    void frames();
+
+private:
+    int below(int limit) { return static_cast<int>(d_engine() % static_cast<unsigned>(limit)); }
+
+    template <typename T>
+    T one_of(const std::vector<T>& values)
+    {
+        return values[below(static_cast<int>(values.size()))];
+    }
+
+    gr_complex noise() { return {d_normal(d_engine), d_normal(d_engine)}; }
+
+    Bytes bytes(int count, int limit = 256)
+    {
+        Bytes made(count);
+        for (auto& byte : made)
+            byte = below(limit);
+        return made;
+    }
+
+    Samples row(int size, const std::vector<int>& carriers, int step = 1)
+    {
+        Samples made(size);
+        for (const int carrier : carriers)
+            if (carrier % step == 0)
+                made[carrier + size / 2] = below(2) == 0 ? 1 : -1;
+        return made;
+    }
+
+    TrackerConfig tracker(int cp_len);
+    void damage(Samples& samples);
+    std::vector<gr::tag_t> source_tags(std::size_t samples);
+
+    std::mt19937 d_engine;
+    std::normal_distribution<float> d_normal;
+};
+
+void expect(bool holds, const char* fact)
+{
+    if (!holds)
+        throw std::logic_error(fact);
+}
+
+gr::tag_t make_tag(std::uint64_t offset, const char* key, const pmt::pmt_t& value)
+{
+    gr::tag_t tag;
+    tag.offset = offset;
+    tag.key = pmt::intern(key);
+    tag.value = value;
+    return tag;
+}
+
+void run(const std::vector<gr::basic_block_sptr>& chain)
+{
+    const auto top = gr::make_top_block("trial");
+    for (std::size_t i = 1; i < chain.size(); ++i)
+        top->connect(chain[i - 1], 0, chain[i], 0);
+    top->run();
+}
+
+Samples burst(const PacketFormat& format, const Bytes& payload)
+{
+    const auto sink = gr::blocks::vector_sink_c::make();
+    const gr::tag_t length =
+        make_tag(0, "length", pmt::from_long(static_cast<long>(payload.size())));
+    run({gr::blocks::vector_source_b::make(payload, false, 1, {length}),
+         packet_transmitter::make(format, "length", false), sink});
+    return sink->data();
+}
+
+TrackerConfig Trial::tracker(int cp_len)
+{
+    TrackerConfig config;
+    config.estimator = below(2) == 0 ? "auto" : one_of(estimator_names());
+    config.lag = below(10);
+    if (below(4) == 0)
+        config.taps = 1 + below(std::clamp(cp_len, 1, 8));
+    if (cp_len > 0 && config.estimator.find("kalman") != std::string::npos && below(2) == 0)
+        config.observe = "cp";
+    return config;
+}
+
+void Trial::damage(Samples& samples)
+{
+    const auto level = one_of<float>({1e-12F, 1e-3F, 1, 1, 1e4F, 1e10F});
+    const auto noise_level = one_of<float>({0, 0.01F, 1});
+    for (auto& sample : samples)
+        sample = (sample + noise() * noise_level) * level;
+    for (int hit = below(12); hit > 0 && samples.size() > 1; --hit) {
+        const auto first = samples.begin() + below(static_cast<int>(samples.size()));
+        const auto last = first + std::min<std::ptrdiff_t>(below(600), samples.end() - first - 1);
+        const auto value = one_of<float>({0, NAN, INFINITY, 1e30F, 3e38F, 1e11F, 1e-40F, level});
+        const int kind = below(3);
+        if (kind == 0)
+            samples.erase(first, last);
+        else
+            std::generate(first, last,
+                          [&] { return kind == 1 ? gr_complex(value) : noise() * value; });
+    }
+}
+
+std::vector<gr::tag_t> Trial::source_tags(std::size_t samples)
+{
+    const std::vector values{pmt::PMT_NIL,
+                             pmt::from_long(-5),
+                             pmt::from_double(NAN),
+                             pmt::from_double(1e6),
+                             pmt::make_tuple(pmt::from_uint64(below(9)), pmt::from_double(0.5)),
+                             pmt::make_tuple(pmt::from_uint64(UINT64_MAX), pmt::PMT_T)};
+    std::vector<gr::tag_t> tags;
+    for (int count = below(10); count > 0; --count)
+        tags.push_back(make_tag(
+            below(static_cast<int>(samples)),
+            one_of<const char*>({"rx_time", "rx_rate", "rx_freq", "frame_start"}), one_of(values)));
+    return tags;
+}
+
+void Trial::packets()
+{
+    PacketFormat format;
+    const int size = one_of<int>({64, 64, 96, 256});
+    std::vector<int> data, pilots;
+    for (int carrier = -size * 3 / 8; carrier <= size * 3 / 8; ++carrier)
+        if (carrier != 0)
+            (carrier % 11 == 0 ? pilots : data).push_back(carrier);
+    format.carriers = {
+        size, one_of<int>({0, 3, size / 4, size}), {data}, {pilots}, {Samples(pilots.size(), 1)}};
+    format.sync_words = {row(size, data, 2), row(size, data)};
+    format.sync_words.resize(1 + std::min(below(4), 1));
+    format.bps_payload = one_of<int>({1, 2, 3, 4, 6, 8});
+    format.scramble_bits = true;
+    format.fec = below(3) == 0;
+
+    std::vector<Bytes> sent;
+    Samples samples;
+    const auto add = [&](const Samples& part, std::size_t count) {
+        samples.insert(samples.end(), part.begin(),
+                       part.begin() + static_cast<std::ptrdiff_t>(count));
+    };
+    for (int packet = 0; packet < 6; ++packet) {
+        sent.push_back(bytes(packet % 3 == 0 ? PacketFormat::max_bytes : 1 + below(200)));
+        const Samples whole = burst(format, sent.back());
+        // A long packet cut short has a valid header that promises what never comes.
+        add(whole, packet % 3 == 0 ? std::min<std::size_t>(whole.size(), 5 * size + below(2000))
+                                   : whole.size());
+        samples.resize(samples.size() + below(300));
+    }
+    damage(samples);
+
+    // Whatever came before, a clean packet after a pause gets through.
+    const TrackerConfig config = tracker(format.carriers.cp_len);
+    const bool must_recover =
+        config.estimator == "auto" && format.carriers.cp_len == size / 4 && !config.taps;
+    const auto tags = source_tags(samples.size());
+    samples.resize(samples.size() + 3000);
+    sent.push_back(bytes(50));
+    const Samples last = burst(format, sent.back());
+    add(last, last.size());
+
+    const auto sink = gr::blocks::vector_sink_b::make();
+    run({gr::blocks::vector_source_c::make(samples, false, 1, tags),
+         packet_receiver::make(format, config, "length", "number", 8, false), sink});
+    const Bytes got = sink->data();
+    Bytes newest;
+    for (const auto& tag : sink->tags())
+        if (tag.key == pmt::intern("length")) {
+            const auto first = got.begin() + static_cast<std::ptrdiff_t>(tag.offset);
+            newest.assign(first, first + pmt::to_long(tag.value));
+            expect(std::find(sent.begin(), sent.end(), newest) != sent.end(),
+                   "only sent packets come out");
+        }
+    expect(!must_recover || newest == sent.back(), "the last, clean packet comes out");
+}
+
+void Trial::frames()
+{
+    OfdmFormat format;
+    format.fft_len = one_of<int>({2, 7, 16, 60, 128, 512});
+    format.cp_len = one_of<int>({0, 1, format.fft_len / 8, format.fft_len / 4, format.fft_len});
+    format.constellation =
+        constellation_points(one_of<const char*>({"bpsk", "qpsk", "8psk", "qam16", "qam256"}));
+    const int sparsity = one_of<int>({1, 1, 2, 9});
+    for (int carrier = -(format.fft_len / 2); carrier < (format.fft_len + 1) / 2; ++carrier)
+        if (format.data_carriers.empty() || below(sparsity) == 0)
+            (!format.data_carriers.empty() && below(16) == 0 ? format.pilot_carriers
+                                                             : format.data_carriers)
+                .push_back(carrier);
+    format.pilot_symbols = {Samples(format.pilot_carriers.size(), 1)};
+    format.training_symbols.assign(1 + below(3), row(format.fft_len, format.data_carriers));
+    format.data_len = below(4) == 0 ? std::nullopt : std::optional(1 + below(40));
+
+    FadingConfig fading;
+    fading.motion.doppler = one_of<double>({0, 1e-4, 1e-2});
+    fading.delays = {0, 0.3 * below(20)};
+    fading.powers_db = {0, -3};
+    RadioConfig radio;
+    radio.clock_offset_ppm = one_of<double>({0, 200, -200});
+    const auto sent = gr::blocks::vector_sink_c::make();
+    run({gr::blocks::vector_source_b::make(
+             bytes(800 * static_cast<int>(format.data_carriers.size()), 2)),
+         ofdm_modulator::make(format), cp_insert::make(format.fft_len, format.cp_len),
+         fading_channel::make(fading), simulated_radio::make(radio), sent});
+    Samples samples = sent->data();
+    damage(samples);
+
+    const auto sink = gr::blocks::vector_sink_c::make(format.data_carriers.size());
+    std::vector<gr::basic_block_sptr> chain{
+        gr::blocks::vector_source_c::make(samples, false, 1, source_tags(samples.size())),
+        channel_estimator::make(format, tracker(format.cp_len), 50), sink};
+    if (below(2) == 0)
+        chain.insert(chain.begin() + 1, frame_sync::make(format, 1, 2, format.cp_len / 4.0));
+    run(chain);
+    for (const gr_complex value : sink->data())
+        expect(!std::isnan(value.real()) && !std::isnan(value.imag()), "no output is NaN");
+}
+
+} // namespace
+
+int main(int argc, char** argv)
+{
+    const int rounds = argc > 1 ? std::atoi(argv[1]) : 150;
+    gr::logging::singleton().set_default_level(spdlog::level::err);
+    for (int seed = 0; seed < rounds; ++seed) {
+        try {
+            Trial(seed).packets();
+            Trial(seed).frames();
+        } catch (const std::exception& error) {
+            std::cerr << "seed " << seed << " breaks this: " << error.what() << "\n";
+            return 1;
+        }
+    }
+    std::cout << rounds << " rounds of random input survived on the " << vector_path() << " path\n";
+    return 0;
+}
