@@ -1,0 +1,192 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The commands demo, sweep, reproduce and bench."""
+
+from __future__ import annotations
+
+import itertools
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from gnuradio import gr
+
+from .._arguments import choice
+from .._track import ESTIMATORS
+from ..experiments import _bench, _choosing, _demo, _packets, _slides, _sweep, _thesis
+from ..experiments._link import CHANNELS, FORMATS, Scenario
+from ..experiments._table import Table
+from ..models import MODELS
+from ._common import CONSTELLATIONS, add_command, between
+
+_PARTS = ("thesis", "slides", "lectures", "choosing", "packets")
+
+
+def _quiet() -> None:
+    """The stock receiver logs every header that it loses."""
+    gr.logging().set_default_level(gr.log_levels.err)
+
+
+def demo(options: Namespace) -> None:
+    """Run the thesis's link in a flowgraph. It has 128 carriers 10 kHz apart, and 4 taps."""
+    if not options.output.parent.is_dir():
+        raise FileNotFoundError(f"there is no folder {options.output.parent} for the figure")
+    scenario = Scenario(
+        constellation=options.constellation,
+        model=options.model,
+        doppler=options.doppler,
+        snr_db=options.snr_db,
+        frames=20,
+    )
+    print(
+        _demo.run_demo(
+            scenario, tuple(dict.fromkeys(options.estimator)), options.seed, options.output
+        )
+    )
+    print(f"The figure is in {options.output}")
+
+
+def sweep(options: Namespace) -> None:
+    """Measure error rates against SNR or Doppler. The same command resumes an interrupted sweep."""
+    names = (
+        tuple(dict.fromkeys(values))
+        for values in (options.estimator, options.format, options.channel)
+    )
+    grid = (tuple(sorted(set(values))) for values in (options.doppler, options.snr_db))
+    rest = {
+        name: getattr(options, name)
+        for name in ("constellation", "model", "samp_rate", "impulse_prob", "frames", "seed")
+    }
+    settings = _sweep.Sweep(*itertools.chain(names, grid), **rest)  # type: ignore[arg-type]
+    try:
+        rows = _sweep.run_sweep(
+            settings, options.runs, options.output, jobs=options.jobs, scheduler=options.scheduler
+        )
+    except KeyboardInterrupt:
+        print(
+            f"The finished runs are kept in {options.output}; the same command goes on.",
+            file=sys.stderr,
+        )
+        raise
+    columns = ("format", "channel", "doppler", "snr_db", "estimator", "ber", "channel_error")
+    print(
+        Table(
+            f"{options.runs} runs of each",
+            columns,
+            [tuple(row[key] for key in columns) for row in rows],
+        )
+    )
+    print(f"results.csv, with its confidence intervals, and the plots are in {options.output}")
+
+
+def reproduce(options: Namespace) -> None:
+    """Regenerate the papers' results and the manual's. Each printed value stands beside ours."""
+    _quiet()
+    folder, quick, seed = options.output, options.quick, options.seed
+    parts = {
+        "thesis": itertools.chain(
+            _thesis.chapter_3(folder, quick, seed),
+            _thesis.chapter_4(folder, quick, seed, options.thesis_rule),
+        ),
+        "slides": _slides.slides(folder, quick, seed),
+        "lectures": _slides.lectures(),
+        "choosing": _choosing.choosing(quick, seed),
+        "packets": _packets.packet_link(quick, seed),
+    }
+    names = [choice("a part", name, _PARTS) for name in dict.fromkeys(options.parts or _PARTS)]
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        text = "\n".join(map(str, parts[name]))
+        print(text, flush=True)
+        (folder / f"{name}.md").write_text(text)
+    print(f"The tables and figures are in {folder}")
+
+
+def bench(options: Namespace) -> None:
+    """Measure speed, memory and latency."""
+    _quiet()
+    print(_bench.processor(), end="\n\n")
+    for table in _bench.benchmarks(options.quick):
+        print(table, flush=True)
+
+
+def _add_link_arguments(add: Any, model: str) -> None:
+    add("--constellation", choices=CONSTELLATIONS, default="qpsk", help="of the data")
+    add(
+        "--model",
+        choices=MODELS,
+        default=model,
+        help="of the fading; all but jakes hold the taps for a symbol",
+    )
+    add("--seed", type=between(0, 2**62), default=0, help="of the data, the fading and the noise")
+
+
+def add_commands(commands: Any) -> None:
+    add = add_command(commands, demo)
+    add("--doppler", type=float, default=100.0, help="largest shift in hertz")
+    add("--snr-db", "--snr", type=float, default=20.0, help="received power over noise")
+    add(
+        "--estimator",
+        nargs="+",
+        choices=ESTIMATORS,
+        default=_demo.SHOWN,
+        metavar="NAME",
+        help=f"of {', '.join(ESTIMATORS)}; the last is drawn",
+    )
+    _add_link_arguments(add, "ar2")
+    add("-o", "--output", type=Path, default=Path("chantrack-demo.png"), help="the figure")
+
+    add = add_command(commands, sweep)
+    add(
+        "--estimator",
+        nargs="+",
+        default=("auto", "kalman:told,observe=cp"),
+        metavar="NAME[:OPTIONS]",
+        help="options are arguments of track() as key=value, and 'told' for the true statistics",
+    )
+    add(
+        "--format", nargs="+", choices=FORMATS, default=("thesis",), help="128, 64 or 1024 carriers"
+    )
+    add("--channel", nargs="+", choices=CHANNELS, default=("equal4",), help="delay profiles")
+    add("--doppler", nargs="+", type=float, default=(100.0,), help="largest shifts in hertz")
+    add(
+        "--snr-db",
+        "--snr",
+        nargs="+",
+        type=float,
+        default=(5.0, 10.0, 15.0, 20.0, 25.0, 30.0),
+        help="on an active carrier",
+    )
+    _add_link_arguments(add, "jakes")
+    add(
+        "--samp-rate",
+        type=float,
+        help="in hertz; by default 1.28e6 for thesis, 1e6 for wlan and 15.36e6 for lte",
+    )
+    add(
+        "--impulse-prob", type=float, default=0.0, help="share of the samples with 30 dB more noise"
+    )
+    add("--frames", type=between(1, 1000), default=10, help="in a run")
+    add(
+        "--runs",
+        type=between(2, 10**6),
+        default=20,
+        help="independent channels; may be raised later",
+    )
+    add("--jobs", type=between(1, 4096), help="processes; by default one for each core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("-o", "--output", type=Path, default=Path("sweep"), help="the folder for results")
+
+    add = add_command(commands, reproduce)
+    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(_PARTS)}; by default all")
+    add("--quick", action="store_true", help="fewer runs")
+    add(
+        "--thesis-rule",
+        action="store_true",
+        help="also decide with the previous symbol's taps, as the thesis does",
+    )
+    add("--seed", type=between(0, 2**62), default=0, help="of all runs")
+    add("-o", "--output", type=Path, default=Path("reproduced"), help="the folder for results")
+
+    add = add_command(commands, bench)
+    add("--quick", action="store_true", help="short, rough runs")

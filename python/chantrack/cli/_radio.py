@@ -1,0 +1,199 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The commands tx and rx."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from argparse import BooleanOptionalAction, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._native import PacketFormat
+from .._track import ESTIMATORS
+from ..radio._stations import Receiver, Simulation, Transmitter, packet_options
+from ..radio._transfer import (
+    SMALLEST_PACKET,
+    FileAssembly,
+    PatternCheck,
+    file_packets,
+    pattern_packets,
+)
+from ..radio._uhd import Tuning
+from ._common import CONSTELLATIONS, add_command, between
+
+_RECORDED_PACKETS = 1000
+
+
+def _watch(top: Any, status: Callable[[], str], enough: Callable[[], bool] = lambda: False) -> bool:
+    """Run a flowgraph to its end, with a line of status each second. False after Ctrl-C."""
+    done = threading.Event()
+
+    def wait() -> None:
+        top.wait()
+        done.set()
+
+    top.start()
+    threading.Thread(target=wait, daemon=True).start()
+    try:
+        while not done.wait(1) and not enough():
+            print(status(), flush=True)
+    except KeyboardInterrupt:
+        return False
+    finally:
+        top.stop()
+        done.wait()
+        print(status(), flush=True)
+    return True
+
+
+def _tuning(options: Namespace) -> Tuning | None:
+    if (options.uhd is None) == (options.recording is None) and (
+        options.uhd is None or options.run is tx
+    ):
+        raise ValueError("give either --uhd ARGS for a radio, or --recording PATH")
+    if options.uhd is None:
+        return None
+    if options.freq is None:
+        raise ValueError("--uhd needs --freq, the centre frequency in hertz; there is no default")
+    return Tuning(options.uhd, options.freq, options.samp_rate, options.gain_db, options.antenna)
+
+
+def tx(options: Namespace) -> int:
+    """Send a file or a test pattern, by a USRP or into a SigMF recording."""
+    tuning = _tuning(options)
+    if tuning and options.simulate:
+        raise ValueError("--simulate is for recordings, and cannot go with --uhd")
+    if options.file:
+        file = options.file.open("rb")
+        if not file.seekable():
+            raise ValueError(
+                f"{options.file} is a pipe or device; it must be a file, to be hashed first"
+            )
+        packets = file_packets(file, options.packet_size, options.repeat)
+    else:
+        packets = pattern_packets(
+            options.packet_size, options.packets or (None if tuning else _RECORDED_PACKETS)
+        )
+    station = Transmitter(packets, packet_options(options.constellation, options.fec))
+    if tuning:
+        station.to_radio(tuning)
+    else:
+        simulation = (
+            Simulation(options.doppler, options.snr_db, options.seed) if options.simulate else None
+        )
+        station.to_recording(
+            options.recording, options.samp_rate, options.freq, options.overwrite, simulation
+        )
+    finished = _watch(station.top, station.status)
+    station.check()
+    return 0 if finished or not options.file else 130
+
+
+def rx(options: Namespace) -> int:
+    """Receive a file or the test pattern, from a USRP or a recording."""
+    tuning = _tuning(options)
+    station = Receiver(
+        packet_options(options.constellation, options.fec) | {"estimator": options.estimator}
+    )
+    if tuning:
+        station.from_radio(tuning, options.recording, options.overwrite)
+    else:
+        station.from_recording(options.recording, options.datatype, options.samp_rate)
+    pattern = PatternCheck()
+    assembly = FileAssembly(options.output, options.overwrite) if options.output else None
+    station.deliver_to(assembly.add if assembly else pattern.add, options.seconds)
+
+    def status() -> str:
+        return station.status() + (
+            f"; {pattern.missed} test packets missed" if pattern.received else ""
+        )
+
+    _watch(station.top, status, assembly.whole if assembly else lambda: False)
+    station.check()
+    if assembly:
+        problem = assembly.finish()
+        print(
+            f"chantrack: {problem}"
+            if problem
+            else f"{assembly.path}: {assembly.size} bytes, verified",
+            file=sys.stderr if problem else sys.stdout,
+        )
+        return 1 if problem else 0
+    if not station.counts()["delivered"]:
+        raise ValueError(
+            "no packet arrived; check the frequency, gain and --samp-rate, "
+            "and that --constellation and --fec are the sender's"
+        )
+    if not pattern.received:
+        print(
+            "These packets are not the test pattern. If they carry a file, save it with --output."
+        )
+    return 0
+
+
+def _add_shared(add: Any, gain_db: float) -> None:
+    add("--uhd", metavar="ARGS", help="a USRP's device arguments, such as type=b200")
+    add("--freq", type=float, help="centre frequency in hertz; required with --uhd")
+    add("--samp-rate", type=float, default=1e6, help="in hertz; a SigMF recording has its own")
+    add("--gain-db", "--gain", type=float, default=gain_db, help="of the radio")
+    add("--antenna", help="such as TX/RX or RX2")
+    add("--constellation", choices=CONSTELLATIONS, default="qpsk", help="the same at both ends")
+    add(
+        "--fec",
+        action=BooleanOptionalAction,
+        default=True,
+        help="the convolutional code, on by default; the same at both ends",
+    )
+    add("--overwrite", action="store_true", help="replace files that exist")
+
+
+def add_commands(commands: Any) -> None:
+    add = add_command(commands, tx)
+    add("file", nargs="?", type=Path, help="to send; by default a numbered test pattern")
+    add("--recording", metavar="PATH", help="write this SigMF recording in place of transmitting")
+    _add_shared(add, 0.0)
+    add(
+        "--packet-size",
+        type=between(SMALLEST_PACKET, PacketFormat.max_bytes),
+        default=1000,
+        help="in bytes",
+    )
+    add(
+        "--packets",
+        type=between(1),
+        help=f"of the pattern; by default without end, or {_RECORDED_PACKETS} into a recording",
+    )
+    add("--repeat", type=between(1), default=1, help="times that the file is sent, to fill gaps")
+    add(
+        "--simulate",
+        action="store_true",
+        help="record through a fading channel and a simulated radio",
+    )
+    add("--doppler", type=float, default=20.0, help="of the simulation, in hertz")
+    add("--snr-db", "--snr", type=float, default=30.0, help="of the simulation")
+    add("--seed", type=between(0, 2**62), default=0, help="of the simulation")
+
+    add = add_command(commands, rx)
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        help="save a file that is received; by default count the test pattern",
+    )
+    add(
+        "--recording",
+        metavar="PATH",
+        help="read this SigMF or raw file; with --uhd, write the samples there",
+    )
+    add("--datatype", help="of a raw file whose extension does not say: cf32, sc16, int8 or uint8")
+    _add_shared(add, 20.0)
+    add(
+        "--estimator",
+        choices=ESTIMATORS,
+        default="auto",
+        metavar="NAME",
+        help=f"of {', '.join(ESTIMATORS)}",
+    )
+    add("--seconds", type=float, help="of signal, after which to stop")

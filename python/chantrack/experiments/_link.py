@@ -1,0 +1,187 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One run of a simulated link on arrays, beside a receiver that knows the channel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arguments import choice
+from .._fading import fade
+from .._format import OfdmFormat
+from .._track import ESTIMATORS, track
+from ..models import PROFILES, delay_profile
+from ..reference import modulate
+
+Array = NDArray[Any]
+
+PERFECT = "perfect"
+FORMATS = {"thesis": 1.28e6, "wlan": 1e6, "lte": 15.36e6}  # with their sample rates
+_OWN_CHANNELS = {
+    "equal4": ((0, 1, 2, 3), (0, 0, 0, 0)),
+    "flat": ((0,), (0,)),
+    "indoor": ((0, 0.7, 2.3, 4.1, 6.6), (0, -2, -5, -9, -14)),
+    "echo": ((0, 14), (0, 0)),
+}
+CHANNELS = (*_OWN_CHANNELS, *PROFILES)
+_OPTIONS = ("observe", "taps", "doppler", "noise_var", "model", "gamma", "lag", "step", "predict")
+_IMPULSE_DB = 30
+
+
+def named_format(name: str, constellation: str = "qpsk") -> OfdmFormat:
+    if choice("format", name, FORMATS) == "thesis":
+        return OfdmFormat(constellation=constellation)
+    fft_len, cp_len, edge, training, data_len = (
+        (64, 16, 26, 2, 200) if name == "wlan" else (1024, 72, 300, 1, 69)
+    )
+    active = [k for k in range(-edge, edge + 1) if k]
+    pilots = [-21, -7, 7, 21] if name == "wlan" else active[6::24]
+    data = [k for k in active if k not in pilots]
+    signs = np.random.RandomState(0).choice([-1, 1], (127, len(pilots)))
+    return OfdmFormat(fft_len, cp_len, constellation, data, pilots, signs, training, data_len)
+
+
+def channel_paths(channel: str, samp_rate: float) -> tuple[Any, Any]:
+    """Delays in samples and powers in dB."""
+    choice("channel", channel, CHANNELS)
+    return _OWN_CHANNELS[channel] if channel in _OWN_CHANNELS else delay_profile(channel, samp_rate)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    format: str = "thesis"
+    constellation: str = "qpsk"
+    channel: str = "equal4"
+    model: str = "jakes"  # any other holds the taps for a symbol
+    samp_rate: float = FORMATS["thesis"]
+    doppler: float = 100.0
+    snr_db: float = 20.0  # mean power of an active carrier over the noise on it
+    impulse_prob: float = 0.0
+    frames: int = 10
+
+    @property
+    def noise_var(self) -> float:
+        return 10 ** (-self.snr_db / 10)
+
+    def fading(self, fmt: OfdmFormat) -> dict[str, Any]:
+        """As arguments of `fading_channel`."""
+        delays, powers_db = channel_paths(self.channel, self.samp_rate)
+        return {
+            "doppler": self.doppler,
+            "samp_rate": self.samp_rate,
+            "delays": delays,
+            "powers_db": powers_db,
+            "model": self.model,
+            "hold": 1 if self.model == "jakes" else fmt.symbol_len,
+            "noise_var": self.noise_var,
+            "impulse_prob": self.impulse_prob,
+            "impulse_var": self.noise_var * 10 ** (_IMPULSE_DB / 10),
+        }
+
+    def truth(self) -> dict[str, Any]:
+        """What an estimator can be told of it."""
+        delays, powers_db = channel_paths(self.channel, self.samp_rate)
+        powers = np.bincount(np.rint(delays).astype(int), 10 ** (np.array(powers_db) / 10))
+        return {
+            "doppler": self.doppler,
+            "noise_var": self.noise_var,
+            "tap_powers": powers / powers.sum(),
+        }
+
+
+def _value(text: str) -> Any:
+    try:
+        return (
+            {"true": True, "false": False, "none": None}[text.lower()]
+            if text.isalpha()
+            else float(text)
+        )
+    except (KeyError, ValueError):
+        return text
+
+
+def estimator_options(spec: str, scenario: Scenario) -> dict[str, Any]:
+    """Arguments of `track` for a text such as "kalman:told,observe=cp"."""
+    name, _, rest = spec.partition(":")
+    options = {"estimator": choice("estimator", name, ESTIMATORS), "samp_rate": scenario.samp_rate}
+    for item in filter(None, rest.split(",")):
+        key, _, text = item.partition("=")
+        if choice(f"an option of {name}", key, ("told", *_OPTIONS)) == "told":
+            options = scenario.truth() | options
+        else:
+            options[key] = _value(text)
+    return options
+
+
+def data_rows(fmt: OfdmFormat, symbols: int) -> Array:
+    training = len(fmt.training_symbols)
+    return np.arange(symbols) % (training + (fmt.data_len or symbols)) >= training
+
+
+def bit_errors(symbols: Array, labels: Array, fmt: OfdmFormat) -> int:
+    """Of the nearest points against the labels that were sent. A missing symbol counts as 0."""
+    from scipy.spatial import cKDTree
+
+    def plane(values: Array) -> Array:
+        return np.ascontiguousarray(values, np.complex64).view(np.float32).reshape(-1, 2)
+
+    symbols, points = _fitted(symbols, labels.shape), fmt.constellation
+    spacing = np.sort(abs(points[:, None] - points), axis=1)[:, 1].min()
+    far = abs(symbols - points[labels]) >= spacing / 2  # the rest are surely right
+    wrong = cKDTree(plane(points)).query(plane(symbols[far]))[1] ^ labels[far]
+    return int(np.unpackbits(wrong.astype(np.uint16).view(np.uint8)).sum())
+
+
+def _fitted(rows: Array, shape: tuple[int, ...]) -> Array:
+    return np.pad(rows[: shape[0]], ((0, max(shape[0] - len(rows), 0)), (0, 0)))
+
+
+def perfect_receiver(
+    received: Array, gains: Array, delays: Any, fmt: OfdmFormat
+) -> tuple[Array, Array]:
+    """The data carriers and their true channel, from each path's mean gain in each symbol."""
+    rows = data_rows(fmt, len(gains))
+    early = max(int(fmt.cp_len - max(delays)) // 2, 0)
+    bodies = received.reshape(len(gains), -1)[rows, fmt.cp_len - early :][:, : fmt.fft_len]
+    carriers = np.array(fmt.data_carriers)
+    found = np.fft.fft(bodies, norm="ortho")[:, carriers] * np.exp(
+        2j * np.pi * early * carriers / fmt.fft_len
+    )
+    return found, gains[rows] @ np.exp(-2j * np.pi * np.outer(delays, carriers) / fmt.fft_len)
+
+
+def run_link(
+    scenario: Scenario, estimators: tuple[str, ...], seed: tuple[int, ...]
+) -> dict[str, tuple[float, float]]:
+    """Each estimator's bit error rate and mean squared channel error, on the same samples."""
+    rng = np.random.default_rng(seed)
+    fmt = named_format(scenario.format, scenario.constellation)
+    labels = rng.integers(
+        0, len(fmt.constellation), (scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers))
+    )
+    fading = scenario.fading(fmt)
+    received, gains = fade(modulate(labels, fmt), seed=int(rng.integers(2**62)), **fading)
+    gains = gains.reshape(-1, fmt.symbol_len, gains.shape[1])[:, fmt.cp_len // 2 :][
+        :, : fmt.fft_len
+    ].mean(axis=1)
+    carriers, channel = perfect_receiver(received, gains, fading["delays"], fmt)
+    bits = labels.size * fmt.bits_per_carrier
+    results = {PERFECT: (bit_errors(carriers / channel, labels, fmt) / bits, 0.0)}
+    for spec in estimators:
+        out = track(received, fmt, channel=True, **estimator_options(spec, scenario))
+        error = np.mean(abs(_fitted(np.asarray(out.channel), channel.shape) - channel) ** 2)
+        results[spec] = bit_errors(out.symbols, labels, fmt) / bits, float(error)
+    return results
+
+
+def check(scenario: Scenario, estimators: tuple[str, ...]) -> None:
+    """Raise now whatever ValueError a run would."""
+    fmt = named_format(scenario.format, scenario.constellation)
+    if not -100 <= scenario.snr_db <= 200:
+        raise ValueError(f"snr_db is {scenario.snr_db}, but must be from -100 to 200")
+    fade([], **scenario.fading(fmt))
+    for spec in estimators:
+        track([], fmt, **estimator_options(spec, scenario))

@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Figures, drawn without a screen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._link import PERFECT
+
+_MARKERS = "osv^DxP*<>h"
+
+
+def figure(rows: int, columns: int, width: float = 5.2, height: float = 4.0) -> tuple[Any, Any]:
+    """A figure and its axes, as a flat array."""
+    from matplotlib.figure import Figure
+
+    made = Figure(figsize=(width * columns, height * rows), dpi=110, layout="constrained")
+    axes = np.ravel(made.subplots(rows, columns, squeeze=False))
+    for axis in axes:
+        axis.grid(alpha=0.3)
+    return made, axes
+
+
+def draw_curves(
+    axis: Any, x: Any, curves: Mapping[str, Any], margins: Mapping[str, Any] | None = None
+) -> None:
+    """Errors on a logarithmic scale, where a zero leaves a gap. `margins` are half-widths."""
+    for number, (name, values) in enumerate(curves.items()):
+        shown = np.where(np.asarray(values) > 0, values, np.nan)
+        if np.all(np.isnan(shown)):
+            continue
+        style = {
+            "color": f"C{number % 10}",
+            "marker": _MARKERS[number % len(_MARKERS)],
+            "fillstyle": "none",
+        }
+        style = {"color": "black", "linestyle": "--", "marker": "."} if name == PERFECT else style
+        axis.plot(x, shown, label=name.replace("$", r"\$"), **style)
+        if margins:
+            low = np.maximum(shown - margins[name], shown / 3)
+            axis.fill_between(
+                x, low, shown + margins[name], color=style["color"], alpha=0.12, linewidth=0
+            )
+    if axis.lines:
+        axis.set_yscale("log")
+        axis.legend(fontsize="small")

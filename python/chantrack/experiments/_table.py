@@ -1,0 +1,37 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A table of results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, (tuple, list)):
+        return ", ".join(map(_cell, value))
+    return (
+        ""
+        if value is None
+        else f"{value:.4g}"
+        if isinstance(value, (float, complex))
+        else str(value)
+    )
+
+
+@dataclass
+class Table:
+    title: str
+    header: tuple[str, ...]
+    rows: list[tuple[Any, ...]] = field(default_factory=list)
+
+    def add(self, *row: Any) -> None:
+        self.rows.append(row)
+
+    def __str__(self) -> str:
+        """As Markdown, which reads well in a terminal too."""
+        cells = [[_cell(value) for value in row] for row in (self.header, *self.rows)]
+        widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+        cells.insert(1, ["-" * width for width in widths])
+        lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells]
+        return "\n".join([self.title, "", *lines, ""])
