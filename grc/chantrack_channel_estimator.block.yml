@@ -1,0 +1,162 @@
+id: chantrack_channel_estimator
+label: Channel Estimator
+category: '[Channel Tracking]/Continuous Link'
+flags: [python]
+
+parameters:
+- id: fmt
+  label: Format
+  dtype: raw
+  default: fmt
+- id: estimator
+  label: Estimator
+  dtype: raw
+  default: '''auto'''
+  options: ['''auto''', '''kalman''', '''hinf''', '''dual_kalman''', '''dual_hinf''', '''ls''', '''lms''',
+    '''rls''', '''pilot_ls''', '''lmmse''', '''sta''']
+  option_labels: [Default tracker, Kalman, H-infinity, Dual Kalman, Dual H-infinity, Least squares, LMS,
+    RLS, Pilot least squares, Low-rank LMMSE, Spectral-temporal averaging]
+- id: observe
+  label: Observe
+  dtype: enum
+  default: '''symbol'''
+  options: ['''symbol''', '''cp''']
+  option_labels: [Whole symbol, Prefix alone]
+  hide: ${ 'all' if estimator in ('auto', 'pilot_ls', 'lmmse', 'sta') else 'none' }
+- id: samp_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: taps
+  label: 'Taps (0: learn)'
+  category: Tuning
+  dtype: int
+  default: '0'
+  hide: part
+- id: doppler
+  label: Doppler (Hz)
+  category: Tuning
+  dtype: raw
+  default: None
+  hide: ${ 'part' if estimator in ('auto', *('kalman', 'hinf', 'dual_kalman', 'dual_hinf')) else 'all'
+    }
+- id: noise_var
+  label: Noise variance
+  category: Tuning
+  dtype: raw
+  default: None
+  hide: part
+- id: tap_powers
+  label: Tap powers
+  category: Tuning
+  dtype: raw
+  default: None
+  hide: ${ 'part' if estimator in ('auto', *('kalman', 'hinf', 'dual_kalman', 'dual_hinf')) else 'all'
+    }
+- id: model
+  label: Model
+  category: Tuning
+  dtype: enum
+  default: '''ar2'''
+  options: ['''ar2''', '''tuned_ar2''', '''gauss_markov''', '''yule_walker''', '''truncated_ar''']
+  option_labels: [The thesis's AR-2, Tuned AR-2, Gauss-Markov, Yule-Walker, Truncated AR]
+  hide: ${ 'part' if doppler is not None and estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf')
+    else 'all' }
+- id: gamma
+  label: Gamma
+  category: Tuning
+  dtype: real
+  default: '10'
+  hide: ${ 'part' if 'hinf' in str(estimator) else 'all' }
+- id: lag
+  label: Smoothing lag (symbols)
+  category: Tuning
+  dtype: int
+  default: '4'
+  hide: ${ 'part' if estimator == 'auto' else 'all' }
+- id: step
+  label: Step
+  category: Tuning
+  dtype: real
+  default: '0.5'
+  hide: ${ 'part' if estimator in ('lms', 'rls', 'sta') else 'all' }
+- id: report_every
+  label: Symbols between reports
+  dtype: int
+  default: '1000'
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: carriers
+  domain: stream
+  dtype: complex
+  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+- label: channel
+  domain: stream
+  dtype: complex
+  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  optional: true
+- label: variance
+  domain: stream
+  dtype: float
+  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  optional: true
+- label: taps
+  domain: stream
+  dtype: complex
+  vlen: ${ max(taps, 1) }
+  optional: true
+  hide: ${ taps == 0 }
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ hasattr(fmt, 'data_carriers') }
+- ${ 0 <= taps <= getattr(fmt, 'cp_len', 0) + 1 }
+- ${ report_every >= 0 }
+- ${ samp_rate > 0 }
+- ${ gamma > 0 }
+- ${ 0 <= lag <= 256 }
+- ${ 0 < step <= 1 }
+- ${ doppler is None or doppler >= 0 }
+- ${ noise_var is None or noise_var >= 0 }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: |-
+    chantrack.channel_estimator(
+        ${fmt},
+        estimator=${estimator},
+        observe='symbol' if ${estimator} in ('auto', 'pilot_ls', 'lmmse', 'sta') else ${observe},
+        taps=${taps} or None,
+        samp_rate=${samp_rate},
+        doppler=${doppler},
+        noise_var=${noise_var},
+        tap_powers=${tap_powers},
+        model='ar2' if ${doppler} is None else ${model},
+        gamma=${gamma},
+        lag=${lag},
+        step=${step},
+        report_every=${report_every},
+    )
+  callbacks:
+  - set_estimator(${estimator})
+
+documentation: |
+  In: samples that start at a frame's first prefix, or come from Frame Sync. Out: each data
+  symbol's carriers, their channel and the variance of what remains, for the One-Tap Equalizer.
+  With Taps given, also the taps of every symbol.
+
+  The default tracker needs nothing from the Tuning tab. Every estimator learns what is left at
+  None, and the estimator can be changed while the flowgraph runs.
+
+  The status port reports lock, SNR, Doppler and the AR model, and feeds the Link Monitor.
+
+file_format: 1

@@ -1,0 +1,45 @@
+id: chantrack_cp_insert
+label: Prefix Insert
+category: '[Channel Tracking]/Continuous Link'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: fmt.fft_len
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: fmt.cp_len
+- id: length_tag_key
+  label: Length tag key
+  dtype: string
+  default: '""'
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  vlen: ${ fft_len }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ 2 <= fft_len <= 65536 }
+- ${ 0 <= cp_len <= fft_len }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: chantrack.cp_insert(${fft_len}, ${cp_len}, ${length_tag_key})
+
+documentation: |
+  In: OFDM symbols. Out: a stream in which each has its cyclic prefix.
+
+  For bursts, give the length tag's key, and the tag is rescaled to samples.
+
+file_format: 1

@@ -1,0 +1,45 @@
+id: chantrack_cp_remove
+label: Prefix Remove
+category: '[Channel Tracking]/Continuous Link'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: fmt.fft_len
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: fmt.cp_len
+- id: length_tag_key
+  label: Length tag key
+  dtype: string
+  default: '""'
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  vlen: ${ fft_len }
+
+asserts:
+- ${ 2 <= fft_len <= 65536 }
+- ${ 0 <= cp_len <= fft_len }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: chantrack.cp_remove(${fft_len}, ${cp_len}, ${length_tag_key})
+
+documentation: |
+  In: a stream of OFDM symbols. Out: each without its cyclic prefix.
+
+  With a length tag's key, each burst starts at its tag, and samples between bursts are dropped.
+
+file_format: 1

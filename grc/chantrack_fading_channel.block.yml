@@ -1,0 +1,149 @@
+id: chantrack_fading_channel
+label: Fading Channel
+category: '[Channel Tracking]/Channels'
+flags: [python]
+
+parameters:
+- id: doppler
+  label: Doppler (Hz)
+  dtype: real
+  default: '100'
+- id: samp_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: noise_var
+  label: Noise variance
+  dtype: real
+  default: '0'
+- id: profile
+  label: Profile
+  dtype: enum
+  default: None
+  options: [None, '''EPA''', '''EVA''', '''ETU''', '''TDL-A''', '''TDL-B''', '''TDL-C''']
+  option_labels: [Own delays, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C]
+- id: delays
+  label: Delays (samples)
+  dtype: real_vector
+  default: '[0, 1, 2, 3]'
+  hide: ${ 'none' if profile == 'None' else 'all' }
+- id: powers_db
+  label: Powers (dB)
+  dtype: real_vector
+  default: '[0, 0, 0, 0]'
+  hide: ${ 'part' if profile == 'None' else 'all' }
+- id: delay_spread
+  label: Delay spread (s)
+  dtype: real
+  default: 100e-9
+  hide: ${ 'part' if 'TDL' in profile else 'all' }
+- id: model
+  label: Model
+  dtype: enum
+  default: '''jakes'''
+  options: ['''jakes''', '''shaping''', '''ar2''', '''tuned_ar2''', '''gauss_markov''', '''yule_walker''',
+    '''truncated_ar''']
+  option_labels: [Jakes, Shaping filter, The thesis's AR-2, Tuned AR-2, Gauss-Markov, Yule-Walker, Truncated
+      AR]
+- id: order
+  label: Order
+  dtype: int
+  default: '8'
+  hide: ${ 'part' if 'yule' in model or 'truncated' in model else 'all' }
+- id: hold
+  label: Hold (samples)
+  dtype: int
+  default: '1'
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: k_factor
+  label: Rician K
+  category: Ray and impulses
+  dtype: real
+  default: '0'
+  hide: part
+- id: ray_shift
+  label: Ray shift over Doppler
+  category: Ray and impulses
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if k_factor > 0 else 'all' }
+- id: impulse_prob
+  label: Impulse probability
+  category: Ray and impulses
+  dtype: real
+  default: '0'
+  hide: part
+- id: impulse_var
+  label: Impulse variance
+  category: Ray and impulses
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if impulse_prob > 0 else 'all' }
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+- label: gains
+  domain: stream
+  dtype: complex
+  vlen: '${ {''None'': len(delays), ''EPA'': 7, ''EVA'': 9, ''ETU'': 9, ''TDL-C'': 24}.get(profile.strip("''"),
+    23) }'
+  optional: true
+
+asserts:
+- ${ 0 <= doppler <= samp_rate / 2 }
+- ${ 'jakes' in model or 'shaping' in model or doppler * hold <= samp_rate / 4 }
+- ${ len(delays) == len(powers_db) > 0 }
+- ${ min(delays) >= 0 }
+- ${ hold >= 1 }
+- ${ noise_var >= 0 }
+- ${ k_factor >= 0 }
+- ${ -1 <= ray_shift <= 1 }
+- ${ 0 <= impulse_prob <= 1 }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: |-
+    chantrack.fading_channel(
+        doppler=${doppler},
+        samp_rate=${samp_rate},
+        delays=${delays},
+        powers_db=${powers_db},
+        model=${model},
+        hold=${hold},
+        noise_var=${noise_var},
+        seed=${seed},
+        profile=${profile},
+        delay_spread=${delay_spread},
+        order=${order},
+        k_factor=${k_factor},
+        ray_shift=${ray_shift},
+        impulse_prob=${impulse_prob},
+        impulse_var=${impulse_var},
+    )
+  callbacks:
+  - set_doppler(${doppler})
+  - set_noise_var(${noise_var})
+
+documentation: |
+  Multipath fading with noise. The powers are scaled to a total of 1, and the output has no
+  latency. Doppler and noise can be changed while it runs.
+
+  Hold: samples between steps of the taps; a symbol's length for block fading. The AR models take
+  one step a hold.
+
+  The optional output holds each path's true gain at each sample.
+
+file_format: 1

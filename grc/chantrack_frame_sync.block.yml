@@ -1,0 +1,55 @@
+id: chantrack_frame_sync
+label: Frame Sync
+category: '[Channel Tracking]/Continuous Link'
+flags: [python]
+
+parameters:
+- id: fmt
+  label: Format
+  dtype: raw
+  default: fmt
+- id: samp_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: max_offset
+  label: Largest offset (carriers)
+  dtype: real
+  default: '8'
+  hide: part
+- id: delay
+  label: Middle of the paths (samples)
+  dtype: raw
+  default: None
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ hasattr(fmt, 'data_carriers') }
+- ${ samp_rate > 0 }
+- ${ max_offset >= 0.5 }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: chantrack.frame_sync(${fmt}, ${samp_rate}, ${max_offset}, ${delay})
+
+documentation: |
+  In: raw samples. Out: the format's frames, aligned and on frequency, for the Channel Estimator.
+  Nothing comes out while there is no signal.
+
+  Each frame is tagged frame_start, carrier_offset and, if the source gives times, rx_time.
+
+  Middle of the paths: None for a quarter of the prefix. If the estimator is told its taps, use
+  (taps - 1) / 2.
+
+file_format: 1

@@ -1,0 +1,91 @@
+id: chantrack_gain_tracker
+label: Gain Tracker
+category: '[Channel Tracking]/Single Carrier'
+flags: [python]
+
+parameters:
+- id: paths
+  label: Paths
+  dtype: int
+  default: '1'
+- id: estimator
+  label: Estimator
+  dtype: enum
+  default: '''kalman'''
+  options: ['''kalman''', '''hinf''', '''dual_kalman''', '''dual_hinf''']
+  option_labels: [Kalman, H-infinity, Dual Kalman, Dual H-infinity]
+- id: ar
+  label: AR model
+  dtype: raw
+  default: None
+- id: order
+  label: Order
+  dtype: int
+  default: '2'
+  hide: ${ 'part' if ar is None else 'all' }
+- id: drive_var
+  label: Drive variance
+  dtype: raw
+  default: None
+  hide: part
+- id: noise_var
+  label: Noise variance
+  dtype: raw
+  default: None
+  hide: part
+- id: horizon
+  label: Steps ahead
+  dtype: int
+  default: '1'
+  hide: part
+- id: gamma
+  label: Gamma
+  dtype: real
+  default: '10'
+  hide: ${ 'part' if 'hinf' in estimator else 'all' }
+
+inputs:
+- label: noisy
+  domain: stream
+  dtype: complex
+  vlen: ${ paths }
+
+outputs:
+- label: filtered
+  domain: stream
+  dtype: complex
+  vlen: ${ paths }
+- label: predicted
+  domain: stream
+  dtype: complex
+  vlen: ${ paths }
+  optional: true
+
+asserts:
+- ${ paths >= 1 }
+- ${ 1 <= order <= 32 }
+- ${ horizon >= 1 }
+- ${ gamma > 0 }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: |-
+    chantrack.gain_tracker(
+        ${paths},
+        ${estimator},
+        ar=${ar},
+        order=${order},
+        drive_var=${drive_var},
+        noise_var=${noise_var},
+        horizon=${horizon},
+        gamma=${gamma},
+    )
+
+documentation: |
+  In: noisy measurements of fading gains, with NaN for a missing one. Out: the filtered and the
+  predicted gains. Whatever is left at None is learned.
+
+  AR model: one, or a row for each path. Drive variance: one, one for each path, or a covariance
+  matrix.
+
+file_format: 1

@@ -1,0 +1,36 @@
+id: chantrack_link_monitor
+label: QT GUI Link Monitor
+category: '[Channel Tracking]/Meters'
+flags: [python]
+
+parameters:
+- id: title
+  label: Title
+  dtype: string
+  default: '""'
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- id: status
+  domain: message
+
+templates:
+  imports: from gnuradio import chantrack
+  make: |-
+    chantrack.link_monitor(${title})
+    <% win = 'self._%s_win' % id %>\
+    ${win} = self.${id}.widget()
+    ${gui_hint() % win}
+
+documentation: |
+  Connect it to the status port of the Channel Estimator or the OFDM Packet Receiver. It shows the
+  constellation, the channel over frequency and time, the delay profile, and SNR, Doppler, lock
+  and packet counts.
+
+  It never holds up the stream.
+
+file_format: 1

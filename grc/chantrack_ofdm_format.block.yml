@@ -1,0 +1,77 @@
+id: chantrack_ofdm_format
+label: OFDM Format
+category: '[Channel Tracking]/Continuous Link'
+flags: [python, show_id]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '128'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+- id: constellation
+  label: Constellation
+  dtype: raw
+  default: '''qpsk'''
+  options: ['''bpsk''', '''qpsk''', '''8psk''', '''qam16''', '''qam64''', '''qam256''']
+  option_labels: [bpsk, qpsk, 8psk, qam16, qam64, qam256]
+- id: data_carriers
+  label: Data carriers
+  dtype: raw
+  default: None
+  hide: part
+- id: pilot_carriers
+  label: Pilot carriers
+  dtype: raw
+  default: ()
+  hide: part
+- id: pilot_symbols
+  label: Pilot symbols
+  dtype: raw
+  default: ()
+  hide: ${ 'part' if pilot_carriers else 'all' }
+- id: training_symbols
+  label: Training symbols
+  dtype: raw
+  default: '10'
+- id: data_len
+  label: Data symbols
+  dtype: raw
+  default: '90'
+
+asserts:
+- ${ 2 <= fft_len <= 65536 }
+- ${ 0 <= cp_len <= fft_len }
+
+value: ${ chantrack.OfdmFormat(fft_len=fft_len, cp_len=cp_len, constellation=constellation, data_carriers=data_carriers,
+  pilot_carriers=pilot_carriers, pilot_symbols=pilot_symbols, training_symbols=training_symbols, data_len=data_len)
+  }
+
+templates:
+  imports: from gnuradio import chantrack
+  var_make: |-
+    self.${id} = ${id} = chantrack.OfdmFormat(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        constellation=${constellation},
+        data_carriers=${data_carriers},
+        pilot_carriers=${pilot_carriers},
+        pilot_symbols=${pilot_symbols},
+        training_symbols=${training_symbols},
+        data_len=${data_len},
+    )
+
+documentation: |
+  The layout of a link, for the blocks that take a Format. A frame is the training symbols, then
+  the data symbols.
+
+  Carriers are signed, with DC at 0. Data carriers: None for all but the pilots. Pilot symbols:
+  one row for each data symbol; rows cycle.
+
+  Training symbols: a count, or rows of FFT length with DC in the middle. Data symbols: None if
+  the training never repeats.
+
+file_format: 1

@@ -1,0 +1,254 @@
+id: chantrack_ofdm_rx
+label: OFDM Packet Receiver
+category: '[Channel Tracking]/Packets'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '64'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+- id: packet_length_tag_key
+  label: Length tag key
+  dtype: string
+  default: packet_length
+  hide: part
+- id: bps_header
+  label: Header
+  dtype: enum
+  default: '1'
+  options: ['1', '2', '3', '4', '6', '8']
+  option_labels: [BPSK, QPSK, 8-PSK, 16-QAM, 64-QAM, 256-QAM]
+  hide: part
+- id: bps_payload
+  label: Payload
+  dtype: enum
+  default: '1'
+  options: ['1', '2', '3', '4', '6', '8']
+  option_labels: [BPSK, QPSK, 8-PSK, 16-QAM, 64-QAM, 256-QAM]
+- id: scramble_bits
+  label: Scramble bits
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: fec
+  label: Convolutional code
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: own_plan
+  label: Own carrier plan
+  category: Carriers
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: occupied_carriers
+  label: Occupied carriers
+  category: Carriers
+  dtype: raw
+  default: ([*range(-24, 0), *range(1, 25)],)
+  hide: ${ 'part' if own_plan else 'all' }
+- id: pilot_carriers
+  label: Pilot carriers
+  category: Carriers
+  dtype: raw
+  default: ((),)
+  hide: ${ 'part' if own_plan else 'all' }
+- id: pilot_symbols
+  label: Pilot symbols
+  category: Carriers
+  dtype: raw
+  default: ((),)
+  hide: ${ 'part' if own_plan else 'all' }
+- id: sync_word1
+  label: Sync word 1
+  category: Carriers
+  dtype: raw
+  default: None
+  hide: part
+- id: sync_word2
+  label: Sync word 2
+  category: Carriers
+  dtype: raw
+  default: None
+  hide: part
+- id: pdu_output
+  label: PDUs only
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: max_offset
+  label: Largest offset (carriers)
+  dtype: real
+  default: '8'
+  hide: part
+- id: debug_log
+  label: Log every packet
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: estimator
+  label: Estimator
+  dtype: raw
+  default: '''auto'''
+  options: ['''auto''', '''kalman''', '''hinf''', '''dual_kalman''', '''dual_hinf''', '''ls''', '''lms''',
+    '''rls''', '''pilot_ls''', '''lmmse''', '''sta''']
+  option_labels: [Default tracker, Kalman, H-infinity, Dual Kalman, Dual H-infinity, Least squares, LMS,
+    RLS, Pilot least squares, Low-rank LMMSE, Spectral-temporal averaging]
+- id: observe
+  label: Observe
+  dtype: enum
+  default: '''symbol'''
+  options: ['''symbol''', '''cp''']
+  option_labels: [Whole symbol, Prefix alone]
+  hide: ${ 'all' if estimator in ('auto', 'pilot_ls', 'lmmse', 'sta') else 'none' }
+- id: samp_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: taps
+  label: 'Taps (0: learn)'
+  category: Tuning
+  dtype: int
+  default: '0'
+  hide: part
+- id: doppler
+  label: Doppler (Hz)
+  category: Tuning
+  dtype: raw
+  default: None
+  hide: ${ 'part' if estimator in ('auto', *('kalman', 'hinf', 'dual_kalman', 'dual_hinf')) else 'all'
+    }
+- id: noise_var
+  label: Noise variance
+  category: Tuning
+  dtype: raw
+  default: None
+  hide: part
+- id: tap_powers
+  label: Tap powers
+  category: Tuning
+  dtype: raw
+  default: None
+  hide: ${ 'part' if estimator in ('auto', *('kalman', 'hinf', 'dual_kalman', 'dual_hinf')) else 'all'
+    }
+- id: model
+  label: Model
+  category: Tuning
+  dtype: enum
+  default: '''ar2'''
+  options: ['''ar2''', '''tuned_ar2''', '''gauss_markov''', '''yule_walker''', '''truncated_ar''']
+  option_labels: [The thesis's AR-2, Tuned AR-2, Gauss-Markov, Yule-Walker, Truncated AR]
+  hide: ${ 'part' if doppler is not None and estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf')
+    else 'all' }
+- id: gamma
+  label: Gamma
+  category: Tuning
+  dtype: real
+  default: '10'
+  hide: ${ 'part' if 'hinf' in str(estimator) else 'all' }
+- id: lag
+  label: Smoothing lag (symbols)
+  category: Tuning
+  dtype: int
+  default: '4'
+  hide: ${ 'part' if estimator == 'auto' else 'all' }
+- id: step
+  label: Step
+  category: Tuning
+  dtype: real
+  default: '0.5'
+  hide: ${ 'part' if estimator in ('lms', 'rls', 'sta') else 'all' }
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: out
+  domain: stream
+  dtype: byte
+  hide: ${ pdu_output }
+- id: pdus
+  domain: message
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ 4 <= fft_len <= 65536 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ own_plan or fft_len >= 54 }
+- ${ len(packet_length_tag_key) > 0 }
+- ${ max_offset >= 0.5 }
+- ${ 0 <= taps <= cp_len + 1 }
+- ${ samp_rate > 0 }
+- ${ gamma > 0 }
+- ${ 0 <= lag <= 256 }
+- ${ 0 < step <= 1 }
+- ${ doppler is None or doppler >= 0 }
+- ${ noise_var is None or noise_var >= 0 }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: |-
+    chantrack.ofdm_rx(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        packet_length_tag_key=${packet_length_tag_key},
+    % if str(own_plan) == 'True':
+        occupied_carriers=${occupied_carriers},
+        pilot_carriers=${pilot_carriers},
+        pilot_symbols=${pilot_symbols},
+    % endif
+        bps_header=${bps_header},
+        bps_payload=${bps_payload},
+        sync_word1=${sync_word1},
+        sync_word2=${sync_word2},
+        scramble_bits=${scramble_bits},
+        fec=${fec},
+        pdu_output=${pdu_output},
+        max_offset=${max_offset},
+        debug_log=${debug_log},
+        estimator=${estimator},
+        observe='symbol' if ${estimator} in ('auto', 'pilot_ls', 'lmmse', 'sta') else ${observe},
+        taps=${taps} or None,
+        samp_rate=${samp_rate},
+        doppler=${doppler},
+        noise_var=${noise_var},
+        tap_powers=${tap_powers},
+        model='ar2' if ${doppler} is None else ${model},
+        gamma=${gamma},
+        lag=${lag},
+        step=${step},
+    )
+  callbacks:
+  - set_estimator(${estimator})
+
+documentation: |
+  In: raw samples. Out: the packets that pass their CRC, as tagged bytes and as PDUs, each with
+  packet_num, snr_db, carrier_offset, doppler and rx_time. It takes the place of GNU Radio's OFDM
+  Receiver.
+
+  The default tracker needs nothing from the Tuning tab. Every estimator learns what is left at
+  None, and the estimator can be changed while the flowgraph runs.
+
+  The status port feeds the Link Monitor.
+
+file_format: 1

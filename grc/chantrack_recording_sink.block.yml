@@ -1,0 +1,57 @@
+id: chantrack_recording_sink
+label: Recording Sink
+category: '[Channel Tracking]/Radio'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_save
+- id: samp_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: center_freq
+  label: Centre frequency (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+- id: datatype
+  label: Sample type
+  dtype: enum
+  default: '''cf32'''
+  options: ['''cf32''', '''sc16''']
+  option_labels: [cf32, sc16]
+- id: overwrite
+  label: Overwrite
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ len(path) > 0 }
+- ${ samp_rate > 0 }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: |-
+    chantrack.recording_sink(
+        ${path},
+        ${samp_rate},
+        ${center_freq},
+        ${datatype},
+        ${overwrite},
+    )
+
+documentation: |
+  Writes a SigMF recording. A gap or retune that the source tags starts a new capture segment.
+
+file_format: 1

@@ -1,0 +1,49 @@
+id: chantrack_soft_demapper
+label: Soft Demapper
+category: '[Channel Tracking]/Continuous Link'
+flags: [python]
+
+parameters:
+- id: fmt
+  label: Format
+  dtype: raw
+  default: fmt
+- id: mode
+  label: Equalizer
+  dtype: enum
+  default: '''zf'''
+  options: ['''zf''', '''mmse''']
+  option_labels: [Zero-forcing, MMSE]
+
+inputs:
+- label: symbols
+  domain: stream
+  dtype: complex
+  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+- label: variance
+  domain: stream
+  dtype: float
+  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  optional: true
+
+outputs:
+- label: bits
+  domain: stream
+  dtype: byte
+- label: llr
+  domain: stream
+  dtype: float
+  optional: true
+
+asserts:
+- ${ hasattr(fmt, 'data_carriers') }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: chantrack.soft_demapper(${fmt}, ${mode})
+
+documentation: |
+  In: symbols and their variances. Out: bits, one a byte, and log-likelihood ratios, which are
+  positive for a 1 as the FEC decoders take them.
+
+file_format: 1

@@ -1,0 +1,44 @@
+id: chantrack_training_ls
+label: Training Least Squares
+category: '[Channel Tracking]/Single Carrier'
+flags: [python]
+
+parameters:
+- id: training
+  label: Training
+  dtype: complex_vector
+  default: '[1, 1, 1, -1, -1, 1, -1, 1]'
+- id: taps
+  label: Taps
+  dtype: int
+  default: '1'
+- id: length
+  label: Samples received
+  dtype: int
+  default: '8'
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  vlen: ${ length }
+
+outputs:
+- label: taps
+  domain: stream
+  dtype: complex
+  vlen: ${ taps }
+
+asserts:
+- ${ taps >= 1 }
+- ${ len(training) <= length < len(training) + taps }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: chantrack.training_ls(${training}, ${taps}, ${length})
+
+documentation: |
+  In: a training sequence as received, with up to taps - 1 samples of its tail. Out: the channel's
+  least-squares taps.
+
+file_format: 1
