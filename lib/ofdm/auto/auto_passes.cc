@@ -92,6 +92,7 @@ void AutoTracker::iterate(const SymbolPlan& plan, Pass& pass)
         pass.noise += leak;
     const int most = plan.is_training() || !d_lock.locked() ? 8 : 6;
     bool cleaned = false;
+    double last_change = infinity;
     for (int count = 1;; ++count) {
         const double assumed_noise = pass.noise;
         measure(plan, cleaned ? d_cleaned : d_carriers, pass);
@@ -106,6 +107,10 @@ void AutoTracker::iterate(const SymbolPlan& plan, Pass& pass)
         const int least = d_symbols == 0 ? 2 : !pass.leaks ? 1 : leak > 2 * noise() ? 3 : 2;
         if (count == most || (count >= least && settled(plan, pass, change, assumed_noise)))
             return;
+        // A large point at the band's edge makes the step overshoot there, more with each pass.
+        if (change > 0.8 * std::exchange(last_change, change) && sure())
+            pass.damping += 1;
+
         d_subspace.synthesize(d_guess, d_channel);
         if (pass.leaks || cleaned) {
             d_subspace.synthesize(d_change, d_slope);
@@ -134,8 +139,7 @@ void AutoTracker::start_guess(const SymbolPlan& plan, Pass& pass)
 bool AutoTracker::settled(const SymbolPlan& plan, const Pass& pass, double change,
                           double assumed_noise) const
 {
-    const bool sure = d_decisions.fit.information > 0.95F * d_decisions.fit.weight;
-    if (change > (sure ? 0.3 : 0.05) * pass.noise)
+    if (change > (sure() ? 0.3 : 0.05) * pass.noise)
         return false;
     if (d_symbols == 0)
         return pass.noise > 0.7 * assumed_noise;
@@ -168,8 +172,8 @@ void AutoTracker::measure(const SymbolPlan& plan, const Split& carriers, Pass& p
     pass.residual = std::max({before - explained, least, 1e-6 * before, noise_floor()});
     pass.noise = std::max(d_noise.of_symbol(pass.residual, freedom()), noise_floor());
     simd::kernels().subtract(d_guess.in(), d_measured.in(),
-                             static_cast<float>(-1 / pass.information), padded(rank),
-                             d_measured.out());
+                             static_cast<float>(-1 / (pass.information * (1 + pass.damping))),
+                             padded(rank), d_measured.out());
 }
 
 /// Takes the common phase out of the measurement and updates the best model with it.

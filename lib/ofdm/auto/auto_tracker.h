@@ -38,6 +38,7 @@ private:
         double information; // of a carrier, times the noise
         double error;       // of the guess on a carrier
         double energy;      // of the guess
+        double damping;     // of the Newton step
 
         double turn;      // of the common phase
         bool jumped;      // the measurement is far outside what the model expected
@@ -62,6 +63,7 @@ private:
     void follow_gain(const SymbolPlan& plan, const Pass& pass, double energy);
     void iterate(const SymbolPlan& plan, Pass& pass);
     void start_guess(const SymbolPlan& plan, Pass& pass);
+    bool sure() const { return d_decisions.fit.information > 0.95F * d_decisions.fit.weight; }
     bool settled(const SymbolPlan& plan, const Pass& pass, double change,
                  double assumed_noise) const;
     void measure(const SymbolPlan& plan, const Split& carriers, Pass& pass);
