@@ -27,8 +27,7 @@ public:
           d_number_key(pmt::intern(number_key)),
           d_log_packets(log_packets),
           // Roughly what the payload needs on a flat channel: 3 dB more for each further bit.
-          d_weak_snr_db(5 + 3 * format.bps_payload - (format.fec ? 7 : 0) -
-                        (format.bps_payload == 2 ? 6 : 0))
+          d_weak_snr_db(5 + 3 * format.bps_payload - (format.fec ? 7 : 0))
     {
         message_port_register_out(keys().pdus);
         message_port_register_out(keys().status);

@@ -9,6 +9,7 @@ namespace {
 
 constexpr int max_states = 1024;
 constexpr int max_learned_order = 32;
+constexpr int rivalry_steps = 5000;
 
 bool is_dual(const GainConfig& config) { return config.estimator.rfind("dual", 0) == 0; }
 
@@ -87,8 +88,15 @@ public:
                    config.memory, gamma_of(config)};
         d_noise_var = config.noise_var.value_or(0);
         if (d_learn.ar || d_learn.drive || d_learn.noise)
-            d_learner.emplace(1, d_models[0], d_learn.drive ? d_models[0].drive_share() : 1,
-                              d_learn.noise ? 0.1 : 1, d_learn);
+            start_learner(d_models[0]);
+        // From white noise, slow fading in noise leads to a wrong peak of the likelihood.
+        for (const double fdt : {0.1, 0.02, 0.004}) {
+            if (!config.ar.empty() || config.order == 1)
+                break;
+            std::vector<double> ar = ArModel::jakes(fdt).ar();
+            ar.resize(config.order);
+            start_learner(ArModel(ar));
+        }
     }
 
     void step(const cdouble* noisy, cdouble* filtered, cdouble* predicted)
@@ -99,8 +107,8 @@ public:
             if (std::isfinite(power(noisy[i])))
                 d_level.add(power(noisy[i]));
         if (d_level.value() > 0) {
-            if (d_learner)
-                learn(*d_learner, noisy[0]);
+            if (!d_learners.empty())
+                learn(noisy[0]);
             for (int i = 0; !d_started && i < count; ++i)
                 d_filter.reset(i, d_models[i],
                                d_filter.drive()[i][i].real() / d_models[i].drive_share());
@@ -144,14 +152,27 @@ private:
 
     double noise_var() const { return std::max(d_noise_var, 1e-12 * d_level.value()); }
 
+    void start_learner(const ArModel& model)
+    {
+        d_learners.emplace_back(1, model, d_learn.drive ? model.drive_share() : 1,
+                                d_learn.noise ? 0.1 : 1, d_learn);
+    }
+
     /// Variances are learned relative to the signal's level, which makes the scale irrelevant.
-    void learn(ModelLearner& learner, cdouble value)
+    void learn(cdouble value)
     {
         const ModelLearner::Sample sample{std::isfinite(power(value)) ? value : infinity,
                                           d_learn.drive ? d_level.value()
                                                         : d_filter.drive()[0][0].real(),
                                           d_learn.noise ? d_level.value() : noise_var()};
-        learner.step(&sample);
+        for (ModelLearner& rival : d_learners)
+            rival.step(&sample);
+        ModelLearner& learner = d_learners.front();
+        for (ModelLearner& rival : d_learners)
+            if (rival.cost() < learner.cost())
+                std::swap(rival, learner);
+        if (learner.steps() > rivalry_steps)
+            d_learners.erase(d_learners.begin() + 1, d_learners.end());
         d_models[0] = learner.model();
         d_filter.set_model(0, d_models[0]);
         d_filter.drive()[0][0] = learner.drive() * sample.drive_unit;
@@ -166,7 +187,7 @@ private:
     Measurements d_measurements;
     RunningMean d_level;
     ModelLearner::Settings d_learn{};
-    std::optional<ModelLearner> d_learner;
+    std::vector<ModelLearner> d_learners; // the likeliest first
     double d_noise_var = 0;
     bool d_started = false;
 };

@@ -73,6 +73,7 @@ void ModelLearner::observe(int tap, const Sample& sample)
     const Variant& base = d_variants[0];
     const double misfit = power(base.innovation) / base.spread;
     const double trust = std::min(1.0, largest_misfit / misfit);
+    d_cost += (std::log(base.spread) + trust * misfit - d_cost) / (1 + d_steps / 3);
     const auto turn = [&](int i) {
         return (d_variants[i + 1].innovation - base.innovation) / nudge;
     };

@@ -36,6 +36,9 @@ public:
     const ArModel& model() const { return d_variants[0].model; }
     double drive() const { return d_variants[0].drive; }
     double noise() const { return d_variants[0].noise; }
+    /// The negative log-likelihood of a recent sample.
+    double cost() const { return d_cost; }
+    double steps() const { return d_steps; }
 
 private:
     struct Variant {
@@ -57,7 +60,7 @@ private:
     Measurements d_scalar{1}, d_factors;
     Evidence d_evidence;
     std::vector<cdouble> d_change;
-    double d_steps = 0;
+    double d_steps = 0, d_cost = 0;
     bool d_fresh = true;
 };
 

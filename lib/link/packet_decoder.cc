@@ -98,7 +98,7 @@ const PacketDecoder::Result* PacketDecoder::finish(Outcome outcome)
     d_tracker->flush();
     collect();
     d_result.outcome = outcome;
-    d_result.status = d_tracker->status();
+    d_result.status = with_data_power(d_tracker->status(), d_codec.payload_constellation());
     d_result.length = static_cast<int>(d_position - d_result.start);
     d_reading = false;
     // Samples go missing without notice, and headers can lie: the next packet may well start

@@ -8,7 +8,7 @@
 namespace gr::chantrack {
 namespace {
 
-/// Works on carriers from which the middle delay is taken out, since averages and straight
+/// Works on carriers from which the mean delay is taken out, since averages and straight
 /// lines over frequency fail on a channel that turns fast.
 class CarrierTracker : public DirectTracker
 {
@@ -51,6 +51,8 @@ private:
 
     void update(const cfloat* /*symbol*/, const SymbolPlan& plan) override
     {
+        if (d_symbols == 0 && !d_config.taps)
+            find_delay(plan.known());
         d_band.rotate(d_estimate.carriers, -d_delay, 0, 1, d_carriers);
         // These methods have no error of their own to report. What the old estimate left
         // unexplained covers it and the noise; the first symbol has only its own roughness.
@@ -60,6 +62,23 @@ private:
         estimate(plan);
         ++d_symbols;
         predict();
+    }
+
+    virtual void find_delay(const Split& known)
+    {
+        for (const int step : {1, 2}) { // a training may be on every other carrier
+            cdouble turn;
+            for (int i = step; i < d_band.span(); ++i)
+                turn += cdouble(d_estimate.carriers[i] * known[i - step]) *
+                        cdouble(std::conj(d_estimate.carriers[i - step] * known[i]));
+            if (turn != 0.0) {
+                const double period = 1.0 * d_band.fft_len() / step;
+                const double middle = d_early + middle_delay(d_band, d_config);
+                d_delay =
+                    middle + std::remainder(-std::arg(turn) / two_pi * period - middle, period);
+                return;
+            }
+        }
     }
 
     double roughness(const SymbolPlan& plan)
@@ -111,7 +130,8 @@ private:
     Split d_newest;
 };
 
-/// LMMSE from one symbol's known carriers, in the leading eigenvectors of a uniform delay profile.
+/// LMMSE from one symbol, in the leading eigenvectors of a uniform delay profile. It uses the
+/// pilots alone if there are enough of them, and otherwise its decisions too.
 class LowRankTracker final : public CarrierTracker
 {
 public:
@@ -126,16 +146,18 @@ public:
     }
 
 private:
+    void find_delay(const Split& /*known*/) override {} // the profile has its place in the prefix
+
     void estimate(const SymbolPlan& plan) override
     {
-        if (!plan.is_training() && plan.pilots().empty())
-            return;
+        const bool enough = static_cast<int>(plan.pilots().size()) >= d_basis.total_rank();
         double energy = 0;
         for (int i = 0; i < d_band.span(); ++i)
             energy += power(d_carriers[i]);
         const double level = energy / d_band.active() / plan.mean_power();
         for (const auto& segment : d_basis.segments())
-            solve(segment, plan.known(), std::max(d_symbol_noise / level, 1e-4));
+            solve(segment, enough ? plan.known() : d_decisions.mean,
+                  std::max(d_symbol_noise / level, 1e-4));
     }
 
     void solve(const DelayBasis::Segment& segment, const Split& known, double noise_share)

@@ -33,7 +33,10 @@ public:
     /// Whether the next sample is where a frame should open, with no slip since the restart.
     bool at_frame_start() const { return between_frames() && d_slipped == 0; }
     std::uint64_t symbols() const { return d_symbols; }
-    TrackerStatus status() const { return d_tracker->status(); }
+    TrackerStatus status() const
+    {
+        return with_data_power(d_tracker->status(), d_plans.constellation());
+    }
 
     /// The data carriers of an estimate's `values`, at the scale and timing of the input.
     void restore(const Estimate& estimate, const Split& values, cfloat* out);

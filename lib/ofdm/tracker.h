@@ -76,4 +76,11 @@ int tap_count(const TrackerConfig& config);
 /// Where a synchroniser should put the middle of the paths.
 double middle_delay(const Band& band, const TrackerConfig& config);
 
+/// A tracker's SNR is that of a point of magnitude 1. Users are given that of the data.
+inline TrackerStatus with_data_power(TrackerStatus status, const Constellation& points)
+{
+    status.snr_db += decibels(points.mean_power());
+    return status;
+}
+
 } // namespace gr::chantrack

@@ -103,7 +103,7 @@ inline void downdate(double* matrix, const double* row, double scale, int n)
     const long length = 2L * n;
     long j = 0;
     for (; j + step <= length; j += step) {
-        Wide plain, turned;
+        Wide plain, turned{};
         for (long k = 0; k < step; ++k) {
             plain[k] = scale * row[j + k];
             turned[k] = k % 2 == 0 ? scale * row[j + k + 1] : -scale * row[j + k - 1];

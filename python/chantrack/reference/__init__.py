@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The published filters in plain NumPy, to read beside their equations.
 
-They are slow, and guard against nothing. The tests hold the C++ kernels to them.
+They are slow, and do not guard against bad samples. The tests hold the C++ kernels to them.
 """
 
 from ._filters import HInfinity, Kalman

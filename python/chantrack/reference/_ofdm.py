@@ -44,6 +44,15 @@ def modulate(labels: ArrayLike, fmt: OfdmFormat) -> Matrix:
     )  # 4.5
 
 
+def _symbol_noise(sent: Matrix, received: Matrix, noise_var: float) -> float:
+    """An impulse or a wrong decision leaves more than noise would, and then counts as noise."""
+    freedom = len(sent) - sent.shape[1]
+    fit = sent @ np.linalg.lstsq(sent, received, rcond=None)[0]
+    residual = np.sum(abs(received - fit) ** 2) / freedom
+    usual = residual <= (1.1 + 4 / np.sqrt(freedom) + 3 / freedom) * noise_var
+    return noise_var if usual else residual
+
+
 def track_prefix(
     samples: ArrayLike,
     fmt: OfdmFormat,
@@ -85,12 +94,13 @@ def track_prefix(
         tails = np.r_[tails[-cp_len:], _bodies(row)[-cp_len:]]
         times = np.arange(0 if n else size - 1, cp_len)  # nothing is known before the first symbol
         sent = tails[cp_len + times[:, None] - np.arange(size)]  # 4.23
-        kalman.update(sent, symbol[times], noise_var)
+        variance = _symbol_noise(sent, symbol[times], noise_var)
+        kalman.update(sent, symbol[times], variance)
         history.append(kalman.taps)
 
         if learner:
             weights = np.sum(abs(sent) ** 2, axis=0)
             measured = kalman.taps + sent.conj().T @ (symbol[times] - sent @ kalman.taps) / weights
-            learner.step(measured, powers, noise_var / weights)
+            learner.step(measured, powers, variance / weights)
             ar, share = learner.ar, learner.drive_share
     return np.array(history)
