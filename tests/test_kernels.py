@@ -2,6 +2,7 @@
 """What the compiled code promises about memory, threads and vector paths."""
 
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -19,7 +20,8 @@ from gnuradio import chantrack
 from gnuradio.chantrack._fading import fade
 samples, fmt = pickle.load(open("case", "rb"))
 faded = fade(samples, 1e-4, delays=(0, 1.5), noise_var=0.1)[0]
-np.savez(sys.argv[1], faded, *(chantrack.track(samples, fmt, name).symbols for name in ("auto", "kalman")))
+tracked = [chantrack.track(samples, fmt, name).symbols for name in ("auto", "kalman")]
+np.savez(sys.argv[1], faded, *tracked)
 """
 
 COUNT_ALLOCATIONS = """
@@ -39,8 +41,6 @@ for count in (1000, 1000, 10000):
 
 @pytest.mark.parametrize("path", ["avx2", "avx512"])
 def test_the_vector_paths_agree_with_the_portable_one(path, tmp_path):
-    import pickle
-
     case = link(guarded(), frames=4, snr_db=30)
     (tmp_path / "case").write_bytes(pickle.dumps((case.samples, case.fmt)))
     for name in ("portable", path):  # a processor that lacks a path uses its best

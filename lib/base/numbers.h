@@ -13,7 +13,8 @@ using cdouble = std::complex<double>;
 
 constexpr double pi = 3.14159265358979323846;
 constexpr double two_pi = 2 * pi;
-constexpr float infinity = std::numeric_limits<float>::infinity();
+constexpr double infinity = std::numeric_limits<double>::infinity();
+constexpr float infinity_f = std::numeric_limits<float>::infinity();
 
 template <typename T>
 constexpr T square(T value)

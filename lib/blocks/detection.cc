@@ -49,7 +49,7 @@ public:
             for (int i = 0; d_shrink > 0 && i < d_carriers; ++i) {
                 const float share = 1 / (1 + d_shrink * std::abs(d_variances[i]));
                 d_symbols[i] *= share;
-                d_variances[i] = share > 0 ? d_variances[i] * share : infinity;
+                d_variances[i] = share > 0 ? d_variances[i] * share : infinity_f;
             }
             std::copy_n(d_symbols.begin(), d_carriers, static_cast<cfloat*>(out[0]) + at);
             if (out.size() > 1)

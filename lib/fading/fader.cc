@@ -10,7 +10,7 @@
 namespace gr::chantrack {
 namespace {
 
-const FadingConfig& validated(const FadingConfig& config)
+void validate(const FadingConfig& config)
 {
     require_range("the number of delays", static_cast<double>(config.delays.size()), 1, 1024);
     require(config.powers_db.size() == config.delays.size(), "powers_db has ",
@@ -25,7 +25,6 @@ const FadingConfig& validated(const FadingConfig& config)
     require_non_negative("noise_var", config.noise_var);
     require_range("impulse_prob", config.impulse_prob, 0, 1);
     require_non_negative("impulse_var", config.impulse_var);
-    return config;
 }
 
 } // namespace
@@ -155,7 +154,11 @@ private:
     Split d_samples, d_filtered{batch}, d_sum{batch};
 };
 
-Fader::Fader(const FadingConfig& config) : d_line(std::make_unique<Line>(validated(config))) {}
+Fader::Fader(const FadingConfig& config)
+{
+    validate(config);
+    d_line = std::make_unique<Line>(config);
+}
 
 Fader::~Fader() = default;
 

@@ -172,7 +172,7 @@ std::optional<PacketCodec::Header> PacketCodec::mend_header(const Points& points
         if (std::abs(*weakest) > doubtful)
             break;
         places[count] = static_cast<int>(weakest - d_ratios.begin());
-        *weakest = infinity;
+        *weakest = infinity_f;
     }
     for (unsigned step = 1; step < 1U << count; ++step) { // a Gray code: one flip for each pattern
         const int place = places[__builtin_ctz(step)];

@@ -106,7 +106,7 @@ TrainingMatcher::Match TrainingMatcher::score(int shift, std::size_t rows)
             top = std::max(top, sum);
             sum -= delay_power(at);
         }
-        const double share = std::min(d_images * top / (size * energy), 0.999);
+        const double share = std::min(top / (size * energy) * d_images, 0.999);
         const double chance = std::min(groups * (width * d_per_delay + 0.5) / dimensions, 0.9);
         const double score = dimensions * (chance * std::log(chance / share) +
                                            (1 - chance) * std::log((1 - chance) / (1 - share)));

@@ -131,7 +131,7 @@ void Constellation::labels(const cfloat* symbols, int count, std::uint8_t* out) 
 void Constellation::ratios(cfloat symbol, float variance, float* out) const
 {
     std::array<std::array<float, 2>, max_bits> least;
-    least.fill({infinity, infinity});
+    least.fill({infinity_f, infinity_f});
     const auto consider = [&](unsigned label) {
         const float distance = power(symbol - d_points[label]);
         for (int bit = 0; bit < d_bits; ++bit) {

@@ -51,10 +51,10 @@ private:
     std::vector<cfloat> d_points;
     int d_bits = 0;
     float d_power = 0;
-    float d_distance = infinity, d_closeness = 0; // its inverse
-    int d_columns = 0, d_rows = 0;                // 0 unless the points fill a centred grid
-    std::vector<unsigned> d_labels;               // of that grid, by columns
-    bool d_separable = false;                     // whether each bit depends on one axis alone
+    float d_distance = infinity_f, d_closeness = 0; // its inverse
+    int d_columns = 0, d_rows = 0;                  // 0 unless the points fill a centred grid
+    std::vector<unsigned> d_labels;                 // of that grid, by columns
+    bool d_separable = false;                       // whether each bit depends on one axis alone
 };
 
 } // namespace gr::chantrack

@@ -4,10 +4,10 @@
 namespace gr::chantrack {
 namespace {
 
-const OfdmFormat& validated(const OfdmFormat& format)
+Band validated_band(const OfdmFormat& format)
 {
     format.validate();
-    return format;
+    return Band(format);
 }
 
 } // namespace
@@ -74,7 +74,7 @@ std::vector<SymbolPlan> training_plans(const Band& band, const SymbolRows& rows)
 }
 
 FramePlans::FramePlans(const OfdmFormat& format)
-    : d_band(validated(format)),
+    : d_band(validated_band(format)),
       d_constellation(format.constellation),
       d_carriers(d_band, format.data_carriers),
       d_pilot_symbols(format.pilot_symbols),

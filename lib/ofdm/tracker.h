@@ -22,7 +22,7 @@ struct Estimate {
     {
         carriers.clear();
         channel.clear();
-        variance = infinity;
+        variance = infinity_f;
         locked = shaped = false;
         scale = 1;
     }
@@ -34,8 +34,8 @@ struct Estimate {
     }
 
     Split carriers, channel;
-    float variance = infinity; ///< of carriers - x channel
-    Floats shape;              ///< if `shaped`, a factor on the variance for each carrier
+    float variance = infinity_f; ///< of carriers - x channel
+    Floats shape;                ///< if `shaped`, a factor on the variance for each carrier
     bool shaped = false;
     bool training = false;
     bool locked = false;

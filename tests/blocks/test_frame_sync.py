@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
-from gnuradio import chantrack
+from gnuradio import blocks, chantrack, gr
 from support.links import THESIS, gaussian, guarded, link, nearest
 from support.streams import C, run
 
@@ -74,3 +74,27 @@ def test_the_scheduler_changes_nothing():
 
 def test_noise_gives_nothing():
     assert not len(run(chantrack.frame_sync(FMT), gaussian(np.random.default_rng(0), 300_000)).data)
+
+
+def test_a_long_link_at_40_ppm_stays_near_the_rayleigh_limit():
+    bits = np.random.default_rng(0).integers(2, size=100_003).tolist()
+    sender = [
+        blocks.vector_source_b(bits, True),
+        chantrack.ofdm_modulator(FMT),
+        chantrack.cp_insert(128, 16),
+    ]
+    air = [
+        blocks.head(8, 2 * 10**7),
+        chantrack.fading_channel(3e-5, delays=(0, 0.7, 2.3, 4.1), noise_var=0.003),
+        chantrack.simulated_radio(clock_offset_ppm=40, clip=False),
+    ]
+    estimator, equalizer = chantrack.channel_estimator(FMT), chantrack.one_tap_equalizer(FMT)
+    top, meter = gr.top_block(), chantrack.error_meter()
+    top.connect(*sender, *air, chantrack.frame_sync(FMT), estimator)
+    for port in range(3):
+        top.connect((estimator, port), (equalizer, port))
+    top.connect(equalizer, chantrack.soft_demapper(FMT), (meter, 1))
+    top.connect(blocks.vector_source_b(bits, True), meter)
+    top.run()
+    assert meter.bits() > 1380 * 90 * 208
+    assert meter.ber() < 1.12 * chantrack.models.perfect_ber(25.2)

@@ -79,8 +79,9 @@ void AutoTracker::advance_joint_filter(bool sound)
     constexpr int learning_interval = 4;
     if (d_frames != Frames::packets && sound && d_symbols % learning_interval == 0)
         d_joint.learn(d_state.value);
-    if (d_doubtful > 0 && --d_doubtful == 0)
+    if (d_doubtful == 1)
         d_joint.stop();
+    d_doubtful = std::max(d_doubtful - 1, 0);
     if (!d_joint.running())
         return;
     // Expecting too little motion loses lock, and too much costs only a little noise. Early on,

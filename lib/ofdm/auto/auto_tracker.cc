@@ -56,7 +56,7 @@ void AutoTracker::restart()
 {
     d_started = false;
     d_slipped = 0;
-    d_oscillators.restart();
+    d_oscillators.restart(d_frames == Frames::stream);
     d_window = d_search.widest();
     d_lock.lose(true);
 }
@@ -149,7 +149,7 @@ void AutoTracker::acquire(const SymbolPlan& plan, double energy)
     const double timing = d_oscillators.timing;
     if (d_started) // keep the paths that were followed well inside
         d_window = {d_search.widest().basis, d_window.centre};
-    d_oscillators.restart();
+    d_oscillators.restart(d_frames == Frames::stream);
     d_oscillators.timing = timing;
     if (!d_started)
         d_latest_delay = d_band.cp_len();

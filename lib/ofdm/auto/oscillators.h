@@ -17,10 +17,14 @@ public:
         double spread; ///< |predicted|^2 times the innovation's variance
     };
 
-    void restart()
+    /// In fading, a clock takes thousands of symbols to measure, so it is kept if it can be.
+    void restart(bool same_sender)
     {
-        phase = rate = timing = drift = 0;
+        phase = rate = timing = 0;
         d_symbols = 0;
+        if (same_sender)
+            return;
+        drift = 0;
         d_drift.reset();
         d_motion.reset();
     }

@@ -105,8 +105,9 @@ bool WindowSearch::wants_symbol(bool sound)
         d_waited = 0;
         ++d_fresh;
     }
-    d_open = sound ? d_open : 0;
-    return d_open > 0 && d_open-- > 0;
+    const bool wanted = sound && d_open > 0;
+    d_open = wanted ? d_open - 1 : 0;
+    return wanted;
 }
 
 bool WindowSearch::due(bool training) const
