@@ -12,6 +12,11 @@ target_link_libraries(
     PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital
     PRIVATE gnuradio::gnuradio-fft gnuradio::gnuradio-fec Eigen3::Eigen fftw3f::fftw3f)
 target_compile_features(gnuradio-chantrack PUBLIC cxx_std_17)
+
+# A symbol passes through many small functions in many files.
+include(CheckIPOSupported)
+check_ipo_supported(RESULT can_inline LANGUAGES CXX)
+set_target_properties(gnuradio-chantrack PROPERTIES INTERPROCEDURAL_OPTIMIZATION_RELEASE ${can_inline})
 target_compile_options(gnuradio-chantrack PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math)
 
 # simd/kernels.cc is the portable path. On x86-64 it is compiled twice more, and dispatch.cc

@@ -4,6 +4,7 @@
 #include "base/check.h"
 #include "filters/tap_filter.h"
 #include "ofdm/direct_tracker.h"
+#include "ofdm/tap_response.h"
 
 #include <utility>
 
@@ -53,7 +54,7 @@ public:
           d_filter(make_filter(band, config, range.count)),
           d_evidence(range.count),
           d_measurements(range.count),
-          d_forward(band.fft_len(), Fft::forward),
+          d_response(band, bin(0), range.count),
           d_inverse(band.fft_len(), Fft::inverse),
           d_weights(band.size()),
           d_taps(range.count),
@@ -128,10 +129,7 @@ private:
     void set_channel()
     {
         std::copy_n(d_filter->taps(), d_range.count, d_taps.begin());
-        for (int tap = 0; tap < d_range.count; ++tap)
-            d_forward.in()[bin(tap)] = d_taps[tap];
-        d_forward.run();
-        d_band.gather(d_forward.out(), d_estimate.channel);
+        d_response.run(d_taps.data(), d_estimate.channel);
     }
 
     const cfloat* transform_back(const Split& carriers)
@@ -201,7 +199,8 @@ private:
     std::unique_ptr<TapFilter> d_filter;
     Evidence d_evidence;
     Measurements d_measurements;
-    Fft d_forward, d_inverse;
+    TapResponse d_response;
+    Fft d_inverse;
     Split d_weights;
     std::vector<cfloat> d_taps, d_sent, d_errors;
     bool d_tail_known = false;
