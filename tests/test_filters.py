@@ -6,7 +6,7 @@ import pytest
 from gnuradio.chantrack import ESTIMATORS, OfdmFormat, models, reference, track
 from hypothesis import given
 from hypothesis import strategies as st
-from support.links import FILTERS, THESIS, guarded, link, nearest
+from support.links import FILTERS, THESIS, gaussian, guarded, link, nearest
 
 TOLD = {"doppler": 0.01 / 128, "noise_var": 0.01, "tap_powers": [0.25] * 4, "taps": 4}
 
@@ -80,6 +80,15 @@ def test_sta_is_the_published_average():
     samples[10 * fmt.symbol_len :] *= 1.2
     gains = abs(track(samples, case.fmt, "sta", channel=True).channel / case.channel).mean(axis=1)
     assert np.allclose((1.2 - gains[1:4]) / (1.2 - gains[:3]), 0.5, atol=0.05)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("fmt", [THESIS, guarded()], ids=["thesis", "guarded"])
+def test_there_is_no_lock_on_noise_or_on_misaligned_samples(estimator, fmt):
+    samples = link(fmt, 0.001, frames=10).samples
+    assert track(samples, fmt, estimator).locked.mean() > 0.95
+    for wrong in (gaussian(np.random.default_rng(0), len(samples)), samples[1000:]):
+        assert track(wrong, fmt, estimator).locked.mean() < 0.25
 
 
 @pytest.mark.parametrize("estimator", ["dual_kalman", "dual_hinf"])

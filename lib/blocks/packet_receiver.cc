@@ -49,8 +49,8 @@ public:
         return {{"delivered", count(Outcome::delivered)},
                 {"no_preamble", count(Outcome::no_preamble) + count(Outcome::out_of_range)},
                 {"header", count(Outcome::header)},
-                {"crc", count(Outcome::crc)},
-                {"overflow", count(Outcome::cut_off)}};
+                {"crc", count(Outcome::crc) + count(Outcome::cut_off)},
+                {"overflow", d_gaps.load()}};
     }
 
 private:
@@ -62,29 +62,33 @@ private:
     {
         const auto index = static_cast<std::int64_t>(position());
         if (const auto change = d_source.change(index); change != SourceTags::Change::none)
-            interrupt(change == SourceTags::Change::retune);
+            interrupt(change);
         d_source.apply(index);
         count = std::min(count, 4096); // what the first-level cache holds
         d_decoder.feed(static_cast<const cfloat*>(items), count);
         return count;
     }
 
-    void interrupt(bool retuned)
+    /// A gap counts once, whether it cut a packet or swallowed some whole.
+    void interrupt(SourceTags::Change change)
     {
+        d_at_gap = change == SourceTags::Change::gap;
+        d_gaps += d_at_gap ? 1 : 0;
         d_decoder.close();
         while (give()) {
         }
-        d_decoder.restart(retuned);
+        d_decoder.restart(change == SourceTags::Change::retune);
     }
 
-    void finish() override { interrupt(false); }
+    void finish() override { interrupt(SourceTags::Change::none); }
 
     bool give() override
     {
         const PacketDecoder::Result* result = d_decoder.next();
         if (result == nullptr)
             return false;
-        ++d_counts[static_cast<int>(result->outcome)];
+        if (result->outcome != Outcome::cut_off || !d_at_gap)
+            ++d_counts[static_cast<int>(result->outcome)];
         TrackerStatus status = result->status;
         status.doppler *= d_source.rate() / d_told_rate;
         status.carrier_offset =
@@ -140,11 +144,17 @@ private:
             d_clip_warning.log(
                 *d_logger,
                 "The signal is clipping. Lower the receiver's gain, or the sender's level.");
-        d_weak_run = failed && status.snr_db < d_weak_snr_db ? d_weak_run + 1 : 0;
+        const double snr_db = std::max(status.snr_db, result.header_snr_db);
+        d_misfit_run = failed && status.snr_db < snr_db - 12 ? d_misfit_run + 1 : 0;
+        if (d_misfit_run >= 5)
+            d_misfit_warning.log(
+                *d_logger,
+                "Headers arrive clean, but payloads fit no points. Is bps_payload the sender's?");
+        d_weak_run = failed && snr_db < d_weak_snr_db ? d_weak_run + 1 : 0;
         if (d_weak_run >= 3) // one or two are a fade
             d_weak_warning.log(
                 *d_logger,
-                text("The signal is too weak: packets fail at an SNR of ", nearest(status.snr_db),
+                text("The signal is too weak: packets fail at an SNR of ", nearest(snr_db),
                      " dB. Raise the gain, or use fewer bits a carrier or the code."));
     }
 
@@ -177,8 +187,10 @@ private:
     int d_weak_snr_db;
     std::array<std::atomic<std::uint64_t>, 6> d_counts{};
     std::int64_t d_next_report = INT64_MIN;
-    std::uint64_t d_failures = 0, d_successes = 0, d_weak_run = 0;
-    Warning d_offset_warning, d_clip_warning, d_weak_warning;
+    std::uint64_t d_failures = 0, d_successes = 0, d_weak_run = 0, d_misfit_run = 0;
+    std::atomic<std::uint64_t> d_gaps{0};
+    bool d_at_gap = false;
+    Warning d_misfit_warning, d_offset_warning, d_clip_warning, d_weak_warning;
 };
 
 } // namespace

@@ -39,7 +39,9 @@ CarrierPlan validated(CarrierPlan plan, const SymbolRows& training)
         std::sort(all.begin(), all.end());
         if (const auto twice = std::adjacent_find(all.begin(), all.end()); twice != all.end())
             require(false, "occupied_carriers and pilot_carriers use carrier ", *twice,
-                    " twice in symbol ", i, ": carriers must not overlap");
+                    " twice in symbol ", i,
+                    ": carriers must not overlap, and they wrap around at an fft_len of ",
+                    plan.fft_len);
     }
     for (std::size_t i = 0; i < std::lcm(plan.pilot_symbols.size(), pilots.size()); ++i) {
         const auto& values = plan.pilot_symbols[i % plan.pilot_symbols.size()];

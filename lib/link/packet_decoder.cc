@@ -31,6 +31,7 @@ bool PacketDecoder::begin_packet(const PreambleSearch::Candidate& candidate)
     d_result.offset = candidate.offset;
     d_result.length = 0;
     d_result.status = {};
+    d_result.header_snr_db = 0;
     if (candidate.kind != PreambleSearch::Candidate::found)
         return false;
     if (d_next_tracker)
@@ -93,12 +94,17 @@ void PacketDecoder::collect()
     }
 }
 
+TrackerStatus PacketDecoder::status() const
+{
+    return with_data_power(d_tracker->status(), d_codec.payload_constellation());
+}
+
 const PacketDecoder::Result* PacketDecoder::finish(Outcome outcome)
 {
     d_tracker->flush();
     collect();
     d_result.outcome = outcome;
-    d_result.status = with_data_power(d_tracker->status(), d_codec.payload_constellation());
+    d_result.status = status();
     d_result.length = static_cast<int>(d_position - d_result.start);
     d_reading = false;
     // Samples go missing without notice, and headers can lie: the next packet may well start
@@ -134,6 +140,7 @@ const PacketDecoder::Result* PacketDecoder::next()
             return finish(d_codec.decode_payload(d_points, d_size, d_result.payload)
                               ? Outcome::delivered
                               : Outcome::crc);
+        d_result.header_snr_db = status().snr_db;
         const auto header = d_codec.decode_header(d_points);
         if (!header)
             return finish(Outcome::header);

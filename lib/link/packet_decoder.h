@@ -19,7 +19,9 @@ public:
         std::int64_t start = 0; ///< index of its first sample
         int length = 0;         ///< samples that were read
         double offset = 0;      ///< carrier spacings, as the sync words gave it
-        TrackerStatus status;   ///< set once there was a preamble
+        TrackerStatus status;
+        double header_snr_db = 0; ///< before any decision on the payload   ///< set once there was
+                                  ///< a preamble
         int number = 0;
         Bytes payload;
     };
@@ -50,6 +52,7 @@ private:
     void expect(int points);
     bool read_symbol();
     void collect();
+    TrackerStatus status() const;
     const Result* finish(Outcome outcome);
 
     bool d_coded;

@@ -22,7 +22,10 @@ void DirectTracker::measure_noise(double residual, int freedom)
 {
     freedom = std::max(freedom, 1);
     residual = std::max(residual, 1e-9 * d_level.value());
-    d_symbol_noise = std::max(d_noise.of_symbol(residual, freedom), 1e-9 * d_level.value());
+    // Under the thesis's rule, a symbol with wrong decisions counts as much as any other.
+    const bool as_printed = !d_config.predict && d_noise.value() > 0;
+    d_symbol_noise = std::max(as_printed ? d_noise.value() : d_noise.of_symbol(residual, freedom),
+                              1e-9 * d_level.value());
     d_noise.add(residual, freedom);
 }
 
@@ -62,6 +65,8 @@ void DirectTracker::push(const cfloat* symbol, const SymbolPlan& plan)
     if (d_started)
         decide();
     const bool lost = d_started && plan.is_training() && contradicted(plan, energy);
+    if (plan.is_training()) // the estimate must explain some of the known symbols
+        d_heard = !d_started || (lost ? opens_frame : d_decisions.fit.residual < 0.9 * energy);
     if (lost || !d_started) {
         d_level.reset(level, 1);
         d_noise.reset(d_config.noise_var);
@@ -73,7 +78,7 @@ void DirectTracker::push(const cfloat* symbol, const SymbolPlan& plan)
     d_level.add(level);
     update(symbol, plan);
     d_estimate.variance = static_cast<float>(d_symbol_noise + d_error * plan.mean_power());
-    d_estimate.locked = !(lost && opens_frame);
+    d_estimate.locked = d_heard && !(lost && opens_frame);
 }
 
 const Estimate* DirectTracker::pop()

@@ -48,7 +48,7 @@ private:
     Fft d_fft;
     NoiseMeter d_noise;
     RunningMean d_level{256};
-    bool d_started = false, d_ready = false;
+    bool d_started = false, d_heard = false, d_ready = false;
 };
 
 bool follows_taps(const std::string& estimator);

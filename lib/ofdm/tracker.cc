@@ -38,8 +38,11 @@ void validate(const Band& band, const TrackerConfig& config)
             config.estimator, "' observes the whole symbol; choose a filter such as 'kalman'");
     require_positive("samp_rate", config.samp_rate);
     validate_taps(band, config);
-    if (config.doppler) // beyond a quarter of a cycle a symbol, the AR-2 model has no memory left
-        require_range("doppler", *config.doppler, 0, 0.25 * config.samp_rate / band.symbol_len());
+    // Beyond a quarter of a cycle a symbol, the AR-2 model has no memory left.
+    const double doppler = config.doppler.value_or(0),
+                 fastest = 0.25 * config.samp_rate / band.symbol_len();
+    require(doppler >= 0 && doppler <= fastest, "doppler is ", doppler, ", but must be from 0 to ",
+            fastest, " Hz at a samp_rate of ", config.samp_rate);
     if (config.noise_var)
         require_non_negative("noise_var", *config.noise_var);
     if (!config.ar.empty())

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._arguments import array, choice, fill, positive, whole
 from .models import MODELS, delay_profile, shaping_filter
-from .models._ar import lattice
+from .models._ar import LARGEST_FDT, lattice
 from .models._lattice import angles_of
 
 _SHAPING_LENGTH = 2048  # its tails fall slowly, and hold the spectrum's peaks
@@ -32,9 +32,14 @@ class TapModel:
     def motion(self, doppler: float) -> Any:
         choice("model", self.model, MODELS)
         rate = doppler / positive("samp_rate", self.samp_rate)
-        if not 0 <= rate <= 0.5:
-            raise ValueError(f"doppler is {doppler}, but must be from 0 to {self.samp_rate / 2}")
         fdt = rate * whole("hold", self.hold, 1, 2**30)
+        stepped = self.ar is None and self.model not in ("jakes", "shaping")
+        fastest = LARGEST_FDT / self.hold if stepped else 0.5
+        if not 0 <= rate <= fastest:
+            raise ValueError(
+                f"doppler is {doppler}, but the model {self.model} needs 0 to "
+                f"{fastest * self.samp_rate:g} Hz at a samp_rate of {self.samp_rate:g}"
+            )
         motion = fill(_native.Motion(), doppler=rate)
         if self.ar is not None:
             motion.lattice = angles_of(self.ar).tolist()

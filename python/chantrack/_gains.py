@@ -127,8 +127,8 @@ def gain_config(
     paths = whole("paths", paths, 1, 65536)
     if ar is None:
         rows = []
-    elif np.ndim(ar[0] if len(ar) else 0) == 0:
-        rows = [list(array("ar", ar, float, 1))] * paths
+    elif np.isscalar(ar) or all(map(np.isscalar, ar)):
+        rows = [list(array("ar", ar, float, 0, 1).ravel())] * paths
     else:
         rows = [list(array("ar", row, float, 1)) for row in ar]
     drive = array("drive_var", () if drive_var is None else drive_var, complex, 0, 1, 2)

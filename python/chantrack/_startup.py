@@ -17,7 +17,7 @@ def _explain(error: ImportError) -> str:
             "it was built with another pybind11 or compiler than GNU Radio was. Remove the build "
             "folder, and build again with the system's pybind11 (pybind11-dev), not pip's."
         )
-    if "cannot open shared object" in text or "undefined symbol" in text:
+    if any(words in text for words in ("shared object", "undefined symbol", "chantrack.so")):
         return (
             f"a library is missing or has changed ({text}). After an upgrade of GNU Radio, "
             "build again; after an installation, run sudo ldconfig."

@@ -37,6 +37,12 @@ def test_each_packet_carries_its_measurements_and_time():
     assert (values["rx_time"].sum(axis=1) - 100.999) * 2e6 == pytest.approx(STARTS, abs=6)
 
 
+def test_an_overflow_counts_even_if_it_cuts_no_packet_and_the_end_of_the_stream_is_none():
+    tags = [(0, "rx_time", (0, 0.0)), (STARTS[2] - 100, "rx_time", (1, 0.0))]
+    _, counts = receive(Stream(noisy(CLEAN)[: STARTS[7] + 900], tags))
+    assert counts == NOTHING | {"delivered": 7, "overflow": 1, "crc": 1}
+
+
 def test_a_rough_front_end_loses_nothing():
     radio = chantrack.simulated_radio(
         1e6,
@@ -100,9 +106,10 @@ def test_no_signal_gives_no_packets(kind):
         (np.clip(noisy(CLEAN).view(float), -12, 12).view(complex), "clipping"),
         (noisy(CLEAN, 4), "too weak"),
         (noisy(CLEAN, offset=14 / 64), "about 14 carrier spacings"),
+        (noisy(bursts(PACKETS, scramble_bits=True)[0]), "bps_payload"),
         (noisy(CLEAN), None),
     ],
-    ids=["clipping", "weak", "offset", "sound"],
+    ids=["clipping", "weak", "offset", "constellation", "sound"],
 )
 def test_it_warns_once_in_plain_words(samples, words, tmp_path):
     np.tile(samples, 5).astype(np.complex64).tofile(tmp_path / "samples")

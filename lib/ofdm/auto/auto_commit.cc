@@ -14,7 +14,7 @@ void AutoTracker::commit(const SymbolPlan& plan, const Pass& pass)
     d_information = pass.information;
     d_noise.add(pass.residual, freedom());
     if (plan.is_training())
-        d_lock.training(level * plan.mean_power(), noise());
+        d_lock.training(level * plan.mean_power(), pass.error * plan.mean_power(), noise());
     else
         d_lock.data({pass.residual, level * square(plan.constellation().distance()),
                      pass.leapt && !pass.pilots.jumped, pass.pilots.verdict});

@@ -25,10 +25,11 @@ public:
         d_ambiguous |= ambiguous;
     }
 
-    void training(double signal, double noise)
+    /// An estimate of noise alone has about the power of its own `error`.
+    void training(double signal, double error, double noise)
     {
-        d_locked = signal > 0.05 * noise;
-        d_ambiguous = false;
+        d_locked = signal > 0.05 * noise + 2 * error;
+        d_ambiguous = !d_locked;
         d_misfits = 0;
         d_noise = noise;
     }

@@ -36,7 +36,7 @@ class _Tally(gr.sync_block):
 
     def mean(self) -> float:
         errors, values = self.sums
-        return float(errors / values) if values else 0.0
+        return float(errors / values) if values else float("nan")
 
 
 class error_meter(gr.hier_block2):
@@ -73,6 +73,7 @@ class error_meter(gr.hier_block2):
         return round(self._bits.sums[0])
 
     def ber(self) -> float:
+        """NaN before the first bit, so that a dead link passes no test."""
         return self._bits.mean()
 
     def channel_error(self) -> float:

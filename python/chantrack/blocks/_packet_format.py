@@ -23,9 +23,16 @@ def _pilot_polarity() -> list[int]:
     return [1 - 2 * bit for bit in bits[7:]]
 
 
+class _StockRows(tuple[Any, ...]):
+    def __repr__(self) -> str:
+        return "<as in gr-digital>"  # in help(), in place of thousands of characters
+
+
 PILOT_CARRIERS: Rows = ((-21, -7, 7, 21),)
-OCCUPIED_CARRIERS: Rows = (tuple(k for k in range(-26, 27) if k and k not in PILOT_CARRIERS[0]),)
-PILOT_SYMBOLS: Rows = tuple((sign, sign, sign, -sign) for sign in _pilot_polarity())
+OCCUPIED_CARRIERS: Rows = _StockRows(
+    [[k for k in range(-26, 27) if k and k not in PILOT_CARRIERS[0]]]
+)
+PILOT_SYMBOLS: Rows = _StockRows((sign, sign, sign, -sign) for sign in _pilot_polarity())
 
 
 def _rows(name: str, rows: Rows | None) -> list[list[Any]]:

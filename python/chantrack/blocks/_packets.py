@@ -138,7 +138,10 @@ class ofdm_rx(gr.hier_block2):
             self.msg_connect(self._block, port, self, port)
 
     def counts(self) -> dict[str, int]:
-        """Packets "delivered", and drops by cause: "no_preamble", "header", "crc", "overflow"."""
+        """Packets "delivered", and drops by cause: "no_preamble", "header", "crc", "overflow".
+
+        The last counts the gaps that the source tags, each of which may cost several packets.
+        """
         return self._block.counts()
 
     def set_estimator(self, estimator: str) -> None:

@@ -3,17 +3,19 @@
 
 from __future__ import annotations
 
-import sys
 import threading
-from argparse import BooleanOptionalAction, Namespace
+from argparse import Action, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+from .._arguments import positive
 from .._native import PacketFormat
 from .._track import ESTIMATORS
+from ..radio._recording import DATA, META, base_name
 from ..radio._stations import Receiver, Simulation, Transmitter, packet_options
 from ..radio._transfer import (
+    LINK_ADVICE,
     SMALLEST_PACKET,
     FileAssembly,
     PatternCheck,
@@ -60,18 +62,33 @@ def _tuning(options: Namespace) -> Tuning | None:
     return Tuning(options.uhd, options.freq, options.samp_rate, options.gain_db, options.antenna)
 
 
+def _opened(options: Namespace) -> BinaryIO:
+    if options.packets:
+        raise ValueError("--packets is for the test pattern; a file takes --repeat")
+    written = [base_name(options.recording) + end for end in (META, DATA) if options.recording]
+    if any(Path(name).resolve() == options.file.resolve() for name in written):
+        raise ValueError(f"{options.file} is part of the recording that would be written")
+    file = options.file.open("rb")
+    if not file.seekable():
+        raise ValueError(f"{options.file} is a pipe or device, which cannot be hashed first")
+    return file
+
+
+class _Simulated(Action):
+    """A setting of the simulation turns it on."""
+
+    def __call__(self, parser: Any, options: Namespace, value: Any, flag: Any = None) -> None:
+        setattr(options, self.dest, value)
+        options.simulate = True
+
+
 def tx(options: Namespace) -> int:
     """Send a file or a test pattern, by a USRP or into a SigMF recording."""
     tuning = _tuning(options)
     if tuning and options.simulate:
-        raise ValueError("--simulate is for recordings, and cannot go with --uhd")
+        raise ValueError("the simulation is for recordings, and cannot go with --uhd")
     if options.file:
-        file = options.file.open("rb")
-        if not file.seekable():
-            raise ValueError(
-                f"{options.file} is a pipe or device; it must be a file, to be hashed first"
-            )
-        packets = file_packets(file, options.packet_size, options.repeat)
+        packets = file_packets(_opened(options), options.packet_size, options.repeat)
     else:
         packets = pattern_packets(
             options.packet_size, options.packets or (None if tuning else _RECORDED_PACKETS)
@@ -88,12 +105,16 @@ def tx(options: Namespace) -> int:
         )
     finished = _watch(station.top, station.status)
     station.check()
+    if not tuning:
+        print(f"The recording is {base_name(options.recording)}{META}, with its data file.")
     return 0 if finished or not options.file else 130
 
 
 def rx(options: Namespace) -> int:
     """Receive a file or the test pattern, from a USRP or a recording."""
     tuning = _tuning(options)
+    if options.seconds is not None:
+        positive("--seconds", options.seconds)
     station = Receiver(
         packet_options(options.constellation, options.fec) | {"estimator": options.estimator}
     )
@@ -106,26 +127,18 @@ def rx(options: Namespace) -> int:
     station.deliver_to(assembly.add if assembly else pattern.add, options.seconds)
 
     def status() -> str:
-        return station.status() + (
-            f"; {pattern.missed} test packets missed" if pattern.received else ""
-        )
+        missed = f"; {pattern.missed} test packets missed since the first"
+        return station.status() + (missed if pattern.received else "")
 
     _watch(station.top, status, assembly.whole if assembly else lambda: False)
     station.check()
     if assembly:
-        problem = assembly.finish()
-        print(
-            f"chantrack: {problem}"
-            if problem
-            else f"{assembly.path}: {assembly.size} bytes, verified",
-            file=sys.stderr if problem else sys.stdout,
-        )
-        return 1 if problem else 0
+        if problem := assembly.finish():
+            raise ValueError(problem)
+        print(f"{assembly.path}: {assembly.size} bytes, verified")
+        return 0
     if not station.counts()["delivered"]:
-        raise ValueError(
-            "no packet arrived; check the frequency, gain and --samp-rate, "
-            "and that --constellation and --fec are the sender's"
-        )
+        raise ValueError(f"no packet arrived; check {LINK_ADVICE}")
     if not pattern.received:
         print(
             "These packets are not the test pattern. If they carry a file, save it with --output."
@@ -171,9 +184,11 @@ def add_commands(commands: Any) -> None:
         action="store_true",
         help="record through a fading channel and a simulated radio",
     )
-    add("--doppler", type=float, default=20.0, help="of the simulation, in hertz")
-    add("--snr-db", "--snr", type=float, default=30.0, help="of the simulation")
-    add("--seed", type=between(0, 2**62), default=0, help="of the simulation")
+    add(
+        "--doppler", type=float, default=20.0, action=_Simulated, help="of the simulation, in hertz"
+    )
+    add("--snr-db", "--snr", type=float, default=30.0, action=_Simulated, help="of the simulation")
+    add("--seed", type=between(0, 2**62), default=0, action=_Simulated, help="of the simulation")
 
     add = add_command(commands, rx)
     add(

@@ -35,7 +35,7 @@ class recording_source(gr.sync_block):
         self._recording, self._file = recording, file
         self._segments = (segment for segment in recording.segments if segment.count)
         self._left = 0
-        self.set_min_output_buffer(1 << 17)  # fewer calls into Python
+        self.set_min_output_buffer(0, 1 << 17)  # fewer calls into Python
 
     def samp_rate(self) -> float | None:
         """In hertz, if the recording says."""
@@ -88,9 +88,13 @@ class recording_sink(gr.sync_block):
         library, base = sigmf_library(), base_name(path)
         choice("datatype", datatype, ("cf32", "sc16"))
         positive("samp_rate", samp_rate)
+        if not np.isfinite(center_freq or 0):
+            raise ValueError(f"center_freq is {center_freq}, but must be finite")
+        if os.path.basename(base) in ("", ".", ".."):
+            raise ValueError(f"path is {os.fspath(path)!r}, but must end in the recording's name")
         for name in (base + META, base + DATA):
             if os.path.lexists(name) and not overwrite:
-                raise FileExistsError(f"{name} exists; choose another name, or allow overwriting")
+                raise FileExistsError(f"{name} exists; choose another name, or set overwrite")
         file = Path(base + DATA).open("wb" if overwrite else "xb", buffering=0)  # noqa: SIM115
         gr.sync_block.__init__(self, "recording_sink", [np.complex64], None)
         self._library, self._file, self._meta = library, file, Path(base + META)
@@ -99,7 +103,7 @@ class recording_sink(gr.sync_block):
         if center_freq:
             self._captures[0]["core:frequency"] = float(center_freq)
         self._origin: tuple[int, float] | None = None  # the time of sample 0
-        self._saved_at, self._unsaved = 0.0, False
+        self._saved_at, self._unsaved, self._clipped = 0.0, False, False
         self._error: OSError | None = None
         self._save()
 
@@ -142,6 +146,11 @@ class recording_sink(gr.sync_block):
     def _write(self, samples: Any) -> None:
         if self._integers:
             scaled = np.rint(np.nan_to_num(samples.view(np.float32)) * 32768)
+            if not self._clipped and abs(scaled).max() > 32768:
+                self._clipped = True
+                gr.logger("recording_sink").warn(
+                    "Samples beyond 1.0 clip in sc16. Scale them down, or use cf32."
+                )
             samples = np.clip(scaled, -32768, 32767).astype("<i2")
         rest = memoryview(samples.tobytes())
         while rest:

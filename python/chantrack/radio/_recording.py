@@ -46,7 +46,7 @@ def component_type(datatype: Any) -> np.dtype[Any]:
     if not match:
         raise ValueError(
             f"the sample type {datatype!r} is unknown or not complex; "
-            "use cf32, sc16, int8, uint8 or a complex SigMF datatype such as ci16_be"
+            "give a datatype of cf32, sc16, int8, uint8 or a complex SigMF one such as ci16_be"
         )
     return np.dtype(f"{'>' if match[2] == 'be' else '<'}{match[1][0]}{int(match[1][1:]) // 8}")
 

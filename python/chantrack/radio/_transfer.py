@@ -21,6 +21,7 @@ from .._format import fixed_bytes
 _PATTERN = struct.Struct("<cQ")  # b"P", number
 _PIECE = struct.Struct("<c16sQQ")  # b"F", start of the SHA-256, size, offset
 SMALLEST_PACKET = _PIECE.size + 1
+LINK_ADVICE = "the frequency, gain and --samp-rate, and the sender's --constellation and --fec"
 
 
 def _digest(file: BinaryIO) -> bytes:
@@ -65,7 +66,7 @@ class FileAssembly:
     """Collects the pieces of the first file that it hears in `path`.part, until that is whole."""
 
     def __init__(self, path: Path, overwrite: bool) -> None:
-        self.path, self.partial = path, path.with_name(path.name + ".part")
+        self.path, self.partial = path, Path(f"{path}.part")
         for name in (self.path, self.partial):
             if name.is_dir() or (os.path.lexists(name) and not overwrite):
                 raise FileExistsError(f"{name} exists; choose another name, or use --overwrite")
@@ -108,7 +109,7 @@ class FileAssembly:
         with self._file:
             if self._identity is None:
                 self.partial.unlink()
-                return "no piece of a file arrived"
+                return f"no piece of a file arrived; check that one is being sent, {LINK_ADVICE}"
             if gaps := self.missing():
                 listed = ", ".join(f"{first}-{last}" for first, last in gaps)
                 return f"bytes {listed} of {self.size} are missing; the rest is in {self.partial}"

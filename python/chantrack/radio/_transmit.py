@@ -46,7 +46,7 @@ class tx_conditioner(_native.tx_conditioner):
         pad: int = 500,
         rms: float | None = None,
     ) -> None:
-        super().__init__(length_tag_key, backoff_db, whole("pad", pad, 0), rms or 0.0)
+        super().__init__(length_tag_key or "", backoff_db, whole("pad", pad, 0), rms or 0.0)
 
 
 class uhd_tx_monitor(gr.basic_block):

@@ -32,7 +32,7 @@ def _bodies(rows: Matrix) -> Matrix:
 
 def modulate(labels: ArrayLike, fmt: OfdmFormat) -> Matrix:
     """The samples, with training and prefixes, for labels of shape data symbols x data carriers."""
-    points = fmt.constellation[np.asarray(labels)]
+    points = fmt.constellation[np.reshape(labels, (-1, len(fmt.data_carriers)))]
     step = fmt.data_len or len(points)
     frames = [
         (fmt.training_symbols, _data_rows(fmt, points[at : at + step], 0))
