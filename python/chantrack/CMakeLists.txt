@@ -45,5 +45,11 @@ install(TARGETS _native LIBRARY DESTINATION ${package})
 install(DIRECTORY ./ DESTINATION ${package} FILES_MATCHING PATTERN "*.py"
         PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 
+add_test(NAME demo COMMAND ${PYTHON_EXECUTABLE} ${PROJECT_BINARY_DIR}/bin/chantrack demo)
+execute_process(COMMAND ${PYTHON_EXECUTABLE} -c "import pytest, hypothesis, sigmf, distributed"
+                RESULT_VARIABLE tools_missing ERROR_QUIET)
 add_test(NAME python COMMAND ${PYTHON_EXECUTABLE} -m pytest WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 set_tests_properties(python PROPERTIES ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/stage")
+if(tools_missing) # ./run test installs them
+    set_tests_properties(python PROPERTIES DISABLED TRUE)
+endif()

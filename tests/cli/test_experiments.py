@@ -3,13 +3,10 @@ import csv
 import json
 import re
 import shutil
-import signal
-import subprocess
-import sys
 
 import pytest
 from gnuradio.chantrack import models
-from support.streams import BUILD, ROOT, command, wait_for
+from support.streams import ROOT, command, interrupted
 
 SWEEP = ("sweep", "--estimator", "auto", "kalman:told,observe=cp", "--snr", 5, 15, "--frames", 2)
 
@@ -39,13 +36,11 @@ def test_the_demo(tmp_path):
 
 def test_an_interrupted_sweep_resumes_to_the_same_numbers(tmp_path):
     arguments, journal = (*SWEEP, "--runs", 80), tmp_path / "cut/runs.jsonl"
-    with subprocess.Popen(
-        [sys.executable, BUILD / "bin/chantrack", *map(str, arguments), "-o", "cut"]
-    ) as process:
-        wait_for(lambda: journal.exists() and journal.stat().st_size > 500)
-        process.send_signal(signal.SIGINT)
+    status = interrupted(
+        *arguments, "-o", "cut", when=lambda: journal.exists() and journal.stat().st_size > 500
+    )
     kept = journal.read_text()
-    assert process.returncode == 130 and kept.count("\n") < 160
+    assert status == 130 and kept.count("\n") < 160
     journal.write_text(kept + '{"scenario": 1, "ru')
     for folder in ("cut", "whole"):
         command(*arguments, "-o", folder, check=True)

@@ -1,8 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import re
-import signal
-import subprocess
-import sys
 from unittest import mock
 
 import numpy as np
@@ -12,7 +9,7 @@ from gnuradio.chantrack.radio._transfer import FileAssembly, file_packets
 from gnuradio.chantrack.radio._uhd import Tuning, open_usrp
 from hypothesis import given
 from hypothesis import strategies as st
-from support.streams import BUILD, command, wait_for
+from support.streams import command, interrupted
 
 
 @pytest.fixture(autouse=True)
@@ -56,19 +53,9 @@ def test_pieces_may_come_in_any_order(tmp_path_factory, order):
 
 
 def test_ctrl_c_leaves_a_valid_recording(tmp_path):
-    words = [
-        sys.executable,
-        BUILD / "bin/chantrack",
-        "tx",
-        "--recording",
-        "air",
-        "--packets",
-        "9999999",
-    ]
-    data = tmp_path / "air.sigmf-data"
-    with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
-        wait_for(lambda: data.exists() and data.stat().st_size > 10**6)
-        process.send_signal(signal.SIGINT)
+    data, arguments = tmp_path / "air.sigmf-data", ("tx", "--recording", "air", "--packets", 20000)
+    interrupted(*arguments, when=lambda: data.exists() and data.stat().st_size > 10**6)
+    assert data.stat().st_size < 10**9
     sigmf.sigmffile.fromfile("air").validate()
     output = command("rx", "--recording", "air", check=True).stdout
     assert re.search(r"^[1-9]\d* packets.* 0 test packets missed", output, re.MULTILINE)

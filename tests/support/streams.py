@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs blocks on arrays."""
 
+import signal
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -98,3 +100,15 @@ def python(*arguments, **options):
 
 def command(*arguments, **options):
     return python(BUILD / "bin" / "chantrack", *arguments, **options)
+
+
+def interrupted(*arguments, when):
+    """The exit status of a command that gets a Ctrl-C."""
+    words = [sys.executable, BUILD / "bin" / "chantrack", *map(str, arguments)]
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, preexec_fn=heed) as process:
+        try:
+            wait_for(when)
+        finally:
+            process.send_signal(signal.SIGINT)
+    return process.returncode

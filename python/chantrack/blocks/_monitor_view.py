@@ -34,7 +34,7 @@ def summary(report: Report) -> str:
     if "delivered" in report:
         drops = ", ".join(f"{label} {report[key]}" for key, label in _DROPS.items())
         parts += [f"{report['delivered']} packets", f"dropped: {drops}"]
-    return "   |   ".join(parts)
+    return " | ".join(parts)
 
 
 class MonitorView(QtWidgets.QWidget):

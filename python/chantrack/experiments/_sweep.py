@@ -72,15 +72,9 @@ class Sweep:
         """Means and half-widths of their 95 % intervals, as scenarios x (bit, channel) errors."""
         from scipy import stats
 
-        values = np.array(
-            [
-                [results[point, run][name] for run in range(runs)]
-                for point in range(len(self.scenarios()))
-            ]
-        )
-        return values.mean(axis=1), stats.t.ppf(0.975, runs - 1) * values.std(
-            axis=1, ddof=1
-        ) / np.sqrt(runs)
+        points = range(len(self.scenarios()))
+        values = np.array([[results[point, run][name] for run in range(runs)] for point in points])
+        return values.mean(axis=1), stats.t.ppf(0.975, runs - 1) * stats.sem(values, axis=1)
 
 
 def _read_text(path: Path) -> str:
@@ -106,7 +100,7 @@ def _claim(folder: Path, sweep: Sweep) -> None:
         raise ValueError(f"{path} is not a sweep's settings ({error})") from None
     if version != FORMAT_VERSION:
         raise ValueError(
-            f"{path} has format version {version}, but this release reads {FORMAT_VERSION}"
+            f"{path} has format version {version!r}, but this release reads {FORMAT_VERSION}"
         )
     for key, value in settings.items():
         if stored.get(key) != value:
