@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/check.h"
+#include "filters/filter_names.h"
 #include "filters/model_learner.h"
 
 #include <gnuradio/chantrack/track_gains.h>
@@ -11,19 +12,12 @@ constexpr int max_states = 1024;
 constexpr int max_learned_order = 32;
 constexpr int rivalry_steps = 5000;
 
-bool is_dual(const GainConfig& config) { return config.estimator.rfind("dual", 0) == 0; }
-
-double gamma_of(const GainConfig& config)
-{
-    return config.estimator.find("hinf") != std::string::npos ? config.gamma : infinity;
-}
-
 void validate_correlated(const GainConfig& config)
 {
     const int paths = config.paths;
     require(config.drive_cov.size() == square<std::size_t>(paths), "drive_var must be ", paths,
             " by ", paths, " to be a covariance");
-    require(!is_dual(config) && !config.ar.empty() && config.noise_var,
+    require(!is_dual(config.estimator) && !config.ar.empty() && config.noise_var,
             "correlated paths need estimator 'kalman' or 'hinf', with ar and noise_var given");
     Evidence matrix(paths);
     for (int i = 0; i < paths; ++i)
@@ -83,9 +77,9 @@ public:
         }
         if (config.drive_cov.empty() && !config.drive_var.empty())
             d_filter.drive()[0][0] = config.drive_var[first];
-        d_learn = {config.ar.empty() || is_dual(config),
+        d_learn = {config.ar.empty() || is_dual(config.estimator),
                    config.drive_var.empty() && config.drive_cov.empty(), !config.noise_var,
-                   config.memory, gamma_of(config)};
+                   config.memory, gamma_of(config.estimator, config.gamma)};
         d_noise_var = config.noise_var.value_or(0);
         if (d_learn.ar || d_learn.drive || d_learn.noise)
             start_learner(d_models[0]);

@@ -2,6 +2,7 @@
 // Turns OFDM symbols into evidence on the taps of a channel, for a filter to follow.
 
 #include "base/check.h"
+#include "filters/filter_names.h"
 #include "filters/tap_filter.h"
 #include "ofdm/direct_tracker.h"
 #include "ofdm/tap_response.h"
@@ -40,8 +41,8 @@ std::unique_ptr<TapFilter> make_filter(const Band& band, const TrackerConfig& co
         config.doppler ? *config.doppler / config.samp_rate * band.symbol_len() : 0.01;
     const bool told = config.doppler || !config.ar.empty();
     return make_ar_filter({taps, config.ar.empty() ? ArModel::jakes(fdt) : ArModel(config.ar),
-                           !told || name.rfind("dual", 0) == 0, config.tap_powers,
-                           name.find("hinf") != std::string::npos ? config.gamma : infinity});
+                           !told || is_dual(name), config.tap_powers,
+                           gamma_of(name, config.gamma)});
 }
 
 class TapTracker final : public DirectTracker
@@ -75,7 +76,7 @@ public:
             status.drive_var = d_filter->drive_var();
             status.doppler = model->doppler() / d_band.symbol_len() * d_config.samp_rate;
         }
-        if (d_config.doppler && d_config.estimator.rfind("dual", 0) != 0)
+        if (d_config.doppler && !is_dual(d_config.estimator))
             status.doppler = *d_config.doppler;
         return status;
     }

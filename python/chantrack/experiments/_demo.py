@@ -76,13 +76,14 @@ def run_demo(scenario: Scenario, names: tuple[str, ...], seed: int, picture: Pat
     fmt = named_format(scenario.format, scenario.constellation)
     shape = (scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers), fmt.bits_per_carrier)
     bits = np.random.default_rng(seed).integers(0, 2, shape, np.uint8)
+    stream = bits.ravel().tolist()
     fading = scenario.fading(fmt)
     paths = len(fading["delays"])
 
     top, channel = gr.top_block(), fading_channel(seed=seed, **fading)
     received, gains = blocks.vector_sink_c(), blocks.vector_sink_c(paths)
     top.connect(
-        blocks.vector_source_b(bits.ravel().tolist()),
+        blocks.vector_source_b(stream),
         ofdm_modulator(fmt),
         cp_insert(fmt.fft_len, fmt.cp_len),
         channel,
@@ -96,7 +97,7 @@ def run_demo(scenario: Scenario, names: tuple[str, ...], seed: int, picture: Pat
     receivers = {
         name: _Receiver(
             top,
-            blocks.vector_source_b(bits.ravel().tolist()),
+            blocks.vector_source_b(stream),
             channel,
             fmt,
             estimator_options(thesis_spec(name), scenario),

@@ -10,13 +10,9 @@ from typing import Any
 def _cell(value: Any) -> str:
     if isinstance(value, (tuple, list)):
         return ", ".join(map(_cell, value))
-    return (
-        ""
-        if value is None
-        else f"{value:.4g}"
-        if isinstance(value, (float, complex))
-        else str(value)
-    )
+    if isinstance(value, (float, complex)):
+        return f"{value:.4g}"
+    return "" if value is None else str(value)
 
 
 @dataclass
