@@ -62,6 +62,7 @@ Constellation::Constellation(std::vector<cfloat> points) : d_points(std::move(po
     d_distance = std::sqrt(d_distance);
     d_closeness = 1 / d_distance;
     find_grid();
+    d_worth.measure(shape(), d_power);
 }
 
 void Constellation::find_grid()

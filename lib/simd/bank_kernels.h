@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-// Two-state Kalman filters, one Doppler model in each lane.
+// Small Kalman filters, one Doppler model in each lane. Their loops over `order` unroll.
 
 #include "simd/vec.h"
 
@@ -9,8 +9,7 @@ namespace gr::chantrack::simd::CHANTRACK_PATH {
 
 inline Complex innovation(const BankCell& cell, int lane, In measured, int d)
 {
-    return {measured.re[d] - load(cell.value_re + lane),
-            measured.im[d] - load(cell.value_im + lane)};
+    return {measured.re[d] - load(cell.re[0] + lane), measured.im[d] - load(cell.im[0] + lane)};
 }
 
 inline void bank_score(const BankCell* cells, int count, In measured, float noise,
@@ -20,10 +19,10 @@ inline void bank_score(const BankCell* cells, int count, In measured, float nois
         Vec misfit{}, spread{};
         // Two components share a division and a logarithm. More could overflow their product.
         for (int d = 0; d < count; d += 2) {
-            Vec variance = load(cells[d].p11 + lane) + noise;
+            Vec variance = load(cells[d].covariance[0][0] + lane) + noise;
             Vec error = power(innovation(cells[d], lane, measured, d));
             if (d + 1 < count) {
-                const Vec next = load(cells[d + 1].p11 + lane) + noise;
+                const Vec next = load(cells[d + 1].covariance[0][0] + lane) + noise;
                 error = error * next +
                         variance * power(innovation(cells[d + 1], lane, measured, d + 1));
                 variance *= next;
@@ -40,54 +39,78 @@ inline void bank_score(const BankCell* cells, int count, In measured, float nois
     }
 }
 
+/// Moves a state one symbol on.
+template <typename Value>
+void advance(const Vec (&weights)[order], Value (&state)[order])
+{
+    Value highest = state[0] * weights[0];
+    for (int i = 1; i < order; ++i)
+        highest = highest + state[i] * weights[i];
+    state[order - 1] = highest;
+    for (int i = order - 2; i >= 0; --i)
+        state[i] = state[i] + state[i + 1];
+}
+
+inline void step_cell(BankCell& cell, int lane, Complex error, float noise, Vec jumped,
+                      const Vec (&weights)[order], Vec drive)
+{
+    Vec p[order][order];
+    for (int i = 0; i < order; ++i)
+        for (int j = i; j < order; ++j)
+            p[i][j] = load(cell.covariance[i][j] + lane);
+    p[0][0] += jumped * power(error);
+    const Vec inverse = 1 / (p[0][0] + noise);
+    Complex state[order];
+    for (int i = order - 1; i >= 0; --i) {
+        const Vec gain = p[0][i] * inverse;
+        state[i] = load(Out{cell.re[i], cell.im[i]}, lane) + error * gain;
+        for (int j = i; j < order; ++j)
+            p[i][j] = p[j][i] = i == 0 ? p[0][j] * inverse * noise : p[i][j] - gain * p[0][j];
+    }
+
+    advance(weights, state);
+    for (auto& row : p)
+        advance(weights, row);
+    for (int j = 0; j < order; ++j) {
+        store({cell.re[j], cell.im[j]}, lane, state[j]);
+        Vec column[order];
+        for (int i = 0; i < order; ++i)
+            column[i] = p[i][j];
+        advance(weights, column);
+        column[j] = max(column[j], Vec{});
+        for (int i = 0; i <= j; ++i)
+            store(cell.covariance[i][j] + lane, column[i] + drive);
+    }
+}
+
 inline void bank_step(BankCell* cells, int count, In measured, float noise, const float* jump,
                       const BankModels& models, const float* powers)
 {
     for (int lane = 0; lane < lanes; lane += width) {
-        const Vec keep = load(models.keep + lane);
-        const Vec pull = load(models.pull + lane);
-        const Vec drive = load(models.drive + lane);
-        const Vec jumped = load(jump + lane);
-        for (int d = 0; d < count; ++d) {
-            BankCell& cell = cells[d];
-            const Out values{cell.value_re, cell.value_im};
-            const Out steps{cell.step_re, cell.step_im};
-            const Complex error = innovation(cell, lane, measured, d);
-            Vec p11 = load(cell.p11 + lane) + jumped * power(error);
-            Vec p12 = load(cell.p12 + lane);
-            const Vec inverse = 1 / (p11 + noise);
-            const Complex value = load(values, lane) + error * (p11 * inverse);
-            Complex step = load(steps, lane) + error * (p12 * inverse);
-            const Vec p22 = max(load(cell.p22 + lane) - p12 * p12 * inverse, Vec{});
-            p11 *= noise * inverse;
-            p12 *= noise * inverse;
-
-            step = step * keep - value * pull;
-            const Vec cross = keep * p12 - pull * p11; // of the old value with the new step
-            const Vec next = keep * (keep * p22 - pull * p12) - pull * cross + drive * powers[d];
-            store(values, lane, value + step);
-            store(steps, lane, step);
-            store(cell.p11 + lane, max(p11 + 2 * cross + next, Vec{}));
-            store(cell.p12 + lane, cross + next);
-            store(cell.p22 + lane, next);
-        }
+        Vec weights[order];
+        for (int i = 0; i < order; ++i)
+            weights[i] = load(models.weights[i] + lane);
+        const Vec drive = load(models.drive + lane), jumped = load(jump + lane);
+        for (int d = 0; d < count; ++d)
+            step_cell(cells[d], lane, innovation(cells[d], lane, measured, d), noise, jumped,
+                      weights, drive * powers[d]);
     }
 }
 
 inline void bank_read(const BankCell* cells, int count, int model, const Prior& prior)
 {
-    float* const to[] = {prior.value.re, prior.value.im, prior.step.re, prior.step.im,
-                         prior.p11,      prior.p12,      prior.p22};
+    const Prior to = prior;
     for (int i = count / width * width; i < (count + lanes - 1) / lanes * lanes; i += width)
-        for (float* array : to)
-            store(array + i, Vec{});
-    for (int d = 0; d < count; ++d) {
-        const BankCell& cell = cells[d];
-        const float* const from[] = {cell.value_re, cell.value_im, cell.step_re, cell.step_im,
-                                     cell.p11,      cell.p12,      cell.p22};
-        for (int k = 0; k < 7; ++k)
-            to[k][d] = from[k][model];
-    }
+        for (int k = 0; k < order; ++k) {
+            store(to.mean[k], i, Complex{});
+            store(to.column[k] + i, Vec{});
+        }
+    for (int d = 0; d < count; ++d)
+        for (int k = 0; k < order; ++k) {
+            to.mean[k].re[d] = cells[d].re[k][model];
+            to.mean[k].im[d] = cells[d].im[k][model];
+            to.column[k][d] = cells[d].covariance[0][k][model];
+        }
 }
 
 inline Agreement compare(const Prior& prior, In measured, int n)
@@ -95,12 +118,12 @@ inline Agreement compare(const Prior& prior, In measured, int n)
     Complex cross{};
     Vec predicted{}, energy{}, error{}, weighted{};
     for (int i = 0; i < n; i += width) {
-        const Complex value = load(prior.value, i);
+        const Complex value = load(prior.mean[0], i);
         cross = cross + load(measured, i) * conj(value);
         predicted += power(value);
         energy += power(load(measured, i));
-        error += load(prior.p11 + i);
-        weighted += power(value) * load(prior.p11 + i);
+        error += load(prior.column[0] + i);
+        weighted += power(value) * load(prior.column[0] + i);
     }
     const Quad total = sums(cross.re, cross.im, predicted, energy);
     return {total[0], total[1], total[2], total[3], sum(error), sum(weighted)};
@@ -111,40 +134,59 @@ inline Agreement correct(const Prior& prior, In measured, float noise, bool jump
 {
     Vec energy{}, error{};
     for (int i = 0; i < n; i += width) {
-        const Complex innovation = load(measured, i) - load(prior.value, i);
-        const Vec p11 = load(prior.p11 + i) + (jump ? power(innovation) : Vec{});
-        const Vec inverse = 1 / (p11 + noise);
-        const Vec gain = p11 * inverse, step_gain = load(prior.p12 + i) * inverse;
-        const Complex value = load(prior.value, i) + innovation * gain;
-        store(prior.p11 + i, p11);
-        store(state.value, i, value);
-        store(state.step, i, load(prior.step, i) + innovation * step_gain);
-        store(state.p11 + i, gain * noise);
-        store(state.p12 + i, step_gain * noise);
-        energy += power(value);
-        error += gain * noise;
+        const Complex innovation = load(measured, i) - load(prior.mean[0], i);
+        const Vec variance = load(prior.column[0] + i) + (jump ? power(innovation) : Vec{});
+        const Vec inverse = 1 / (variance + noise);
+        store(prior.column[0] + i, variance);
+        for (int k = 0; k < order; ++k) {
+            const Vec gain = load(prior.column[k] + i) * inverse;
+            const Complex mean = load(prior.mean[k], i) + innovation * gain;
+            store(state.mean[k], i, mean);
+            store(state.column[k] + i, gain * noise);
+            if (k == 0) {
+                energy += power(mean);
+                error += gain * noise;
+            }
+        }
     }
     return {0, 0, sum(energy), 0, sum(error), 0};
 }
 
-inline void smooth(const Past& past, const Prior& prior, In measured, float noise, float keep,
-                   float pull, int n)
+inline void smooth(const Past& past, const Prior& prior, In measured, float noise,
+                   const float* model, int n)
 {
+    Vec weights[order];
+    for (int k = 0; k < order; ++k)
+        weights[k] = splat(model[k]);
     for (int i = 0; i < n; i += width) {
-        const Vec p11 = load(prior.p11 + i);
-        const Vec inverse = 1 / (p11 + noise);
+        Vec cross[order];
+        for (int k = 0; k < order; ++k)
+            cross[k] = load(past.cross[k] + i);
+        advance(weights, cross);
+        const Vec variance = load(prior.column[0] + i);
         // A covariance from a faster model, before a switch, must not magnify the innovation.
-        const Vec limit = min(p11 / (abs(load(past.c1 + i)) + 1e-30F), splat(1));
-        const Vec c1 = load(past.c1 + i) * limit;
-        const Vec gain = c1 * inverse;
-        const Complex error = load(measured, i) - load(prior.value, i);
+        const Vec limit = min(variance / (abs(cross[0]) + 1e-30F), splat(1));
+        const Vec gain = cross[0] * limit / (variance + noise);
+        const Complex error = load(measured, i) - load(prior.mean[0], i);
         store(past.value, i, load(past.value, i) + error * gain);
-        store(past.variance + i, max(load(past.variance + i) - c1 * gain, Vec{}));
-        const Vec c2 = load(past.c2 + i) * limit - gain * load(prior.p12 + i);
-        const Vec next = keep * c2 - pull * gain * noise;
-        store(past.c1 + i, gain * noise + next);
-        store(past.c2 + i, next);
+        store(past.variance + i, max(load(past.variance + i) - cross[0] * limit * gain, Vec{}));
+        store(past.cross[0] + i, gain * noise);
+        for (int k = 1; k < order; ++k)
+            store(past.cross[k] + i, cross[k] * limit - gain * load(prior.column[k] + i));
     }
+}
+
+inline float combine(const Prior& state, const float* weights, float re, float im, int n, Out out)
+{
+    Vec energy{};
+    for (int i = 0; i < n; i += width) {
+        Complex total{};
+        for (int k = 0; k < order; ++k)
+            total = total + load(state.mean[k], i) * splat(weights[k]);
+        store(out, i, total * Complex{splat(re), splat(im)});
+        energy += power(total);
+    }
+    return sum(energy);
 }
 
 } // namespace gr::chantrack::simd::CHANTRACK_PATH

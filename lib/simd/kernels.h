@@ -58,15 +58,17 @@ struct Turning {
     float turn[2];   ///< Im(conj(h) slope) times the index to the powers 0 and 1
 };
 
-/// One component of the channel under each Doppler model: value, step and their covariance.
+/// The states of a component of the channel: its value, and its first and second difference.
+constexpr int order = 3;
+
+/// One component under each Doppler model. Only the upper triangle of the covariance is kept.
 struct alignas(64) BankCell {
-    float value_re[lanes], value_im[lanes], step_re[lanes], step_im[lanes];
-    float p11[lanes], p12[lanes], p22[lanes];
+    float re[order][lanes], im[order][lanes], covariance[order][order][lanes];
 };
 
-/// step' = keep * step - pull * value + noise of variance drive * power; value' = value + step'
+/// A MotionModel in each lane.
 struct alignas(64) BankModels {
-    float keep[lanes], pull[lanes], drive[lanes];
+    float weights[order][lanes], drive[lanes];
 };
 
 struct alignas(64) BankScores {
@@ -76,21 +78,27 @@ struct alignas(64) BankScores {
 
 /// The prediction of one model, with components along the arrays.
 struct Prior {
-    Out value, step;
-    float *p11, *p12, *p22;
+    Out mean[order];
+    float* column[order]; ///< the covariance of each state with the value
 };
 
 /// Sums over the components of a state and a measurement.
 struct Agreement {
     float cross_re, cross_im;  ///< conj(value) measured
     float predicted, measured; ///< energies
-    float error, weighted;     ///< p11, and |value|^2 p11
+    float error, weighted;     ///< the value's variance, and that times |value|^2
 };
 
-/// A past symbol's components, their variance, and their covariance with the present state.
+/// A past symbol's components, their variance, and their covariance with the last symbol's state.
 struct Past {
     Out value;
-    float *variance, *c1, *c2;
+    float *variance, *cross[order];
+};
+
+/// A real matrix that is read one value at a time, so that its transpose costs nothing.
+struct Factor {
+    const float* values;
+    int row_step, column_step;
 };
 
 struct Sums {
@@ -134,19 +142,22 @@ struct Kernels {
     /// One model's update. A jump changes the prior too. Returns the new state's energy and error.
     Agreement (*correct)(const Prior& prior, In measured, float noise, bool jump, int n,
                          const Prior& state);
-    /// Corrects a past symbol by the present innovation, and moves its covariance one step on.
-    void (*smooth)(const Past& past, const Prior& prior, In measured, float noise, float keep,
-                   float pull, int n);
+    /// Corrects a past symbol by the present innovation. `model` holds a MotionModel's weights.
+    void (*smooth)(const Past& past, const Prior& prior, In measured, float noise,
+                   const float* model, int n);
+    /// out = (re + j im) times the weighted sum of the states. Returns the energy of that sum.
+    float (*combine)(const Prior& state, const float* weights, float re, float im, int n, Out out);
 
     /// out[a][b] = the sum of weights[i] rows[a][i] rows[b][i]
     void (*gram)(const float* rows, int n, int count, const float* weights, int stride, float* out);
     /// out[i] = the sum of matrix[a][b] rows[a][i] rows[b][i], for a symmetric matrix
     void (*quadratic)(const float* rows, int n, int count, const float* matrix, int stride,
                       float* out);
-    /// total += scale times the sum of weights[d] rows[d]
-    void (*add_rows)(In rows, int stride, int n, int count, In weights, float scale, Out total);
+    /// total += scale a b. `a` is rows by inner; `b` and `total` have rows of length n.
+    void (*add_product)(Factor a, const float* b, int stride, int rows, int inner, int n,
+                        float scale, float* total);
     /// Gauss-Jordan: turns `count` rows [A B] of length n into [I A^-1 B].
-    void (*eliminate)(Out matrix, int stride, int n, int count);
+    void (*eliminate)(float* matrix, int stride, int n, int count);
 
     /// matrix -= scale conj(row)^T row, on interleaved doubles, for any n.
     void (*downdate)(double* matrix, const double* row, double scale, int n);

@@ -55,43 +55,58 @@ inline void quadratic(const float* rows, int n, int count, const float* matrix, 
         quadratic_at<1>(rows + i, n, count, matrix, stride, out + i);
 }
 
-inline void add_rows(In rows, int stride, int n, int count, In weights, float scale, Out total)
+template <int rows>
+void add_product_rows(Factor a, const float* b, long stride, int inner, int n, float scale,
+                      float* total)
 {
-    for (int i = 0; i < n; i += width) {
-        Complex real{}, imaginary{};
-        for (int d = 0; d < count; ++d) {
-            const Complex row = load(rows, d * stride + i);
-            real = real + row * splat(weights.re[d]);
-            imaginary = imaginary + row * splat(weights.im[d]);
-        }
-        const Complex product{real.re - imaginary.im, real.im + imaginary.re};
-        store(total, i, load(total, i) + product * splat(scale));
+    for (long i = 0; i < n; i += width) {
+        Vec products[rows] = {};
+        for (long k = 0; k < inner; ++k)
+            for (long row = 0; row < rows; ++row)
+                products[row] +=
+                    a.values[row * a.row_step + k * a.column_step] * load(b + k * stride + i);
+        for (long row = 0; row < rows; ++row)
+            store(total + row * stride + i, load(total + row * stride + i) + scale * products[row]);
     }
 }
 
-inline void eliminate(Out matrix, int stride, int n, int count)
+inline void add_product(Factor a, const float* b, int stride, int rows, int inner, int n,
+                        float scale, float* total)
 {
-    const auto size_at = [&](int at) {
-        return matrix.re[at] * matrix.re[at] + matrix.im[at] * matrix.im[at];
+    long row = 0;
+    const auto from = [&] {
+        return Factor{a.values + row * a.row_step, a.row_step, a.column_step};
     };
-    for (int column = 0; column < count; ++column) {
-        int best = column;
-        for (int row = column + 1; row < count; ++row)
-            best =
-                size_at(row * stride + column) > 4 * size_at(best * stride + column) ? row : best;
-        const int pivot = best * stride + column, top = column * stride;
-        const Complex inverse =
-            Complex{splat(matrix.re[pivot]), splat(-matrix.im[pivot])} * splat(1 / size_at(pivot));
-        const int from = column / width * width;
-        for (int i = from; i < n; i += width) {
-            const Complex scaled = load(matrix, best * stride + i) * inverse;
-            store(matrix, best * stride + i, load(matrix, top + i));
-            store(matrix, top + i, scaled);
+    for (; row + 6 <= rows; row += 6)
+        add_product_rows<6>(from(), b, stride, inner, n, scale, total + row * stride);
+    for (; row + 2 <= rows; row += 2)
+        add_product_rows<2>(from(), b, stride, inner, n, scale, total + row * stride);
+    if (row < rows)
+        add_product_rows<1>(from(), b, stride, inner, n, scale, total + row * stride);
+}
+
+inline void eliminate(float* matrix, int stride, int n, int count)
+{
+    const auto size_at = [&](long row, long column) {
+        return __builtin_fabsf(matrix[row * stride + column]);
+    };
+    for (long column = 0; column < count; ++column) {
+        long best = column;
+        for (long row = column + 1; row < count; ++row)
+            best = size_at(row, column) > 2 * size_at(best, column) ? row : best;
+        float *pivot = matrix + best * stride, *top = matrix + column * stride;
+        const float inverse = 1 / pivot[column];
+        const long from = column / width * width;
+        for (long i = from; i < n; i += width) {
+            const Vec scaled = load(pivot + i) * inverse;
+            store(pivot + i, load(top + i));
+            store(top + i, scaled);
         }
-        for (int row = 0; row < count * stride; row += stride) {
-            const Complex factor{splat(matrix.re[row + column]), splat(matrix.im[row + column])};
-            for (int i = from; row != top && i < n; i += width)
-                store(matrix, row + i, load(matrix, row + i) - factor * load(matrix, top + i));
+        for (long index = 0; index < count; ++index) {
+            float* row = matrix + index * stride;
+            const float factor = row[column];
+            for (long i = from; index != column && i < n; i += width)
+                store(row + i, load(row + i) - factor * load(top + i));
         }
     }
 }

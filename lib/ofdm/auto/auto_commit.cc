@@ -12,6 +12,7 @@ void AutoTracker::commit(const SymbolPlan& plan, const Pass& pass)
     const auto measurement_noise = static_cast<float>(pass.noise / pass.information);
     const double level = pass.energy / carriers();
     d_information = pass.information;
+    d_surprise = pass.surprise;
     d_noise.add(pass.residual, freedom());
     if (plan.is_training())
         d_lock.training(level * plan.mean_power(), pass.error * plan.mean_power(), noise());
@@ -24,9 +25,8 @@ void AutoTracker::commit(const SymbolPlan& plan, const Pass& pass)
         d_fit.clear();
 
     fill_slot(plan, pass);
-    const float keep = d_bank.keep(pass.model), pull = d_bank.pull(pass.model);
-    d_smoother.correct(d_prior, d_measured, measurement_noise, keep, pull);
-    d_smoother.add(d_state, keep, pull);
+    d_smoother.correct(d_prior, d_measured, measurement_noise, d_bank.model(pass.model));
+    d_smoother.add(d_state, d_bank.model(pass.model));
 
     // A comb leaves the filters surer than they should be, which the next symbol would show as
     // motion.
@@ -41,7 +41,8 @@ void AutoTracker::commit(const SymbolPlan& plan, const Pass& pass)
     advance_joint_filter(sound);
     d_profile.add(d_state, d_subspace.rank(), pass.energy + pass.error * carriers());
     advance_oscillators(pass);
-    if (d_search.wants_symbol(sound))
+    // Decisions that are mostly in doubt fit whatever window they were taken in.
+    if (d_search.wants_symbol(sound && pass.sureness > 0.6))
         d_search.add(d_channel, d_decisions.gradient, pass.information, pass.noise,
                      d_window.centre);
     ++d_symbols;
@@ -78,18 +79,16 @@ void AutoTracker::advance_joint_filter(bool sound)
 {
     constexpr int learning_interval = 4;
     if (d_frames != Frames::packets && sound && d_symbols % learning_interval == 0)
-        d_joint.learn(d_state.value);
+        d_joint.learn(d_state.value());
     if (d_doubtful == 1)
         d_joint.stop();
     d_doubtful = std::max(d_doubtful - 1, 0);
     if (!d_joint.running())
         return;
-    // Expecting too little motion loses lock, and too much costs only a little noise. Early on,
-    // the Doppler may be well above the leader's.
-    const float caution = 2 + 5 / (1 + static_cast<float>(d_symbols) / 16);
-    const int model = d_bank.leader();
-    d_joint.advance(d_bank.keep(model), d_bank.pull(model), caution * d_bank.drive(model),
-                    d_subspace.powers(), d_profile.level(), learning_interval * d_rate.value());
+    MotionModel model = d_bank.model(d_bank.leader());
+    // Early on, the Doppler may be well above the leader's.
+    model.drive *= 1 + 1 / (1 + static_cast<float>(d_symbols) / 16);
+    d_joint.advance(model, d_profile.level(), learning_interval * d_rate.value());
 }
 
 /// The part of the slope that turns or delays the whole channel is the oscillators' to take over.
@@ -111,7 +110,7 @@ void AutoTracker::advance_oscillators(const Pass& pass)
         d_oscillators.learn_jitter(pass.comparison);
     const double slip = d_symbols > 2 ? pass.pilots.turn : 0; // no sign of a carrier offset
     d_oscillators.phase += slip;
-    d_oscillators.advance(pass.turn - slip, turning / reference);
+    d_oscillators.advance(pass.turn - slip, turning / reference, reference);
 }
 
 void AutoTracker::refresh_models()

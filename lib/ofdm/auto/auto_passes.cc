@@ -38,7 +38,11 @@ void AutoTracker::process(const SymbolPlan& plan)
     const bool contradicted = d_symbols > 0 && plan.is_training() &&
                               (pass.leapt || unfit || (opens_frame && !d_lock.locked()));
     if (contradicted) {
-        acquire(plan, normalize());
+        // If all else was well, the decisions have only slipped.
+        if (d_frames == Frames::stream && !unfit && d_lock.locked() && d_symbols > d_resumed + 24)
+            resume();
+        else
+            acquire(plan, normalize());
         pass = predict();
         iterate(plan, pass);
     }
@@ -53,7 +57,7 @@ AutoTracker::Pass AutoTracker::predict()
     pass.model = d_bank.leader();
     pass.noise = noise();
     d_bank.read(pass.model, d_prior);
-    d_guess.assign(d_prior.value, padded(d_subspace.rank()));
+    d_guess.assign(d_prior.value(), padded(d_subspace.rank()));
     const simd::Agreement sums =
         simd::kernels().compare(d_prior.view(), d_guess.in(), padded(d_subspace.rank()));
     pass.energy = sums.predicted;
@@ -64,7 +68,8 @@ AutoTracker::Pass AutoTracker::predict()
 /// A step in the receiver's gain shows in the power, before any decision is taken.
 void AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double energy)
 {
-    const double doubt = pass.error * carriers();
+    // A model that is too slow understates its error, but the last symbol has shown it.
+    const double doubt = std::max(pass.error * carriers(), d_surprise);
     const double expected = plan.mean_power() * (pass.energy + doubt) + carriers() * pass.noise;
     const double deviation = std::sqrt(1.5 / carriers() + 2 * doubt / (pass.energy + 1e-30));
     const double limit = 1.1 + 4 * deviation + 8 * square(deviation);
@@ -108,7 +113,7 @@ void AutoTracker::iterate(const SymbolPlan& plan, Pass& pass)
         if (count == most || (count >= least && settled(plan, pass, change, assumed_noise)))
             return;
         // A large point at the band's edge makes the step overshoot there, more with each pass.
-        if (change > 0.8 * std::exchange(last_change, change) && sure())
+        if (change > 0.8 * std::exchange(last_change, change) && pass.sure())
             pass.damping += 1;
 
         d_subspace.synthesize(d_guess, d_channel);
@@ -129,7 +134,7 @@ void AutoTracker::start_guess(const SymbolPlan& plan, Pass& pass)
     if (plan.pilots().empty())
         return;
     pass.pilots =
-        d_pilots.refine(plan, d_carriers, d_subspace, d_prior.p11,
+        d_pilots.refine(plan, d_carriers, d_subspace, d_prior.variances(),
                         {pass.noise, pass.error, d_oscillators.doubt()}, d_guess, d_channel);
     if (d_joint.running() && !pass.pilots.jumped)
         d_joint.heed_pilots(plan, d_carriers, d_joint.value(), static_cast<float>(pass.noise));
@@ -139,7 +144,7 @@ void AutoTracker::start_guess(const SymbolPlan& plan, Pass& pass)
 bool AutoTracker::settled(const SymbolPlan& plan, const Pass& pass, double change,
                           double assumed_noise) const
 {
-    if (change > (sure() ? 0.3 : 0.05) * pass.noise)
+    if (change > (pass.sure() ? 0.3 : 0.05) * pass.noise)
         return false;
     if (d_symbols == 0)
         return pass.noise > 0.7 * assumed_noise;
@@ -162,10 +167,14 @@ void AutoTracker::measure(const SymbolPlan& plan, const Split& carriers, Pass& p
     const double share = plan.bunching() / this->carriers();
     const float steepness =
         simd::kernels().scale(d_measured.in(), 1, 0, padded(rank), d_measured.out());
-    // The step is sized for the band's mean, and must not overshoot where the decisions are sure.
-    pass.information = std::max(fit.information, 0.75F * fit.weight) * share + 1e-12;
+    pass.sureness = std::clamp(fit.information / (fit.weight + 1e-30F), 0.0F, 1.0F);
+    // The step is sized for the band's mean. If it makes the next guess, it must not overshoot
+    // where the decisions are sure.
+    pass.information =
+        std::max(pass.sureness, d_joint.running() ? 0.3 : 0.75) * fit.weight * share + 1e-12;
+    // A fit to doubtful decisions takes up less of the noise.
+    const double before = fit.residual / (freedom() + (1 - pass.sureness) * rank);
     // What the step will explain is known only roughly, so it may not explain nearly all.
-    const double before = static_cast<double>(fit.residual) / freedom();
     const double explained = steepness / (fit.weight * share + 1e-12) / freedom();
     const double least =
         d_symbols == 0 && plan.bunching() > 1 ? 0.4 * before : std::min(0.4 * before, noise());
@@ -196,8 +205,12 @@ void AutoTracker::update(Pass& pass)
     const float surprise =
         sums.predicted + sums.measured - 2 * times(plain, std::conj(turn)).real();
 
-    pass.leapt = surprise > 0.3F * std::max(sums.predicted, sums.measured) &&
-                 surprise > 8 * (sums.error + noise * static_cast<float>(d_subspace.rank()));
+    const float chance = noise * static_cast<float>(d_subspace.rank());
+    // In a deep fade, a small miss is as large as the channel.
+    const auto least = static_cast<float>(0.1 * d_profile.level() * carriers());
+    pass.surprise = surprise - chance;
+    pass.leapt = surprise > 0.3F * std::max({sums.predicted, sums.measured, least}) &&
+                 surprise > 8 * (sums.error + chance);
 
     if (const int model = d_bank.choose(d_measured, noise); model != pass.model)
         d_bank.read(pass.model = model, d_prior);
@@ -212,36 +225,29 @@ void AutoTracker::update(Pass& pass)
 double AutoTracker::improve_guess(const SymbolPlan& plan, const Pass& pass)
 {
     const cfloat turn = d_smoother.next().turn;
-    const simd::Fit& fit = d_decisions.fit;
     // The more carriers each component spans, the more of them can be in doubt without harm.
     const double tolerance = std::clamp(0.006 * carriers() / d_subspace.rank(), 0.04, 0.25);
-    if (d_frames != Frames::packets &&
-        (pass.fast || fit.information < (1 - tolerance) * fit.weight))
+    if (d_frames != Frames::packets && (pass.fast || pass.sureness < 1 - tolerance))
         d_doubtful = 32;
     if (pass.leapt || d_bank.jumped(d_bank.leader()))
         d_joint.stop(); // it allows for no jumps, and starts anew from the bank
     else if (d_doubtful > 0 && d_symbols > 0 && !d_joint.running())
-        d_joint.start(d_prior);
+        d_joint.start(d_bank, pass.model);
     if (d_joint.running())
         d_joint.update(plan, d_decisions, d_channel, d_guess, turn, static_cast<float>(pass.noise));
-    const Split& value = d_joint.running() ? d_joint.value() : d_state.value;
+    const Split& value = d_joint.running() ? d_joint.value() : d_state.value();
     const int size = padded(d_subspace.rank());
     std::swap(d_guess, d_old_guess);
     simd::kernels().scale(value.in(), turn.real(), turn.imag(), size, d_guess.out());
     return simd::kernels().subtract(d_guess.in(), d_old_guess.in(), 1, size, d_old_guess.out());
 }
 
-/// Sets d_change to the channel's slope: the mean of its last step and its next. Returns its
-/// energy.
-double AutoTracker::set_slope(const Components& state, const Pass& pass)
+/// Sets d_change to the channel's slope, and returns its energy.
+double AutoTracker::set_slope(Components& state, const Pass& pass)
 {
-    const float pull = d_bank.pull(pass.model);
-    const float both = 1 + d_bank.keep(pass.model);
-    const cfloat turn = (&state == &d_state ? d_smoother.next().turn : 1) * (0.5F + pull / 12);
-    const int size = padded(d_subspace.rank());
-    simd::kernels().subtract(state.step.in(), state.value.in(), pull / both, size, d_change.out());
-    return simd::kernels().scale(d_change.in(), both * turn.real(), both * turn.imag(), size,
-                                 d_change.out());
+    const cfloat turn = &state == &d_state ? d_smoother.next().turn : 1;
+    return simd::kernels().combine(state.view(), d_bank.model(pass.model).slope.data(), turn.real(),
+                                   turn.imag(), padded(d_subspace.rank()), d_change.out());
 }
 
 } // namespace gr::chantrack

@@ -161,9 +161,21 @@ void AutoTracker::acquire(const SymbolPlan& plan, double energy)
     d_noise.reset(told_noise());
     d_rate.reset();
     d_settled_noise = infinity;
-    d_symbols = 0;
+    d_symbols = d_resumed = 0;
     d_started = true;
     normalize();
+}
+
+/// Starts the channel anew, and keeps its statistics. Near the noise they take hundreds of
+/// symbols to learn, and without them the next slip would come soon.
+void AutoTracker::resume()
+{
+    d_smoother.flush();
+    d_bank.forget(d_subspace.rank(), d_profile.powers());
+    d_joint.stop();
+    d_pilots.restart();
+    d_resumed = d_symbols;
+    d_search.hurry(); // a path outside the window may have caused it
 }
 
 void AutoTracker::skip()
@@ -183,18 +195,20 @@ void AutoTracker::move_window(Window window, double measurement_noise)
     d_smoother.flush();
     const Window old = d_window;
     d_bank.read(d_bank.leader(), d_prior);
-    d_subspace.synthesize(d_prior.value, d_channel);
-    d_subspace.synthesize(d_prior.step, d_slope);
+    const std::array<Split*, order> spread{&d_channel, &d_slope, &d_cleaned};
+    for (int i = 0; i < order; ++i)
+        d_subspace.synthesize(d_prior.mean[i], *spread[i]);
     d_window = window;
     select(measurement_noise / d_profile.level());
-    for (const auto& [carriers, components] :
-         {std::pair{&d_channel, &d_state.value}, {&d_slope, &d_state.step}}) {
-        d_band.rotate(*carriers, old.centre - window.centre, 0, 1, *carriers);
-        d_subspace.analyze(*carriers, *components);
+    for (int i = 0; i < order; ++i) {
+        d_band.rotate(*spread[i], old.centre - window.centre, 0, 1, *spread[i]);
+        d_subspace.analyze(*spread[i], d_state.mean[i]);
     }
+    const float old_power = d_profile.powers()[0];
     d_profile.restart(d_subspace);
     const bool inside = window.first() > old.first() - 0.5 && window.last() < old.last() + 0.5;
-    d_bank.rebase(d_subspace.rank(), d_state, d_profile.powers(), inside ? 0 : measurement_noise);
+    d_bank.rebase(d_subspace.rank(), d_state, d_profile.powers(), old_power,
+                  inside ? 0 : measurement_noise);
 }
 
 void AutoTracker::search_window()
@@ -220,16 +234,17 @@ TrackerStatus AutoTracker::status() const
         return status;
     const double hertz = d_config.samp_rate / d_band.symbol_len() / two_pi;
     const double scale = 1 / square<double>(d_gain);
-    const int model = d_bank.leader();
     status.snr_db = decibels(d_profile.level() / noise());
     status.noise_var = noise() * scale;
-    status.doppler = (d_rate.count() > 0 ? d_rate.value() : d_bank.rate()) * hertz;
-    status.carrier_offset = d_oscillators.rate * hertz;
+    const double rate = d_rate.count() > 0 ? d_rate.value() : d_bank.rate();
+    status.doppler = rate * hertz;
+    status.carrier_offset = d_oscillators.offset() * hertz;
     status.clock_offset_ppm = 1e6 * d_oscillators.drift / d_band.symbol_len();
     status.first_delay = d_oscillators.timing + d_window.first();
     status.last_delay = d_oscillators.timing + d_window.last();
-    status.ar = {1.0 + d_bank.keep(model) - d_bank.pull(model), -d_bank.keep(model)};
-    status.drive_var = d_bank.drive(model) * d_profile.level() * scale;
+    const ArModel model = ArModel::jakes(std::min(rate / two_pi, 0.25));
+    status.ar = model.ar();
+    status.drive_var = model.drive_share() * d_profile.level() * scale;
     return status;
 }
 

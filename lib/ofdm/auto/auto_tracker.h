@@ -36,6 +36,8 @@ private:
         double noise;       // of this symbol
         double residual;    // mean, after a least-squares fit
         double information; // of a carrier, times the noise
+        double sureness;    // of the decisions, from 0 to 1
+        double surprise;    // the energy of the prediction's miss, beyond the noise
         double error;       // of the guess on a carrier
         double energy;      // of the guess
         double damping;     // of the Newton step
@@ -46,12 +48,15 @@ private:
         bool leaks, fast; // the channel moves within a symbol; it outran its prediction
         PilotAid::Result pilots;
         Oscillators::Comparison comparison;
+
+        bool sure() const { return sureness > 0.95; }
     };
 
     // auto_tracker.cc
     void transform(const cfloat* body);
     double normalize();
     void acquire(const SymbolPlan& plan, double energy);
+    void resume();
     void skip();
     void search_window();
     void move_window(Window window, double measurement_noise);
@@ -63,13 +68,12 @@ private:
     void follow_gain(const SymbolPlan& plan, const Pass& pass, double energy);
     void iterate(const SymbolPlan& plan, Pass& pass);
     void start_guess(const SymbolPlan& plan, Pass& pass);
-    bool sure() const { return d_decisions.fit.information > 0.95F * d_decisions.fit.weight; }
     bool settled(const SymbolPlan& plan, const Pass& pass, double change,
                  double assumed_noise) const;
     void measure(const SymbolPlan& plan, const Split& carriers, Pass& pass);
     void update(Pass& pass);
     double improve_guess(const SymbolPlan& plan, const Pass& pass);
-    double set_slope(const Components& state, const Pass& pass);
+    double set_slope(Components& state, const Pass& pass);
 
     // auto_commit.cc
     void commit(const SymbolPlan& plan, const Pass& pass);
@@ -116,8 +120,8 @@ private:
     int d_doubtful = 0; // symbols for which the joint filter is still to run
     int d_early = 0, d_slipped = 0;
     double d_latest_delay = 0; // of the window's centre, before the caller is asked to slip
-    double d_settled_noise = 0, d_information = 1;
-    std::uint64_t d_symbols = 0;
+    double d_surprise = 0, d_settled_noise = 0, d_information = 1;
+    std::uint64_t d_symbols = 0, d_resumed = 0;
     RunningMean d_rate{16};
 };
 

@@ -5,9 +5,10 @@ namespace gr::chantrack {
 namespace {
 
 constexpr int models = simd::lanes;
-constexpr double fastest = 1.3; // radians a symbol
-constexpr double spacing = 1.6; // the error is flat near the best model, so this loses under 0.1 dB
-constexpr double still = 2e-5;
+/// In radians a symbol. The faster the fading, the more a wrong Doppler costs.
+constexpr std::array<double, models> rates{2e-4, 1e-3,  0.003, 0.0075, 0.015, 0.027, 0.045, 0.072,
+                                           0.11, 0.165, 0.24,  0.34,   0.48,  0.66,  0.9,   1.25};
+constexpr int middling = 7;
 constexpr float forgetting = 0.98F;
 
 /// Without branches, since the best model changes unpredictably.
@@ -33,13 +34,15 @@ int best_of(const std::array<float, models>& scores)
 
 DopplerBank::DopplerBank(int max_rank, std::optional<double> rate)
     : d_cells(max_rank),
-      d_nothing(max_rank)
+      d_nothing(max_rank),
+      d_told(rate.has_value())
 {
     for (int m = 0; m < models; ++m) {
-        const double own = m == 0 ? 0 : fastest * std::pow(spacing, m + 1 - models);
-        d_rates[m] = static_cast<float>(std::max(rate.value_or(own), still));
-        // The poles sit at the root-mean-square frequency of the Jakes spectrum.
-        d_versines[m] = static_cast<float>(2 * square(std::sin(d_rates[m] / std::sqrt(8))));
+        d_rates[m] = static_cast<float>(std::max(rate.value_or(rates[m]), rates[0]));
+        const auto covariance = MotionModel::stationary(d_rates[m]);
+        for (int i = 0; i < order; ++i)
+            for (int j = 0; j < order; ++j)
+                d_unknown.covariance[i][j][m] = covariance[i][j];
     }
     tune(1e-3);
 }
@@ -47,38 +50,41 @@ DopplerBank::DopplerBank(int max_rank, std::optional<double> rate)
 void DopplerBank::tune(double noise_share)
 {
     for (int m = 0; m < models; ++m) {
-        // The damping that balances lag on a Jakes spectrum against noise goes as this fifth root.
+        // The damping that balances lag on a Jakes spectrum against noise goes as this root.
         const float damping =
-            std::clamp(0.4F * std::pow(static_cast<float>(noise_share) * d_rates[m], 0.2F),
-                       0.1F * d_rates[m], 0.5F);
-        const float loss = damping * d_rates[m] * 0.7071F; // 1 less the poles' radius
-        const float keep = d_models.keep[m] = square(1 - loss);
-        d_models.pull[m] = square(loss) + 2 * (1 - loss) * d_versines[m];
-        const float half = step_share(m) / 2; // 1 less the correlation of neighbours
-        d_models.drive[m] = loss * (2 - loss) * (1 + keep) * half * (2 - half);
+            0.3F * std::pow(static_cast<float>(noise_share) * d_rates[m], 1.0F / 7);
+        MotionModel& model = d_each[m] = MotionModel(d_rates[m], std::clamp(damping, 0.1F, 0.5F));
+        if (d_told)
+            model.drive = std::ldexp(model.drive, m - middling);
+        for (int i = 0; i < order; ++i)
+            d_models.weights[i][m] = model.weights[i];
+        d_models.drive[m] = model.drive;
     }
+}
+
+void DopplerBank::forget(int rank, const Floats& powers)
+{
+    d_rank = rank;
+    for (int d = 0; d < rank; ++d)
+        for (auto& row : (d_cells[d] = d_unknown).covariance)
+            for (auto& entry : row)
+                for (float& value : entry)
+                    value *= powers[d];
 }
 
 void DopplerBank::restart(int rank, const Floats& powers)
 {
-    d_rank = rank;
-    for (int d = 0; d < rank; ++d) {
-        simd::BankCell& cell = d_cells[d] = {};
-        for (int m = 0; m < models; ++m) {
-            cell.p11[m] = powers[d];
-            cell.p22[m] = powers[d] * step_share(m);
-            cell.p12[m] = cell.p22[m] / 2;
-        }
-    }
+    forget(rank, powers);
     // The channel may be another sender's, so the old scores are only a hint. A middling
     // Doppler breaks ties: it costs little if the channel is still, and holds if it is not.
     for (int m = 0; m < models; ++m)
-        d_scores[m] = std::max(d_scores[m] / 4, -3.0F) -
-                      0.1F * static_cast<float>(m < 9 ? 9 - m : square(m - 9));
+        d_scores[m] =
+            std::max(d_scores[m] / 4, -3.0F) -
+            0.1F * static_cast<float>(m < middling ? middling - m : (square(m - middling) + 1) / 2);
     d_leader = best_of(d_scores);
 }
 
-void DopplerBank::rebase(int rank, const Components& state, const Floats& powers,
+void DopplerBank::rebase(int rank, const Components& state, const Floats& powers, float old_power,
                          double least_error)
 {
     const simd::BankCell old = d_cells[0];
@@ -86,17 +92,24 @@ void DopplerBank::rebase(int rank, const Components& state, const Floats& powers
     for (int d = 0; d < rank; ++d) {
         simd::BankCell& cell = d_cells[d];
         for (int m = 0; m < models; ++m) {
-            const float share = std::min(1.0F, powers[d] / (old.p11[m] + 1e-30F));
-            cell.value_re[m] = state.value[d].real();
-            cell.value_im[m] = state.value[d].imag();
-            // A slow model cannot hold a fast one's step: it would never forget it.
-            const float held = std::min(1.0F, d_rates[m] / d_rates[d_leader]);
-            cell.step_re[m] = held * state.step[d].real();
-            cell.step_im[m] = held * state.step[d].imag();
-            cell.p11[m] = std::max(share * std::max(old.p11[m], old.p11[d_leader]),
-                                   static_cast<float>(least_error));
-            cell.p12[m] = share * old.p12[m];
-            cell.p22[m] = share * old.p22[m];
+            const float* const variances = old.covariance[0][0];
+            const float share = std::min(1.0F, powers[d] / (variances[m] + 1e-30F));
+            // A slow model cannot hold a fast one's motion: it would never forget it.
+            float held = 1;
+            for (int i = 0; i < order; ++i) {
+                cell.re[i][m] = held * state.mean[i][d].real();
+                cell.im[i][m] = held * state.mean[i][d].imag();
+                held *= std::min(1.0F, d_rates[m] / d_rates[d_leader]);
+                for (int j = i; j < order; ++j)
+                    cell.covariance[i][j][m] = share * old.covariance[i][j][m];
+            }
+            cell.covariance[0][0][m] = std::max(share * std::max(variances[m], variances[d_leader]),
+                                                static_cast<float>(least_error));
+            // A narrower window has stronger components than the old filters allowed for.
+            const float more = powers[d] - old_power;
+            for (int i = 0; i < order && more > 0; ++i)
+                cell.covariance[i][i][m] += more * square(old.covariance[i][i][m] / old_power) /
+                                            d_unknown.covariance[i][i][m];
         }
     }
 }
@@ -104,7 +117,7 @@ void DopplerBank::rebase(int rank, const Components& state, const Floats& powers
 void DopplerBank::loosen(const Floats& powers, float share)
 {
     for (int d = 0; d < d_rank; ++d)
-        for (float& variance : d_cells[d].p11)
+        for (float& variance : d_cells[d].covariance[0][0])
             variance = std::max(variance, share * powers[d]);
 }
 
@@ -131,12 +144,14 @@ void DopplerBank::step(const Split& measured, float noise, const Floats& powers,
     // One odd symbol must not overturn the record, and no model falls too far to come back.
     const float swing = 8 + static_cast<float>(d_rank) / 2;
     const float best = highest(d_newest.likelihood);
+    // A second jump in a row is a rise in speed, and must overturn it at once.
+    const float depth = jumped(d_leader) ? 0.5F : 3;
     for (int m = 0; m < models; ++m)
         d_scores[m] = forgetting * d_scores[m] + std::max(d_newest.likelihood[m] - best, -swing);
     d_leader = best_of(d_scores);
     const float top = d_scores[d_leader];
     for (float& score : d_scores)
-        score = std::max(score - top, -3 * swing);
+        score = std::max(score - top, -depth * swing);
 }
 
 void DopplerBank::coast(const Floats& powers)

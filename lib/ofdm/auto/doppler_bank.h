@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/split.h"
+#include "ofdm/auto/motion_model.h"
 
 #include <array>
 #include <optional>
@@ -12,34 +13,46 @@ namespace gr::chantrack {
 /// One model's state, with the channel's components along the arrays.
 struct Components {
     explicit Components(int size)
-        : value(size),
-          step(size),
-          p11(padded(size)),
-          p12(padded(size)),
-          p22(padded(size))
     {
+        mean.fill(Split(size));
+        column.fill(Floats(padded(size)));
     }
-    simd::Prior view() { return {value.out(), step.out(), p11.data(), p12.data(), p22.data()}; }
+    simd::Prior view()
+    {
+        simd::Prior prior{};
+        for (int i = 0; i < order; ++i) {
+            prior.mean[i] = mean[i].out();
+            prior.column[i] = column[i].data();
+        }
+        return prior;
+    }
+    const Split& value() const { return mean[0]; }
+    const Floats& variances() const { return column[0]; }
 
-    Split value, step;
-    Floats p11, p12, p22;
+    std::array<Split, order> mean;    ///< the value and its differences
+    std::array<Floats, order> column; ///< the covariance of each with the value
 };
 
-/// A two-state Kalman filter for each component of the channel under each of 16 Dopplers. All
+/// A Kalman filter for each component of the channel under each of 16 Dopplers. All
 /// run on the same measurements, and the one with the best recent likelihood is followed.
 /// Between calls they hold their predictions for the next symbol.
 class DopplerBank
 {
 public:
-    /// `rate`, in radians a symbol, gives every model that Doppler.
+    /// `rate`, in radians a symbol, gives every model that Doppler. They then differ in their
+    /// drive alone, since the channel's power is still to be learned.
     DopplerBank(int max_rank, std::optional<double> rate);
 
     /// Sets the models' damping for a measurement noise, over the power of a component.
     void tune(double noise_share);
+    /// Forgets the channel, and keeps the models' scores.
+    void forget(int rank, const Floats& powers);
     /// Starts from no knowledge of the channel. Part of the models' scores is kept.
     void restart(int rank, const Floats& powers);
     /// Gives every model this state in a new basis, with an error of at least `least_error`.
-    void rebase(int rank, const Components& state, const Floats& powers, double least_error);
+    /// `old_power` was that of the first component.
+    void rebase(int rank, const Components& state, const Floats& powers, float old_power,
+                double least_error);
     /// Admits an error of at least `share` of each component's power.
     void loosen(const Floats& powers, float share);
 
@@ -55,24 +68,23 @@ public:
     /// Predicts with no measurement.
     void coast(const Floats& powers);
 
-    float keep(int model) const { return d_models.keep[model]; }
-    float pull(int model) const { return d_models.pull[model]; }
-    float drive(int model) const { return d_models.drive[model]; }
+    const MotionModel& model(int model) const { return d_each[model]; }
+    const simd::BankCell& cell(int component) const { return d_cells[component]; }
     /// The Doppler in radians a symbol, averaged over the models by their scores.
     double rate() const;
 
 private:
     using Lanes = std::array<float, simd::lanes>;
 
-    /// The variance of a stationary step over that of the value.
-    float step_share(int model) const { return 2 * pull(model) / (1 + keep(model)); }
-
     std::vector<simd::BankCell> d_cells;
+    simd::BankCell d_unknown{}; // of unit power
+    std::array<MotionModel, simd::lanes> d_each;
     simd::BankModels d_models{};
     simd::BankScores d_newest{};
-    Lanes d_rates{}, d_versines{}, d_scores{};
+    Lanes d_rates{}, d_scores{};
     Split d_nothing;
     int d_rank = 0, d_leader = 0;
+    bool d_told;
 };
 
 } // namespace gr::chantrack

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "ofdm/auto/doppler_bank.h"
+#include "ofdm/auto/joint_state.h"
 #include "ofdm/delay_basis.h"
 #include "ofdm/symbol_plan.h"
 
@@ -28,7 +29,7 @@ public:
     bool running() const { return d_running; }
     void stop() { d_running = false; }
     /// Starts from a prediction of the bank's.
-    void start(const Components& prior);
+    void start(const DopplerBank& bank, int model);
 
     /// The prediction, and then the latest estimate.
     const Split& value() const { return d_value; }
@@ -44,46 +45,30 @@ public:
     /// over the band. Both are `turn` ahead of the filter's phase. May be repeated.
     void update(const SymbolPlan& plan, const Decisions& decisions, const Split& channel,
                 const Split& guess, cfloat turn, float noise);
-    /// Accepts the last update and predicts. `powers` are the components' if the paths were spread
-    /// evenly, and `rate` is the Doppler in radians between two calls of learn().
-    void advance(float keep, float pull, float drive, const Floats& powers, double level,
-                 double rate);
+    /// Accepts the last update and predicts. `level` is the channel's power on a carrier, and
+    /// `rate` is the Doppler in radians between two calls of learn().
+    void advance(const MotionModel& model, double level, double rate);
 
 private:
-    /// Complex, by rows.
-    struct Matrix {
-        Matrix(int rows, int columns) : stride(padded(columns)), values(rows * stride) {}
-        cfloat operator()(int row, int column) const { return values[row * stride + column]; }
-        void set(int row, int column, cfloat value) { values.set(row * stride + column, value); }
-        simd::In in(int row = 0, int column = 0) const { return values.in(row * stride + column); }
-        simd::Out out(int row = 0, int column = 0) { return values.out(row * stride + column); }
-
-        int stride;
-        Split values;
-    };
-
     struct Part {
-        explicit Part(int rank);
+        explicit Part(int rank) : state(rank), patterns(rank * padded(rank)) {}
 
-        Matrix p11, p12, p22; // predicted
-        Matrix patterns;      // the mean of value value^H
-        Matrix solved;        // rows of [I, p11, p12] after the update
-        Floats gram;
+        JointState state;
+        Split patterns; // the mean of value value^H, by padded rows
     };
 
     void weigh(const SymbolPlan& plan, const Decisions& decisions, const Split& channel,
-               float noise);
+               cfloat turn, float noise);
     void update_part(int s, const Split& guess, cfloat turn);
-    void finish_part(int s);
-    void set_variances(int s, const float* covariance, int stride);
+    void read(int s, const float* value, const float* covariance);
 
     const Band& d_band;
     const Subspace& d_subspace;
     std::vector<Part> d_parts;
-    Matrix d_product;
-    Split d_predicted, d_step, d_value, d_pull, d_row; // over the components
-    Split d_gradient;                                  // over the band
-    Floats d_weights, d_variances;
+    Split d_value, d_pull; // over the components
+    Split d_gradient;      // over the band
+    std::array<Floats, 3> d_weights;
+    Floats d_variances, d_folded;
     float d_count = 0;
     bool d_running = false;
 };

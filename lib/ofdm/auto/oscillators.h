@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/auto/jitter_meter.h"
 #include "ofdm/band.h"
 
 namespace gr::chantrack {
@@ -21,43 +22,49 @@ public:
     void restart(bool same_sender)
     {
         phase = rate = timing = 0;
-        d_symbols = 0;
+        d_symbols = d_offset = 0;
         if (same_sender)
             return;
-        drift = 0;
+        drift = d_speed = 0;
         d_drift.reset();
         d_motion.reset();
     }
 
+    /// The mean turn in radians a symbol, of which `rate` is the part that is beyond doubt.
+    double offset() const { return d_offset; }
+
     /// The variance of the next symbol's phase. Early on, most of it is doubt about the rate.
-    double doubt() const { return jitter() + 0.1 / std::max(d_symbols * square(d_symbols), 1.0); }
+    double doubt() const
+    {
+        return d_jitter.value() + 0.1 / std::max(d_symbols * square(d_symbols), 1.0);
+    }
 
     /// The part of a measurement's turn that is the oscillators' and not the channel's.
     double correction(const Comparison& c) const
     {
         if (c.energy <= 0)
             return 0;
-        return std::atan2(static_cast<float>(c.cross.imag()), static_cast<float>(c.cross.real())) *
-               doubt() / (doubt() + variance(c));
+        const double turn =
+            std::atan2(static_cast<float>(c.cross.imag()), static_cast<float>(c.cross.real()));
+        // A first turn that noise or fading can explain is left to the Doppler models.
+        const double prior = square(turn) > 16 * variance(c) ? doubt() : d_jitter.value();
+        return turn * prior / (prior + variance(c));
     }
 
-    /// Fading moves a channel as much along itself as around the origin. Phase noise is the excess.
     void learn_jitter(const Comparison& c)
     {
-        if (c.energy <= 0 || d_symbols < 3)
-            return;
-        const cdouble error = c.cross / c.energy - 1.0;
-        const double expected = variance(c) + jitter();
-        const double excess =
-            std::clamp(square(error.imag()) - square(error.real()), -12 * expected, 12 * expected);
-        d_weight += 1 / square(expected) - d_weight / memory;
-        d_jitter += (excess - d_jitter) / (square(expected) * d_weight);
+        if (c.energy > 0 && d_symbols >= 3)
+            d_jitter.add(c.cross / c.energy - 1.0, variance(c));
     }
 
     /// Takes over a share of the turn that the channel shows, in radians a symbol, and moves on.
-    void advance(double correction, double turn)
+    /// A turn counts by the channel's `energy`, since a path swings round as it fades.
+    void advance(double correction, double turn, double energy)
     {
-        rate += (correction + turn) * gain();
+        d_energy = energy + (d_symbols < 2 ? 0 : d_energy * (1 - 1 / memory));
+        d_offset += (rate + correction + turn - d_offset) * energy / d_energy;
+        // Taking out an offset that is only fading would push the spectrum off the models.
+        rate = trusted(d_offset, d_motion.value() / fades(std::min(d_symbols, memory)));
         phase += correction;
         coast();
     }
@@ -84,14 +91,14 @@ public:
         const double rest = t.motion - square(t.turn[0]) / t.weight[0] - square(slope) * spread;
         d_drift.add(drift - slope * samples * share);
         d_motion.add(std::max(rest, 0.0) / t.weight[0] * share);
+        d_speed = std::sqrt(d_motion.value());
 
         // Fading mimics a drift for the length of a fade, and following that would walk the
         // window off the paths. The motion that is left says how large the mimicry can be.
-        const double fades = 1 + d_drift.count() * symbols * std::sqrt(d_motion.value());
-        const double variance = d_motion.value() * square(samples) * t.weight[0] / spread / fades;
-        const double trust = 1 - 12 * variance / (square(d_drift.value()) + 1e-30);
+        const double variance = d_motion.value() * square(samples) * t.weight[0] / spread /
+                                fades(d_drift.count() * symbols);
         const double limit = 250e-6 * band.symbol_len(); // far beyond any crystal
-        drift = std::clamp(d_drift.value() * std::max(trust, 0.0), -limit, limit);
+        drift = std::clamp(trusted(d_drift.value(), 12 * variance), -limit, limit);
     }
 
     double phase = 0, rate = 0;   ///< radians, and radians a symbol
@@ -104,12 +111,17 @@ private:
     {
         return c.spread / (2 * square(c.energy)) + 1e-12;
     }
-    double jitter() const { return std::max(d_jitter, 0.0); }
-    double gain() const { return 1 / std::clamp(d_symbols, 1.0, memory); }
+    /// A mean, shrunk to 0 as its square falls to `chance`.
+    static double trusted(double mean, double chance)
+    {
+        return square(mean) > chance ? mean - chance / mean : 0;
+    }
+    double fades(double symbols) const { return 1 + symbols * d_speed; }
 
-    double d_symbols = 0;
+    double d_symbols = 0, d_offset = 0, d_energy = 0;
     RunningMean d_drift{4096}, d_motion{4096};
-    double d_jitter = 3e-4, d_weight = 1e7; // a degree a symbol, with the weight of one symbol
+    double d_speed = 0; // the root of the motion
+    JitterMeter d_jitter;
 };
 
 } // namespace gr::chantrack

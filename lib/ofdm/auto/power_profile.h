@@ -36,7 +36,8 @@ public:
         d_count = std::min(d_count + 1, memory);
         const float gain = 1 / d_count;
         for (int d = 0; d < padded(rank); ++d)
-            d_measured[d] += gain * (power(state.value[d]) + state.p11[d] - d_measured[d]);
+            d_measured[d] +=
+                gain * (power(state.value()[d]) + state.variances()[d] - d_measured[d]);
         d_level.add(energy / d_carriers);
     }
 

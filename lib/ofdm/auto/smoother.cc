@@ -11,10 +11,9 @@ Smoother::Slot::Slot(const Band& band, int max_rank)
       sent(band.size()),
       slope(max_rank),
       value(max_rank),
-      variance(padded(max_rank)),
-      c1(padded(max_rank)),
-      c2(padded(max_rank))
+      variance(padded(max_rank))
 {
+    cross.fill(variance);
 }
 
 Smoother::Smoother(const Band& band, int max_rank, int lag, const Subspace& subspace,
@@ -29,29 +28,28 @@ Smoother::Smoother(const Band& band, int max_rank, int lag, const Subspace& subs
 {
 }
 
-void Smoother::correct(Components& prior, const Split& measured, float noise, float keep,
-                       float pull)
+void Smoother::correct(Components& prior, const Split& measured, float noise,
+                       const MotionModel& model)
 {
     for (auto n = d_finished; n < d_added; ++n) {
         Slot& s = slot(n);
-        simd::kernels().smooth({s.value.out(), s.variance.data(), s.c1.data(), s.c2.data()},
-                               prior.view(), measured.in(), noise, keep, pull,
+        simd::kernels().smooth({s.value.out(),
+                                s.variance.data(),
+                                {s.cross[0].data(), s.cross[1].data(), s.cross[2].data()}},
+                               prior.view(), measured.in(), noise, model.weights.data(),
                                padded(d_subspace.rank()));
     }
 }
 
-void Smoother::add(const Components& state, float keep, float pull)
+void Smoother::add(const Components& state, const MotionModel& model)
 {
     Slot& s = slot(d_added++);
     const int size = padded(d_subspace.rank());
-    s.value.assign(state.value, size);
-    s.pull = pull;
-#pragma omp simd
-    for (int d = 0; d < size; ++d) {
-        s.variance[d] = state.p11[d];
-        s.c2[d] = keep * state.p12[d] - pull * state.p11[d];
-        s.c1[d] = state.p11[d] + s.c2[d];
-    }
+    s.value.assign(state.value(), size);
+    s.curve = -model.weights[1];
+    std::copy_n(state.variances().begin(), size, s.variance.begin());
+    for (int i = 0; i < order; ++i)
+        std::copy_n(state.column[i].begin(), size, s.cross[i].begin());
     if (d_added - d_finished > d_lag)
         finish();
 }
@@ -77,7 +75,7 @@ void Smoother::cancel_leakage(std::uint64_t n)
     if (n > d_first && n + 1 < d_added) {
         const auto turn_of = [&](const Slot& other, double spin) {
             const double phase = other.estimate.phase - s.estimate.phase - spin;
-            return other.turn * phasor(std::remainder(phase, two_pi)) * (0.5F + s.pull / 12);
+            return other.turn * phasor(std::remainder(phase, two_pi)) * (0.5F + s.curve / 12);
         };
         const Slot &before = slot(n - 1), &after = slot(n + 1);
         const cfloat back = turn_of(before, -s.spin), forth = turn_of(after, s.spin);

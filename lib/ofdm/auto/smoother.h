@@ -29,8 +29,9 @@ public:
         double spin = 0;      ///< radians a symbol that were taken out of the samples
 
         Split value;
-        Floats variance, c1, c2;
-        float pull = 0;
+        Floats variance;
+        std::array<Floats, order> cross;
+        float curve = 0; ///< the mean square of the channel's turn in a symbol
     };
 
     Smoother(const Band& band, int max_rank, int lag, const Subspace& subspace, Leakage& leakage);
@@ -40,9 +41,9 @@ public:
     Slot& last() { return slot(d_added - 1); }
 
     /// Corrects the waiting symbols. The measurement is that of the symbol in hand.
-    void correct(Components& prior, const Split& measured, float noise, float keep, float pull);
+    void correct(Components& prior, const Split& measured, float noise, const MotionModel& model);
     /// Adds the symbol in hand with its filtered state.
-    void add(const Components& state, float keep, float pull);
+    void add(const Components& state, const MotionModel& model);
     /// Adds the symbol in hand as one that has no estimate.
     void add_erased();
     /// Lets all symbols go. The subspace may change afterwards.

@@ -112,9 +112,10 @@ bool WindowSearch::wants_symbol(bool sound)
 
 bool WindowSearch::due(bool training) const
 {
-    if (!d_searched && !training)
-        return d_fresh > 0;
-    return d_fresh >= snapshots_per_search && d_open == 0;
+    if (!d_searched)
+        return d_fresh > 0 && (d_open == 0 || !training);
+    const bool starved = d_fresh > 0 && d_waited > d_spacing + snapshot_symbols;
+    return d_open == 0 && (d_fresh >= snapshots_per_search || starved);
 }
 
 void WindowSearch::add(const Split& channel, const Split& gradient, double information,
@@ -131,6 +132,16 @@ void WindowSearch::add(const Split& channel, const Split& gradient, double infor
                   d_band.size(), snapshot.sum.out());
     snapshot.noise += noise / information;
     snapshot.centre = centre;
+}
+
+/// The snapshots' energy over their noise, for a channel of unit level.
+double WindowSearch::weight() const
+{
+    double total = 0;
+    for (const auto& snapshot : d_snapshots)
+        if (snapshot.symbols > 0)
+            total += square(snapshot.symbols) * d_band.active() / snapshot.noise;
+    return total;
 }
 
 /// The error that a window would leave, in units of the snapshots' noise.
@@ -194,6 +205,10 @@ Window WindowSearch::search(Window present, double level)
     lead.centre = present.centre;
     double least = infinity;
     const bool coarse = d_brief && !d_searched;
+    const double evidence = level * weight();
+    // The first snapshot's noise is known only roughly, and too low a value would favour a wide
+    // window. So a narrower one wins a near tie, if what it could miss is small.
+    const double tie = d_searched ? 0 : std::min(evidence / 500, 10.0);
     for (std::size_t i = coarse ? 2 : start; i < d_bases->size(); i += coarse ? 2 : 1) {
         const DelayBasis& basis = (*d_bases)[i];
         const double centre = lead.centre;
@@ -204,20 +219,22 @@ Window WindowSearch::search(Window present, double level)
         around(basis, centre, step);
         if (!coarse)
             around(basis, lead.centre, step / 2);
-        if (lead_cost < best_cost) {
+        if (lead_cost < best_cost + tie) {
             best = lead;
-            best_cost = lead_cost;
+            best_cost = std::min(best_cost, lead_cost);
         }
         least = std::min(least, lead_cost);
         if (lead_cost > 1.05 * least + 30)
             break;
     }
-    if (coarse) { // one weak symbol can miss a path at the edge
-        best.basis -= std::min<std::ptrdiff_t>(best.basis - d_bases->data(), 1);
+    // A coarse search or thin evidence can miss a path at the edge.
+    const int spare = coarse ? 1 : std::clamp(std::ilogb(600 / evidence), 0, 8);
+    if (coarse || best.basis != present.basis || best.centre != present.centre)
+        best.basis -= std::min<std::ptrdiff_t>(best.basis - d_bases->data(), spare);
+    if (coarse)
         d_spacing = 32;
-    } else if (d_searched) {
+    else if (d_searched)
         d_spacing = std::min(2 * d_spacing, widest_spacing);
-    }
     d_searched = true;
     d_fresh = d_open = 0;
     return best;

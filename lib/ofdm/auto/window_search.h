@@ -52,6 +52,7 @@ private:
         int symbols;
     };
 
+    double weight() const;
     double cost(Window window, double level);
 
     const Band& d_band;
