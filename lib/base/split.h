@@ -6,12 +6,23 @@
 
 #include <volk/volk_alloc.hh>
 
+#include <cstring>
+
 namespace gr::chantrack {
 
 using Floats = volk::vector<float>;
 
 /// `size` rounded up to whole vectors of the widest kind.
 constexpr int padded(int size) { return (size + simd::lanes - 1) / simd::lanes * simd::lanes; }
+
+/// Copies `count` values and their padding. For a vector or two, memmove's call costs the most.
+inline void copy_padded(const float* from, int count, float* to)
+{
+    if (count <= simd::lanes)
+        std::memcpy(to, from, simd::lanes * sizeof(float));
+    else
+        std::copy_n(from, padded(count), to);
+}
 
 /// Complex values with their real and imaginary parts apart, which is how vector units like them.
 class Split
@@ -32,8 +43,8 @@ public:
     }
     void assign(const Split& other, int count)
     {
-        std::copy_n(other.d_re.begin(), count, d_re.begin());
-        std::copy_n(other.d_im.begin(), count, d_im.begin());
+        copy_padded(other.d_re.data(), count, d_re.data());
+        copy_padded(other.d_im.data(), count, d_im.data());
     }
     simd::In in(int from = 0) const { return {d_re.data() + from, d_im.data() + from}; }
     simd::Out out(int from = 0) { return {d_re.data() + from, d_im.data() + from}; }

@@ -2,6 +2,7 @@
 #include "ofdm/constellation.h"
 
 #include "base/check.h"
+#include "ofdm/decision_worth.h"
 
 #include <gnuradio/chantrack/ofdm_format.h>
 
@@ -62,7 +63,7 @@ Constellation::Constellation(std::vector<cfloat> points) : d_points(std::move(po
     d_distance = std::sqrt(d_distance);
     d_closeness = 1 / d_distance;
     find_grid();
-    d_worth.measure(shape(), d_power);
+    d_worth = decision_worth(shape(), d_power);
 }
 
 void Constellation::find_grid()

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/decision_worth.h"
+#include "base/split.h"
 
 #include <cstdint>
 #include <vector>
@@ -22,7 +22,7 @@ public:
     /// The least distance between two points.
     float distance() const { return d_distance; }
     simd::Points shape() const;
-    const DecisionWorth& worth() const { return d_worth; }
+    const simd::Worth& worth() const { return d_worth; }
 
     unsigned label(cfloat symbol) const
     {
@@ -56,7 +56,7 @@ private:
     int d_columns = 0, d_rows = 0;                  // 0 unless the points fill a centred grid
     std::vector<unsigned> d_labels;                 // of that grid, by columns
     bool d_separable = false;                       // whether each bit depends on one axis alone
-    DecisionWorth d_worth;
+    simd::Worth d_worth{};
 };
 
 } // namespace gr::chantrack

@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/decision_worth.h"
 
+#include "base/split.h"
+
 namespace gr::chantrack {
 namespace {
 
 constexpr int trials = 1024;
+constexpr float lowest = 1.0F / 128; // SNR
 
 /// Unit Gaussian noise from a Fibonacci lattice, whose means converge far faster than random ones.
 const Split& even_noise()
@@ -22,7 +25,7 @@ const Split& even_noise()
 } // namespace
 
 /// The information is the mean square of the likelihood's gradient, which the decisions give.
-void DecisionWorth::measure(const simd::Points& points, float mean_power)
+simd::Worth decision_worth(const simd::Points& points, float mean_power)
 {
     const auto& simd = simd::kernels();
     const Split& noise = even_noise();
@@ -42,24 +45,26 @@ void DecisionWorth::measure(const simd::Points& points, float mean_power)
             along += square(values.re[i]);
             across += square(values.im[i]);
         }
-        return Shares{along, across};
+        return std::pair{along, across};
     };
     simd.multiply(noise.in(), sent.in(), true, trials, gradient.out());
-    const Shares known = squares();
+    const auto known = squares();
 
-    d_nodes.fill({1, 1});
-    for (int node = 0; node <= 2 * octaves; ++node) {
-        const float variance =
-            mean_power / std::ldexp(lowest * (node % 2 == 0 ? 1 : 1.5F), node / 2);
+    simd::Worth worth{};
+    worth.scale = mean_power / lowest;
+    for (int node = 0; node < simd::Worth::nodes; ++node) {
+        const float variance = worth.scale / std::ldexp(node % 2 == 0 ? 1 : 1.5F, node / 2);
+        worth.magnitude[node] = worth.phase[node] = 1;
         if (variance * 50 < square(points.spacing))
-            break; // no decision is in doubt from here on
+            continue; // no decision is in doubt
         simd.subtract(sent.in(), noise.in(), -std::sqrt(variance), trials, carriers.out());
         simd.decide({carriers.in(), nothing.in(), ones.data(), &points, false}, channel.in(),
                     {variance, nullptr, 0}, trials, means.out(), weights.data(), gradient.out());
-        const Shares unknown = squares();
-        d_nodes[node] = {std::min(unknown.magnitude / (variance * known.magnitude), 1.0F),
-                         std::min(unknown.phase / (variance * known.phase), 1.0F)};
+        const auto unknown = squares();
+        worth.magnitude[node] = std::min(unknown.first / (variance * known.first), 1.0F);
+        worth.phase[node] = std::min(unknown.second / (variance * known.second), 1.0F);
     }
+    return worth;
 }
 
 } // namespace gr::chantrack

@@ -51,6 +51,21 @@ void advance(const Vec (&weights)[order], Value (&state)[order])
         state[i] = state[i] + state[i + 1];
 }
 
+/// Moves both sides of a covariance on.
+inline void advance_both(const Vec (&weights)[order], Vec (&p)[order][order])
+{
+    for (auto& row : p)
+        advance(weights, row);
+    for (int j = 0; j < order; ++j) {
+        Vec column[order];
+        for (int i = 0; i < order; ++i)
+            column[i] = p[i][j];
+        advance(weights, column);
+        for (int i = 0; i < order; ++i)
+            p[i][j] = column[i];
+    }
+}
+
 inline void step_cell(BankCell& cell, int lane, Complex error, float noise, Vec jumped,
                       const Vec (&weights)[order], Vec drive)
 {
@@ -69,17 +84,12 @@ inline void step_cell(BankCell& cell, int lane, Complex error, float noise, Vec 
     }
 
     advance(weights, state);
-    for (auto& row : p)
-        advance(weights, row);
+    advance_both(weights, p);
     for (int j = 0; j < order; ++j) {
         store({cell.re[j], cell.im[j]}, lane, state[j]);
-        Vec column[order];
-        for (int i = 0; i < order; ++i)
-            column[i] = p[i][j];
-        advance(weights, column);
-        column[j] = max(column[j], Vec{});
+        p[j][j] = max(p[j][j], Vec{});
         for (int i = 0; i <= j; ++i)
-            store(cell.covariance[i][j] + lane, column[i] + drive);
+            store(cell.covariance[i][j] + lane, p[i][j] + drive);
     }
 }
 
@@ -94,6 +104,28 @@ inline void bank_step(BankCell* cells, int count, In measured, float noise, cons
         for (int d = 0; d < count; ++d)
             step_cell(cells[d], lane, innovation(cells[d], lane, measured, d), noise, jumped,
                       weights, drive * powers[d]);
+    }
+}
+
+inline void bank_cruise(BankCell* cells, int count, In measured, float noise,
+                        const BankModels& models)
+{
+    for (int lane = 0; lane < lanes; lane += width) {
+        Vec weights[order];
+        for (int i = 0; i < order; ++i)
+            weights[i] = load(models.weights[i] + lane);
+        for (int d = 0; d < count; ++d) {
+            BankCell& cell = cells[d];
+            const Complex error = innovation(cell, lane, measured, d) *
+                                  (1 / (load(cell.covariance[0][0] + lane) + noise));
+            Complex state[order];
+            for (int i = 0; i < order; ++i)
+                state[i] = load(Out{cell.re[i], cell.im[i]}, lane) +
+                           error * load(cell.covariance[0][i] + lane);
+            advance(weights, state);
+            for (int i = 0; i < order; ++i)
+                store({cell.re[i], cell.im[i]}, lane, state[i]);
+        }
     }
 }
 
@@ -152,27 +184,33 @@ inline Agreement correct(const Prior& prior, In measured, float noise, bool jump
     return {0, 0, sum(energy), 0, sum(error), 0};
 }
 
-inline void smooth(const Past& past, const Prior& prior, In measured, float noise,
+inline void smooth(const Past* pasts, int count, const Prior& prior, In measured, float noise,
                    const float* model, int n)
 {
     Vec weights[order];
     for (int k = 0; k < order; ++k)
         weights[k] = splat(model[k]);
     for (int i = 0; i < n; i += width) {
-        Vec cross[order];
+        Vec column[order];
         for (int k = 0; k < order; ++k)
-            cross[k] = load(past.cross[k] + i);
-        advance(weights, cross);
-        const Vec variance = load(prior.column[0] + i);
-        // A covariance from a faster model, before a switch, must not magnify the innovation.
-        const Vec limit = min(variance / (abs(cross[0]) + 1e-30F), splat(1));
-        const Vec gain = cross[0] * limit / (variance + noise);
+            column[k] = load(prior.column[k] + i);
+        const Vec inverse = 1 / (column[0] + noise);
         const Complex error = load(measured, i) - load(prior.mean[0], i);
-        store(past.value, i, load(past.value, i) + error * gain);
-        store(past.variance + i, max(load(past.variance + i) - cross[0] * limit * gain, Vec{}));
-        store(past.cross[0] + i, gain * noise);
-        for (int k = 1; k < order; ++k)
-            store(past.cross[k] + i, cross[k] * limit - gain * load(prior.column[k] + i));
+        for (const Past* past = pasts; past < pasts + count; ++past) {
+            Vec cross[order];
+            for (int k = 0; k < order; ++k)
+                cross[k] = load(past->cross[k] + i);
+            advance(weights, cross);
+            // A covariance from a faster model, before a switch, must not magnify the innovation.
+            const Vec limit = min(column[0] / (abs(cross[0]) + 1e-30F), splat(1));
+            const Vec gain = cross[0] * limit * inverse;
+            store(past->value, i, load(past->value, i) + error * gain);
+            store(past->variance + i,
+                  max(load(past->variance + i) - cross[0] * limit * gain, Vec{}));
+            store(past->cross[0] + i, gain * noise);
+            for (int k = 1; k < order; ++k)
+                store(past->cross[k] + i, cross[k] * limit - gain * column[k]);
+        }
     }
 }
 

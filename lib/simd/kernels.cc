@@ -4,6 +4,7 @@
 #include "simd/array_kernels.h"
 #include "simd/bank_kernels.h"
 #include "simd/decision_kernels.h"
+#include "simd/joint_kernels.h"
 #include "simd/matrix_kernels.h"
 #include "simd/sample_kernels.h"
 
@@ -27,14 +28,18 @@ const Kernels table{CHANTRACK_NAME(CHANTRACK_PATH),
                     turning,
                     bank_score,
                     bank_step,
+                    bank_cruise,
                     bank_read,
                     compare,
                     correct,
                     smooth,
                     combine,
+                    weigh,
+                    joint_step,
                     gram,
                     quadratic,
-                    add_product,
+                    product,
+                    mirror,
                     eliminate,
                     downdate,
                     fir,

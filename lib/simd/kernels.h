@@ -95,6 +95,36 @@ struct Past {
     float *variance, *cross[order];
 };
 
+/// A decision's share of a known point's information, on the channel's magnitude and its phase.
+/// The nodes lie two to an octave, where scale |h|^2 / variance is 1, 1.5, 2, 3, 4 and so on.
+struct Worth {
+    static constexpr int nodes = 54;
+    float scale, magnitude[nodes], phase[nodes];
+};
+
+/// How far a symbol's decisions can be trusted.
+struct Doubts {
+    const Worth* worth;   ///< null if there are none
+    const float* data;    ///< 1 on carriers that hold an unknown point
+    const float* weights; ///< E |x|^2
+    In gradient;
+    float noise;
+    const float* variances; ///< of the channel
+    float mean_power;       ///< of the sent values
+};
+
+/// A 2 by 2 matrix for each carrier, over the channel's real and imaginary part.
+struct Symmetric {
+    float *real, *mixed, *imaginary;
+};
+
+/// The arrays of a JointState, whose blocks are `rows` by `width`.
+struct Joint {
+    float *mean, *covariance;
+    const float* spread;
+    int stride, rows, width;
+};
+
 /// A real matrix that is read one value at a time, so that its transpose costs nothing.
 struct Factor {
     const float* values;
@@ -136,26 +166,38 @@ struct Kernels {
     /// Updates and predicts. Where `jump` is 1, a model first owns up to its whole innovation.
     void (*bank_step)(BankCell* cells, int count, In measured, float noise, const float* jump,
                       const BankModels& models, const float* powers);
+    /// The same for the means alone, once the covariances have settled.
+    void (*bank_cruise)(BankCell* cells, int count, In measured, float noise,
+                        const BankModels& models);
     /// Copies out one model's state, and zeros up to a whole vector.
     void (*bank_read)(const BankCell* cells, int count, int model, const Prior& prior);
     Agreement (*compare)(const Prior& prior, In measured, int n);
     /// One model's update. A jump changes the prior too. Returns the new state's energy and error.
     Agreement (*correct)(const Prior& prior, In measured, float noise, bool jump, int n,
                          const Prior& state);
-    /// Corrects a past symbol by the present innovation. `model` holds a MotionModel's weights.
-    void (*smooth)(const Past& past, const Prior& prior, In measured, float noise,
+    /// Corrects past symbols by the present innovation. `model` holds a MotionModel's weights.
+    void (*smooth)(const Past* pasts, int count, const Prior& prior, In measured, float noise,
                    const float* model, int n);
     /// out = (re + j im) times the weighted sum of the states. Returns the energy of that sum.
     float (*combine)(const Prior& state, const float* weights, float re, float im, int n, Out out);
+
+    /// Each carrier's information on the channel times re + j im, and its gradient over the noise.
+    void (*weigh)(const Doubts& doubts, In channel, float re, float im, int n, Out gradient,
+                  Symmetric out);
+    /// Predicts with a MotionModel's weights and drive.
+    void (*joint_step)(Joint joint, int size, const float* model, float drive);
 
     /// out[a][b] = the sum of weights[i] rows[a][i] rows[b][i]
     void (*gram)(const float* rows, int n, int count, const float* weights, int stride, float* out);
     /// out[i] = the sum of matrix[a][b] rows[a][i] rows[b][i], for a symmetric matrix
     void (*quadratic)(const float* rows, int n, int count, const float* matrix, int stride,
                       float* out);
-    /// total += scale a b. `a` is rows by inner; `b` and `total` have rows of length n.
-    void (*add_product)(Factor a, const float* b, int stride, int rows, int inner, int n,
-                        float scale, float* total);
+    /// out = base + scale a b. `a` is rows by inner, and the others have rows of length n.
+    /// `base` may be null.
+    void (*product)(Factor a, const float* b, int stride, int rows, int inner, int n, float scale,
+                    const float* base, float* out);
+    /// out = the transpose, for n a multiple of 4. In place, the mean of both.
+    void (*mirror)(float* matrix, int stride, int n, float* out);
     /// Gauss-Jordan: turns `count` rows [A B] of length n into [I A^-1 B].
     void (*eliminate)(float* matrix, int stride, int n, int count);
 

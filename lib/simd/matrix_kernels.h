@@ -55,34 +55,92 @@ inline void quadratic(const float* rows, int n, int count, const float* matrix, 
         quadratic_at<1>(rows + i, n, count, matrix, stride, out + i);
 }
 
-template <int rows>
-void add_product_rows(Factor a, const float* b, long stride, int inner, int n, float scale,
-                      float* total)
+/// A tile of a product that stays in registers.
+template <int rows, int vectors>
+void product_tile(Factor a, const float* b, long stride, int inner, float scale, const float* base,
+                  float* out)
 {
-    for (long i = 0; i < n; i += width) {
-        Vec products[rows] = {};
-        for (long k = 0; k < inner; ++k)
-            for (long row = 0; row < rows; ++row)
-                products[row] +=
-                    a.values[row * a.row_step + k * a.column_step] * load(b + k * stride + i);
+    Vec total[rows][vectors] = {};
+    for (long k = 0; k < inner; ++k)
         for (long row = 0; row < rows; ++row)
-            store(total + row * stride + i, load(total + row * stride + i) + scale * products[row]);
+            for (long v = 0; v < vectors; ++v)
+                total[row][v] += a.values[row * a.row_step + k * a.column_step] *
+                                 load(b + k * stride + v * width);
+    for (long row = 0; row < rows; ++row)
+        for (long v = 0; v < vectors; ++v) {
+            const long at = row * stride + v * width;
+            store(out + at, scale * total[row][v] + (base != nullptr ? load(base + at) : Vec{}));
+        }
+}
+
+template <int rows>
+void product_rows(Factor a, const float* b, long stride, long row, int inner, int n, float scale,
+                  const float* base, float* out)
+{
+    a.values += row * a.row_step;
+    for (long i = 0; i < n; i += 2L * width) {
+        const long at = row * stride + i;
+        (i + width < n ? product_tile<rows, 2>
+                       : product_tile<rows, 1>)(a, b + i, stride, inner, scale,
+                                                base != nullptr ? base + at : nullptr, out + at);
     }
 }
 
-inline void add_product(Factor a, const float* b, int stride, int rows, int inner, int n,
-                        float scale, float* total)
+inline void product(Factor a, const float* b, int stride, int rows, int inner, int n, float scale,
+                    const float* base, float* out)
 {
     long row = 0;
-    const auto from = [&] {
-        return Factor{a.values + row * a.row_step, a.row_step, a.column_step};
-    };
     for (; row + 6 <= rows; row += 6)
-        add_product_rows<6>(from(), b, stride, inner, n, scale, total + row * stride);
+        product_rows<6>(a, b, stride, row, inner, n, scale, base, out);
+    for (; row + 4 <= rows; row += 4)
+        product_rows<4>(a, b, stride, row, inner, n, scale, base, out);
     for (; row + 2 <= rows; row += 2)
-        add_product_rows<2>(from(), b, stride, inner, n, scale, total + row * stride);
+        product_rows<2>(a, b, stride, row, inner, n, scale, base, out);
     if (row < rows)
-        add_product_rows<1>(from(), b, stride, inner, n, scale, total + row * stride);
+        product_rows<1>(a, b, stride, row, inner, n, scale, base, out);
+}
+
+struct Tile {
+    Quad rows[4];
+};
+
+inline Tile load_tile(const float* from, long stride)
+{
+    Tile tile;
+    for (long row = 0; row < 4; ++row)
+        __builtin_memcpy(&tile.rows[row], from + row * stride, sizeof(Quad));
+    return tile;
+}
+
+inline void store_tile(float* to, long stride, const Tile& tile)
+{
+    for (long row = 0; row < 4; ++row)
+        __builtin_memcpy(to + row * stride, &tile.rows[row], sizeof(Quad));
+}
+
+inline Tile transposed(const Tile& tile)
+{
+    const auto low = [](Quad a, Quad b) { return Quad{a[0], b[0], a[1], b[1]}; };
+    const auto high = [](Quad a, Quad b) { return Quad{a[2], b[2], a[3], b[3]}; };
+    const auto& [a, b, c, d] = tile.rows;
+    return {{low(low(a, c), low(b, d)), high(low(a, c), low(b, d)), low(high(a, c), high(b, d)),
+             high(high(a, c), high(b, d))}};
+}
+
+inline void mirror(float* matrix, int stride, int n, float* out)
+{
+    const bool itself = out == matrix;
+    for (long i = 0; i < n; i += 4)
+        for (long j = itself ? i : 0; j < n; j += 4) {
+            Tile tile = load_tile(matrix + i * stride + j, stride);
+            if (itself) {
+                const Tile other = transposed(load_tile(matrix + j * stride + i, stride));
+                for (int row = 0; row < 4; ++row)
+                    tile.rows[row] = 0.5F * (tile.rows[row] + other.rows[row]);
+                store_tile(matrix + i * stride + j, stride, tile);
+            }
+            store_tile(out + j * stride + i, stride, transposed(tile));
+        }
 }
 
 inline void eliminate(float* matrix, int stride, int n, int count)

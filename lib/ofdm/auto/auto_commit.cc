@@ -10,7 +10,7 @@ namespace gr::chantrack {
 void AutoTracker::commit(const SymbolPlan& plan, const Pass& pass)
 {
     const auto measurement_noise = static_cast<float>(pass.noise / pass.information);
-    const double level = pass.energy / carriers();
+    const double level = mean(pass.energy);
     d_information = pass.information;
     d_surprise = pass.surprise;
     d_noise.add(pass.residual, freedom());
@@ -57,14 +57,14 @@ void AutoTracker::fill_slot(const SymbolPlan& plan, const Pass& pass)
     estimate.locked = d_lock.locked();
     // Out of lock, the channel may be wrong by as much as it is large.
     estimate.variance = static_cast<float>(
-        pass.noise + (estimate.locked ? 0 : pass.energy / carriers() * plan.mean_power()));
+        pass.noise + (estimate.locked ? 0 : mean(pass.energy) * plan.mean_power()));
     estimate.shaped = d_fit.suspect();
     if (estimate.shaped)
         d_fit.shape(estimate.shape);
     estimate.delay = delay();
     estimate.phase = d_oscillators.phase;
     estimate.scale = 1 / d_gain;
-    slot.error_weight = static_cast<float>(plan.mean_power() / carriers());
+    slot.error_weight = static_cast<float>(mean(plan.mean_power()));
     slot.leaks = pass.leaks;
     if (pass.leaks) {
         slot.plan = plan;

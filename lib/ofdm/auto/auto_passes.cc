@@ -34,7 +34,7 @@ void AutoTracker::process(const SymbolPlan& plan)
         follow_gain(plan, pass, energy);
     iterate(plan, pass);
 
-    const bool unfit = pass.residual > std::max(4 * noise(), 0.3 * pass.energy / carriers());
+    const bool unfit = pass.residual > std::max(4 * noise(), 0.3 * mean(pass.energy));
     const bool contradicted = d_symbols > 0 && plan.is_training() &&
                               (pass.leapt || unfit || (opens_frame && !d_lock.locked()));
     if (contradicted) {
@@ -61,7 +61,7 @@ AutoTracker::Pass AutoTracker::predict()
     const simd::Agreement sums =
         simd::kernels().compare(d_prior.view(), d_guess.in(), padded(d_subspace.rank()));
     pass.energy = sums.predicted;
-    pass.error = sums.error / carriers();
+    pass.error = mean(sums.error);
     return pass;
 }
 
@@ -71,7 +71,7 @@ void AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double e
     // A model that is too slow understates its error, but the last symbol has shown it.
     const double doubt = std::max(pass.error * carriers(), d_surprise);
     const double expected = plan.mean_power() * (pass.energy + doubt) + carriers() * pass.noise;
-    const double deviation = std::sqrt(1.5 / carriers() + 2 * doubt / (pass.energy + 1e-30));
+    const double deviation = std::sqrt(mean(1.5) + 2 * doubt / (pass.energy + 1e-30));
     const double limit = 1.1 + 4 * deviation + 8 * square(deviation);
     const double ratio = energy / expected;
     // A part of the band can be far stronger or weaker than the whole.
@@ -91,7 +91,7 @@ void AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double e
 void AutoTracker::iterate(const SymbolPlan& plan, Pass& pass)
 {
     start_guess(plan, pass);
-    const double leak_weight = d_leakage.share() * plan.mean_power() / carriers();
+    const double leak_weight = d_leakage.share() * mean(plan.mean_power());
     double leak = leak_weight * set_slope(d_prior, pass); // its power on a carrier
     if (leak > least_leak * noise())
         pass.noise += leak;
@@ -102,7 +102,7 @@ void AutoTracker::iterate(const SymbolPlan& plan, Pass& pass)
         const double assumed_noise = pass.noise;
         measure(plan, cleaned ? d_cleaned : d_carriers, pass);
         update(pass);
-        const double change = improve_guess(plan, pass) * plan.mean_power() / carriers();
+        const double change = improve_guess(plan, pass) * mean(plan.mean_power());
         pass.fast |= count == 1 && change > 0.5 * pass.noise && !plan.is_training();
         // A much faster model wins a symbol by being vague, and its slope means nothing.
         if (d_symbols < 4 || pass.model <= d_bank.leader() + 2)
@@ -164,7 +164,7 @@ void AutoTracker::measure(const SymbolPlan& plan, const Split& carriers, Pass& p
     d_subspace.analyze(d_decisions.gradient, d_measured);
 
     const simd::Fit& fit = d_decisions.fit;
-    const double share = plan.bunching() / this->carriers();
+    const double share = mean(plan.bunching());
     const float steepness =
         simd::kernels().scale(d_measured.in(), 1, 0, padded(rank), d_measured.out());
     pass.sureness = std::clamp(fit.information / (fit.weight + 1e-30F), 0.0F, 1.0F);
@@ -217,7 +217,7 @@ void AutoTracker::update(Pass& pass)
     pass.jumped = d_bank.jumped(pass.model);
     const simd::Agreement after =
         simd.correct(d_prior.view(), d_measured.in(), noise, pass.jumped, size, d_state.view());
-    pass.error = after.error / carriers();
+    pass.error = mean(after.error);
     pass.energy = after.predicted;
 }
 
@@ -226,9 +226,9 @@ double AutoTracker::improve_guess(const SymbolPlan& plan, const Pass& pass)
 {
     const cfloat turn = d_smoother.next().turn;
     // The more carriers each component spans, the more of them can be in doubt without harm.
-    const double tolerance = std::clamp(0.006 * carriers() / d_subspace.rank(), 0.04, 0.25);
+    const double tolerance = std::clamp(0.009 * carriers() / d_subspace.rank(), 0.04, 0.25);
     if (d_frames != Frames::packets && (pass.fast || pass.sureness < 1 - tolerance))
-        d_doubtful = 32;
+        d_doubtful = 20;
     if (pass.leapt || d_bank.jumped(d_bank.leader()))
         d_joint.stop(); // it allows for no jumps, and starts anew from the bank
     else if (d_doubtful > 0 && d_symbols > 0 && !d_joint.running())
@@ -243,7 +243,7 @@ double AutoTracker::improve_guess(const SymbolPlan& plan, const Pass& pass)
 }
 
 /// Sets d_change to the channel's slope, and returns its energy.
-double AutoTracker::set_slope(Components& state, const Pass& pass)
+double AutoTracker::set_slope(const Components& state, const Pass& pass)
 {
     const cfloat turn = &state == &d_state ? d_smoother.next().turn : 1;
     return simd::kernels().combine(state.view(), d_bank.model(pass.model).slope.data(), turn.real(),

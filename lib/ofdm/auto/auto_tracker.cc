@@ -26,6 +26,7 @@ AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames f
     : d_band(band),
       d_config(config),
       d_frames(frames),
+      d_carrier_share(1.0 / band.active()),
       d_search(band, config.taps, frames != Frames::stream),
       d_window(d_search.widest()),
       d_subspace(d_search.max_segments(), d_search.max_rank()),

@@ -73,7 +73,7 @@ private:
     void measure(const SymbolPlan& plan, const Split& carriers, Pass& pass);
     void update(Pass& pass);
     double improve_guess(const SymbolPlan& plan, const Pass& pass);
-    double set_slope(Components& state, const Pass& pass);
+    double set_slope(const Components& state, const Pass& pass);
 
     // auto_commit.cc
     void commit(const SymbolPlan& plan, const Pass& pass);
@@ -83,6 +83,8 @@ private:
     void refresh_models();
 
     double carriers() const { return d_band.active(); }
+    /// Of a sum over the carriers. The passes are a chain of small steps, which divisions slow.
+    double mean(double sum) const { return sum * d_carrier_share; }
     int freedom() const { return std::max(d_band.active() - d_subspace.rank(), 1); }
     /// Of the window's centre, from the input's timing.
     double delay() const { return d_oscillators.timing + d_window.centre; }
@@ -94,6 +96,7 @@ private:
     const Band& d_band;
     const TrackerConfig d_config;
     const Frames d_frames;
+    const double d_carrier_share;
     WindowSearch d_search;
     Window d_window;
     Subspace d_subspace;

@@ -49,6 +49,9 @@ DopplerBank::DopplerBank(int max_rank, std::optional<double> rate)
 
 void DopplerBank::tune(double noise_share)
 {
+    if (noise_share < 3 * d_noise_share && 3 * noise_share > d_noise_share)
+        return;
+    d_noise_share = noise_share;
     for (int m = 0; m < models; ++m) {
         // The damping that balances lag on a Jakes spectrum against noise goes as this root.
         const float damping =
@@ -65,11 +68,19 @@ void DopplerBank::tune(double noise_share)
 void DopplerBank::forget(int rank, const Floats& powers)
 {
     d_rank = rank;
-    for (int d = 0; d < rank; ++d)
-        for (auto& row : (d_cells[d] = d_unknown).covariance)
-            for (auto& entry : row)
-                for (float& value : entry)
-                    value *= powers[d];
+    d_calm = 0;
+    for (int d = 0; d < rank; ++d) {
+        simd::BankCell& cell = d_cells[d];
+        const float power = powers[d];
+        for (int i = 0; i < order; ++i) {
+            std::fill_n(cell.re[i], models, 0.0F);
+            std::fill_n(cell.im[i], models, 0.0F);
+            for (int j = i; j < order; ++j)
+#pragma omp simd
+                for (int m = 0; m < models; ++m)
+                    cell.covariance[i][j][m] = power * d_unknown.covariance[i][j][m];
+        }
+    }
 }
 
 void DopplerBank::restart(int rank, const Floats& powers)
@@ -88,34 +99,46 @@ void DopplerBank::rebase(int rank, const Components& state, const Floats& powers
                          double least_error)
 {
     const simd::BankCell old = d_cells[0];
+    const float* const variances = old.covariance[0][0];
+    std::array<Lanes, order> held{}, unseen{};
+    for (int i = 0; i < order; ++i)
+        for (int m = 0; m < models; ++m) {
+            // A slow model cannot hold a fast one's motion: it would never forget it.
+            held[i][m] =
+                i == 0 ? 1 : held[i - 1][m] * std::min(1.0F, d_rates[m] / d_rates[d_leader]);
+            unseen[i][m] =
+                square(old.covariance[i][i][m] / old_power) / d_unknown.covariance[i][i][m];
+        }
     d_rank = rank;
+    d_calm = 0;
     for (int d = 0; d < rank; ++d) {
         simd::BankCell& cell = d_cells[d];
-        for (int m = 0; m < models; ++m) {
-            const float* const variances = old.covariance[0][0];
-            const float share = std::min(1.0F, powers[d] / (variances[m] + 1e-30F));
-            // A slow model cannot hold a fast one's motion: it would never forget it.
-            float held = 1;
-            for (int i = 0; i < order; ++i) {
-                cell.re[i][m] = held * state.mean[i][d].real();
-                cell.im[i][m] = held * state.mean[i][d].imag();
-                held *= std::min(1.0F, d_rates[m] / d_rates[d_leader]);
-                for (int j = i; j < order; ++j)
-                    cell.covariance[i][j][m] = share * old.covariance[i][j][m];
+        Lanes share;
+        for (int m = 0; m < models; ++m)
+            share[m] = std::min(1.0F, powers[d] / (variances[m] + 1e-30F));
+        // A narrower window has stronger components than the old filters allowed for.
+        const float more = std::max(powers[d] - old_power, 0.0F);
+        for (int i = 0; i < order; ++i) {
+            const cfloat mean = state.mean[i][d];
+            for (int j = i; j < order; ++j)
+                for (int m = 0; m < models; ++m)
+                    cell.covariance[i][j][m] = share[m] * old.covariance[i][j][m];
+            for (int m = 0; m < models; ++m) {
+                cell.re[i][m] = held[i][m] * mean.real();
+                cell.im[i][m] = held[i][m] * mean.imag();
+                cell.covariance[i][i][m] += more * unseen[i][m];
             }
-            cell.covariance[0][0][m] = std::max(share * std::max(variances[m], variances[d_leader]),
-                                                static_cast<float>(least_error));
-            // A narrower window has stronger components than the old filters allowed for.
-            const float more = powers[d] - old_power;
-            for (int i = 0; i < order && more > 0; ++i)
-                cell.covariance[i][i][m] += more * square(old.covariance[i][i][m] / old_power) /
-                                            d_unknown.covariance[i][i][m];
         }
+        for (int m = 0; m < models; ++m)
+            cell.covariance[0][0][m] =
+                std::max({cell.covariance[0][0][m], share[m] * variances[d_leader],
+                          static_cast<float>(least_error)});
     }
 }
 
 void DopplerBank::loosen(const Floats& powers, float share)
 {
+    d_calm = 0;
     for (int d = 0; d < d_rank; ++d)
         for (float& variance : d_cells[d].covariance[0][0])
             variance = std::max(variance, share * powers[d]);
@@ -137,8 +160,16 @@ void DopplerBank::read(int model, Components& prior) const
 
 void DopplerBank::step(const Split& measured, float noise, const Floats& powers, bool fair)
 {
-    simd::kernels().bank_step(d_cells.data(), d_rank, measured.in(), noise, d_newest.jump, d_models,
-                              powers.data());
+    if (jumped(d_leader) || noise > 1.5F * d_noise || 1.5F * noise < d_noise) {
+        d_calm = 0;
+        d_noise = noise;
+    }
+    // The covariances are most of the work, and in a calm they hardly change.
+    if (++d_calm > 12 && d_calm % 4 != 0)
+        simd::kernels().bank_cruise(d_cells.data(), d_rank, measured.in(), noise, d_models);
+    else
+        simd::kernels().bank_step(d_cells.data(), d_rank, measured.in(), noise, d_newest.jump,
+                                  d_models, powers.data());
     if (!fair)
         return;
     // One odd symbol must not overturn the record, and no model falls too far to come back.
@@ -157,6 +188,7 @@ void DopplerBank::step(const Split& measured, float noise, const Floats& powers,
 void DopplerBank::coast(const Floats& powers)
 {
     d_newest = {};
+    d_calm = 0;
     simd::kernels().bank_step(d_cells.data(), d_rank, d_nothing.in(), 1e20F, d_newest.jump,
                               d_models, powers.data());
 }

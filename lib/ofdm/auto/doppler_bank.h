@@ -16,21 +16,23 @@ struct Components {
     {
         mean.fill(Split(size));
         column.fill(Floats(padded(size)));
-    }
-    simd::Prior view()
-    {
-        simd::Prior prior{};
         for (int i = 0; i < order; ++i) {
-            prior.mean[i] = mean[i].out();
-            prior.column[i] = column[i].data();
+            d_view.mean[i] = mean[i].out();
+            d_view.column[i] = column[i].data();
         }
-        return prior;
     }
+    Components(const Components&) = delete;
+    Components& operator=(const Components&) = delete;
+
+    const simd::Prior& view() const { return d_view; }
     const Split& value() const { return mean[0]; }
     const Floats& variances() const { return column[0]; }
 
     std::array<Split, order> mean;    ///< the value and its differences
     std::array<Floats, order> column; ///< the covariance of each with the value
+
+private:
+    simd::Prior d_view{};
 };
 
 /// A Kalman filter for each component of the channel under each of 16 Dopplers. All
@@ -85,6 +87,9 @@ private:
     Split d_nothing;
     int d_rank = 0, d_leader = 0;
     bool d_told;
+    double d_noise_share = 0; // that the models are tuned for
+    float d_noise = 0;        // of the measurements, when the calm began
+    unsigned d_calm = 0;      // symbols since anything has unsettled the covariances
 };
 
 } // namespace gr::chantrack

@@ -46,17 +46,21 @@ void JointFilter::learn(const Split& components)
     }
 }
 
-/// Sets a segment's share of value() and variances().
-void JointFilter::read(int s, const float* value, const float* covariance)
+void JointFilter::set_value(int s, const float* value)
+{
+    const int rank = d_subspace.rank(s);
+    for (int a = 0; a < rank; ++a)
+        d_value.set(d_subspace.first(s) + a, {value[a], value[rank + a]});
+}
+
+void JointFilter::set_variances(int s, const float* covariance)
 {
     const auto& segment = d_subspace.basis().segments()[s];
     const int rank = d_subspace.rank(s), stride = d_parts[s].state.stride();
-    for (int a = 0; a < rank; ++a) {
-        d_value.set(d_subspace.first(s) + a, {value[a], value[rank + a]});
+    for (int a = 0; a < rank; ++a)
         for (int b = 0; b <= a; ++b)
             d_folded[a * rank + b] =
                 (covariance[a * stride + b] + covariance[(rank + a) * stride + rank + b]) / 2;
-    }
     simd::kernels().quadratic(segment.shape->rows.data(), segment.length, rank, d_folded.data(),
                               rank, d_variances.data() + segment.start);
 }
@@ -77,7 +81,8 @@ void JointFilter::start(const DopplerBank& bank, int model)
                         cell.covariance[i][j][model];
             }
         }
-        read(s, state.mean(0), state.covariance(0, 0, 0));
+        set_value(s, state.mean(0));
+        set_variances(s, state.covariance(0, 0));
     }
     d_running = true;
 }
@@ -103,66 +108,61 @@ void JointFilter::heed_pilots(const SymbolPlan& plan, const Split& carriers, con
                     state.covariance(0, 0, part + a)[part + b] += scale * row * column;
             });
         });
-        read(s, state.mean(0), state.covariance(0, 0, 0));
-    }
-}
-
-/// Sets each carrier's gradient and its 2 by 2 information, in the filter's phase.
-void JointFilter::weigh(const SymbolPlan& plan, const Decisions& decisions, const Split& channel,
-                        cfloat turn, float noise)
-{
-    const float mean_power = plan.mean_power();
-    for (int i = 0; i < d_band.size(); ++i) {
-        const cfloat h = times(channel[i], std::conj(turn));
-        const float doubt = d_variances[i] * mean_power;
-        DecisionWorth::Shares worth{1, 1};
-        if (plan.data()[i] > 0)
-            worth = plan.constellation().worth().at(power(h) * plan.constellation().mean_power() /
-                                                    (noise + doubt));
-        const float precision = 1 / (noise + (1 - worth.phase) * doubt);
-        const float weight = decisions.weight[i] * precision;
-        const float excess = weight * (worth.magnitude - worth.phase) / (power(h) + 1e-20F);
-        d_weights[0][i] = weight * worth.phase + excess * square(h.real());
-        d_weights[1][i] = excess * h.real() * h.imag();
-        d_weights[2][i] = weight * worth.phase + excess * square(h.imag());
-        d_gradient.set(i, times(decisions.gradient[i], std::conj(turn)) * precision);
+        set_variances(s, state.covariance(0, 0));
     }
 }
 
 void JointFilter::update(const SymbolPlan& plan, const Decisions& decisions, const Split& channel,
                          const Split& guess, cfloat turn, float noise)
 {
-    weigh(plan, decisions, channel, turn, noise);
+    const auto& simd = simd::kernels();
+    const simd::Doubts doubts{plan.is_training() ? nullptr : &plan.constellation().worth(),
+                              plan.data().data(),
+                              decisions.weight.data(),
+                              decisions.gradient.in(),
+                              noise,
+                              d_variances.data(),
+                              plan.mean_power()};
+    simd.weigh(doubts, channel.in(), turn.real(), -turn.imag(), d_band.size(), d_gradient.out(),
+               {d_weights[0].data(), d_weights[1].data(), d_weights[2].data()});
     d_subspace.analyze(d_gradient, d_pull);
-    for (int s = 0; s < d_subspace.segments(); ++s)
-        update_part(s, guess, turn);
-    const int size = padded(d_subspace.rank());
-    if (!(simd::kernels().scale(d_value.in(), 1, 0, size, d_value.out()) < 1e12F)) {
+    for (int s = 0; s < d_subspace.segments(); ++s) {
+        weigh_part(s);
+        correct_part(s, guess, turn);
+    }
+    if (!(simd.scale(d_value.in(), 1, 0, padded(d_subspace.rank()), d_value.out()) < 1e12F)) {
         d_value.clear(); // rounding has ruined a covariance
         stop();
     }
 }
 
-void JointFilter::update_part(int s, const Split& guess, cfloat turn)
+void JointFilter::weigh_part(int s)
 {
     const auto& segment = d_subspace.basis().segments()[s];
-    const int first = d_subspace.first(s), rank = d_subspace.rank(s);
+    const int rank = d_subspace.rank(s);
     JointState& state = d_parts[s].state;
     const std::array corners{state.information(), state.information() + rank,
                              state.information(rank) + rank};
     for (std::size_t k = 0; k < corners.size(); ++k)
         simd::kernels().gram(segment.shape->rows.data(), segment.length, rank,
                              d_weights[k].data() + segment.start, state.stride(), corners[k]);
-    for (int a = 0; a < rank; ++a) {
+    for (int a = 0; a < rank; ++a)
         std::copy_n(state.information(a) + rank, rank, state.information(rank + a));
-        const cfloat guessed = times(guess[first + a], std::conj(turn));
-        state.guess()[a] = guessed.real();
-        state.guess()[rank + a] = guessed.imag();
-        state.gradient()[a] = d_pull[first + a].real();
-        state.gradient()[rank + a] = d_pull[first + a].imag();
-    }
-    state.update();
-    read(s, state.estimate(), state.error(0));
+    state.weigh();
+    set_variances(s, state.error());
+}
+
+void JointFilter::correct_part(int s, const Split& guess, cfloat turn)
+{
+    const int first = d_subspace.first(s), rank = d_subspace.rank(s);
+    JointState& state = d_parts[s].state;
+    for (const auto& [from, to] : {std::pair{&guess, state.guess()}, {&d_pull, state.gradient()}})
+        for (int a = 0; a < rank; ++a) {
+            const cfloat value = times((*from)[first + a], std::conj(turn));
+            to[a] = value.real();
+            to[rank + a] = value.imag();
+        }
+    set_value(s, state.correct());
 }
 
 void JointFilter::advance(const MotionModel& model, double level, double rate)
@@ -177,7 +177,7 @@ void JointFilter::advance(const MotionModel& model, double level, double rate)
         const int first = d_subspace.first(s), rank = d_subspace.rank(s);
         for (int a = 0; a < rank; ++a) {
             const simd::In patterns = d_parts[s].patterns.in(a * padded(rank));
-            float *re = state.drive(a), *im = state.drive(rank + a);
+            float *re = state.spread(a), *im = state.spread(rank + a);
             for (int b = 0; b < rank; ++b) {
                 re[b] = im[rank + b] = learned * patterns.re[b];
                 im[b] = learned * patterns.im[b];
@@ -187,7 +187,8 @@ void JointFilter::advance(const MotionModel& model, double level, double rate)
                 unseen * d_subspace.powers()[first + a] * static_cast<float>(level);
         }
         state.advance(model);
-        read(s, state.mean(0), state.covariance(0, 0, 0));
+        set_value(s, state.mean(0));
+        set_variances(s, state.covariance(0, 0));
     }
 }
 

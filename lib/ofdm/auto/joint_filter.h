@@ -51,16 +51,16 @@ public:
 
 private:
     struct Part {
-        explicit Part(int rank) : state(rank), patterns(rank * padded(rank)) {}
+        explicit Part(int rank) : patterns(rank * padded(rank)) {}
 
         JointState state;
         Split patterns; // the mean of value value^H, by padded rows
     };
 
-    void weigh(const SymbolPlan& plan, const Decisions& decisions, const Split& channel,
-               cfloat turn, float noise);
-    void update_part(int s, const Split& guess, cfloat turn);
-    void read(int s, const float* value, const float* covariance);
+    void weigh_part(int s);
+    void correct_part(int s, const Split& guess, cfloat turn);
+    void set_value(int s, const float* value);
+    void set_variances(int s, const float* covariance);
 
     const Band& d_band;
     const Subspace& d_subspace;

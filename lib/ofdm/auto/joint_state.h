@@ -10,49 +10,50 @@ namespace gr::chantrack {
 ///
 /// It is real, since a decision says more of a carrier's magnitude than of its phase. A vector
 /// holds the components' real parts and then their imaginary parts. Variances are doubled, so
-/// that they equal those of complex values.
+/// that they equal those of complex values. All matrices have their rows stride() apart.
 class JointState
 {
 public:
-    explicit JointState(int max_rank);
-
-    /// Sets everything to 0.
+    /// Sets everything to 0. Memory is taken here, since most links need little of it or none.
     void clear(int rank);
-    int size() const { return d_size; }
-    int stride() const { return (order + 1) * d_width; }
+    /// One vector more than the blocks need, which keeps the rows in different cache sets.
+    int stride() const { return order * d_width + simd::lanes; }
 
-    /// The predicted `difference` of the components: 0 is their value.
-    float* mean(int difference) { return d_mean.data() + difference * d_width; }
+    /// The predicted `difference` of the components, where 0 is their value.
+    float* mean(int difference) { return at(d_vectors, 0, difference); }
     /// A row of the predicted covariance between two differences.
-    float* covariance(int first, int second, int row)
+    float* covariance(int first, int second, int row = 0)
     {
-        return at(d_covariance, first * d_size + row, second);
+        return at(d_covariance, first * d_rows + row, second);
     }
 
-    /// The caller fills these in before update().
+    /// The caller fills this in before weigh().
     float* information(int row = 0) { return at(d_evidence, row, 0); }
-    float* gradient() { return at(d_evidence, d_size, 0); }
-    float* guess() { return at(d_evidence, d_size + 1, 0); }
+    /// Finds error(), the value's covariance once the information is counted. May be repeated.
+    void weigh();
+    const float* error() { return at(d_solved, 0, 1); }
 
-    /// Corrects the prediction with a gradient that was taken at the guess. May be repeated.
-    void update();
-    const float* estimate() { return at(d_solved, d_size, 0); }
-    const float* error(int row) { return at(d_solved, row, 1); }
+    /// The caller fills these in before correct().
+    float* gradient() { return at(d_vectors, 1, 0); }
+    float* guess() { return at(d_vectors, 1, 1); }
+    /// Corrects the predicted value with a gradient that was taken at the guess. May be repeated.
+    const float* correct();
 
-    /// The caller fills this in before advance().
-    float* drive(int row) { return at(d_evidence, row, 1); }
-    /// Accepts the last update and predicts.
+    /// The caller fills this in before advance(): the covariance of the channel itself.
+    float* spread(int row) { return at(d_solved, row, 2); }
+    /// Accepts the last correction and predicts.
     void advance(const MotionModel& model);
 
 private:
     float* at(Floats& matrix, int row, int block) const
     {
-        return matrix.data() + row * stride() + block * d_width;
+        return matrix.data() + std::ptrdiff_t{row} * stride() + std::ptrdiff_t{block} * d_width;
     }
-    void finish_update();
+    void accept();
 
-    int d_size = 0, d_width = 0;
-    Floats d_mean, d_covariance, d_evidence, d_solved, d_product;
+    int d_size = 0;              // of a block, which is square
+    int d_rows = 0, d_width = 0; // the same with padding
+    Floats d_vectors, d_covariance, d_evidence, d_solved;
 };
 
 } // namespace gr::chantrack

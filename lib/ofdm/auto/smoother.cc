@@ -26,19 +26,20 @@ Smoother::Smoother(const Band& band, int max_rank, int lag, const Subspace& subs
       d_components(max_rank),
       d_slope(band.size())
 {
+    for (std::uint64_t n = 0; n < 2 * d_slots.size(); ++n) {
+        Slot& s = slot(n);
+        d_pasts.push_back({s.value.out(), s.variance.data(), {}});
+        for (int i = 0; i < order; ++i)
+            d_pasts.back().cross[i] = s.cross[i].data();
+    }
 }
 
-void Smoother::correct(Components& prior, const Split& measured, float noise,
+void Smoother::correct(const Components& prior, const Split& measured, float noise,
                        const MotionModel& model)
 {
-    for (auto n = d_finished; n < d_added; ++n) {
-        Slot& s = slot(n);
-        simd::kernels().smooth({s.value.out(),
-                                s.variance.data(),
-                                {s.cross[0].data(), s.cross[1].data(), s.cross[2].data()}},
-                               prior.view(), measured.in(), noise, model.weights.data(),
-                               padded(d_subspace.rank()));
-    }
+    simd::kernels().smooth(&d_pasts[d_finished & d_mask], static_cast<int>(d_added - d_finished),
+                           prior.view(), measured.in(), noise, model.weights.data(),
+                           padded(d_subspace.rank()));
 }
 
 void Smoother::add(const Components& state, const MotionModel& model)
@@ -47,9 +48,9 @@ void Smoother::add(const Components& state, const MotionModel& model)
     const int size = padded(d_subspace.rank());
     s.value.assign(state.value(), size);
     s.curve = -model.weights[1];
-    std::copy_n(state.variances().begin(), size, s.variance.begin());
+    copy_padded(state.variances().data(), size, s.variance.data());
     for (int i = 0; i < order; ++i)
-        std::copy_n(state.column[i].begin(), size, s.cross[i].begin());
+        copy_padded(state.column[i].data(), size, s.cross[i].data());
     if (d_added - d_finished > d_lag)
         finish();
 }

@@ -41,7 +41,8 @@ public:
     Slot& last() { return slot(d_added - 1); }
 
     /// Corrects the waiting symbols. The measurement is that of the symbol in hand.
-    void correct(Components& prior, const Split& measured, float noise, const MotionModel& model);
+    void correct(const Components& prior, const Split& measured, float noise,
+                 const MotionModel& model);
     /// Adds the symbol in hand with its filtered state.
     void add(const Components& state, const MotionModel& model);
     /// Adds the symbol in hand as one that has no estimate.
@@ -58,6 +59,7 @@ private:
 
     std::uint64_t d_lag, d_mask;
     std::vector<Slot> d_slots;
+    std::vector<simd::Past> d_pasts; // of the slots twice over, so that no run of them wraps
     const Subspace& d_subspace;
     Leakage& d_leakage;
     Split d_components, d_slope;
