@@ -64,7 +64,7 @@ void AutoTracker::restart()
 
 void AutoTracker::push(const cfloat* symbol, const SymbolPlan& plan)
 {
-    if (d_started && d_search.due(plan.is_training()))
+    if (d_started && d_search.due(plan.is_training(), d_after_training))
         search_window();
     // The FFT goes where the delay window has the same margin on both sides.
     const int cp = d_band.cp_len();
@@ -75,7 +75,7 @@ void AutoTracker::push(const cfloat* symbol, const SymbolPlan& plan)
 
 void AutoTracker::push_carriers(const cfloat* row, const SymbolPlan& plan)
 {
-    if (d_started && d_search.due(plan.is_training()))
+    if (d_started && d_search.due(plan.is_training(), d_after_training))
         search_window();
     d_band.load(row, d_raw);
     if (!d_started) { // centre the window on the channel's mean delay, wherever the timing put it

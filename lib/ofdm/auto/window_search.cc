@@ -110,10 +110,14 @@ bool WindowSearch::wants_symbol(bool sound)
     return wanted;
 }
 
-bool WindowSearch::due(bool training) const
+bool WindowSearch::due(bool training, bool after_training) const
 {
     if (!d_searched)
         return d_fresh > 0 && (d_open == 0 || !training);
+    // While the window is in question, the decisions should start from all that the training
+    // showed.
+    if (after_training && !training && d_spacing == snapshot_symbols)
+        return d_fresh > 0;
     const bool starved = d_fresh > 0 && d_waited > d_spacing + snapshot_symbols;
     return d_open == 0 && (d_fresh >= snapshots_per_search || starved);
 }
@@ -178,6 +182,22 @@ double WindowSearch::cost(Window window, double level)
     return total;
 }
 
+/// Of the centres that fit as well as a window's own. The FFT is placed by the centre, and paths
+/// that nearly fill the prefix leave it no room to be off.
+double WindowSearch::middle(Window window, double level)
+{
+    constexpr int most_steps = 8;
+    const double limit = 1.1 * cost(window, level) + 10, step = window.basis->width() / 32;
+    const auto reach = [&](double move) {
+        int steps = 0;
+        while (steps < most_steps &&
+               cost({window.basis, window.centre + (steps + 1) * move}, level) < limit)
+            ++steps;
+        return steps * move;
+    };
+    return window.centre + (reach(step) + reach(-step)) / 2;
+}
+
 Window WindowSearch::search(Window present, double level)
 {
     const double present_cost = cost(present, level);
@@ -229,8 +249,11 @@ Window WindowSearch::search(Window present, double level)
     }
     // A coarse search or thin evidence can miss a path at the edge.
     const int spare = coarse ? 1 : std::clamp(std::ilogb(600 / evidence), 0, 8);
-    if (coarse || best.basis != present.basis || best.centre != present.centre)
+    if (coarse || best.basis != present.basis || best.centre != present.centre) {
         best.basis -= std::min<std::ptrdiff_t>(best.basis - d_bases->data(), spare);
+        if (best.basis->width() > 0.8 * d_band.cp_len())
+            best.centre = middle(best, level);
+    }
     if (coarse)
         d_spacing = 32;
     else if (d_searched)

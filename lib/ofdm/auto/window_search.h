@@ -41,7 +41,7 @@ public:
     void add(const Split& channel, const Split& gradient, double information, double noise,
              double centre);
     /// Whether to search before the next symbol.
-    bool due(bool training) const;
+    bool due(bool training, bool after_training) const;
     /// `level` is the channel's power on a carrier.
     Window search(Window present, double level);
 
@@ -53,6 +53,7 @@ private:
     };
 
     double weight() const;
+    double middle(Window window, double level);
     double cost(Window window, double level);
 
     const Band& d_band;
