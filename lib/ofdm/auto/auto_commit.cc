@@ -11,7 +11,9 @@ void AutoTracker::commit(const SymbolPlan& plan, const Pass& pass)
 {
     const auto measurement_noise = static_cast<float>(pass.noise / pass.information);
     const double level = mean(pass.energy);
-    d_information = pass.information;
+    d_after_torn = pass.torn;
+    if (!pass.torn)
+        d_information = pass.information;
     d_surprise = pass.surprise;
     d_noise.add(pass.residual, freedom());
     if (plan.is_training())
@@ -100,12 +102,14 @@ void AutoTracker::advance_oscillators(const Pass& pass)
         simd.compare(d_state.view(), d_change.in(), padded(d_subspace.rank()));
     const float turning =
         times(cfloat(sums.cross_re, sums.cross_im), std::conj(d_smoother.last().turn)).imag();
-    constexpr int drift_interval = 4;
-    if (d_symbols % drift_interval == drift_interval - 1) {
+    constexpr int slope_interval = 4, delay_interval = 8;
+    if (d_symbols % slope_interval == slope_interval - 1) {
         d_subspace.synthesize(d_change, d_slope);
-        d_oscillators.learn_drift(simd.turning(d_channel.in(), d_slope.in(), d_band.size()), d_band,
-                                  pass.energy / reference, drift_interval);
+        d_oscillators.clock.add_slope(simd.turning(d_channel.in(), d_slope.in(), d_band.size()),
+                                      pass.energy / reference, slope_interval);
     }
+    if (d_frames == Frames::stream && d_symbols % delay_interval == delay_interval - 1)
+        d_oscillators.clock.add_delay(d_channel, delay(), d_window.basis->width(), delay_interval);
     if (!pass.pilots.jumped && !d_bank.jumped(d_bank.leader()))
         d_oscillators.learn_jitter(pass.comparison);
     const double slip = d_symbols > 2 ? pass.pilots.turn : 0; // no sign of a carrier offset

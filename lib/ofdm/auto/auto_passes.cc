@@ -30,9 +30,12 @@ void AutoTracker::process(const SymbolPlan& plan)
         acquire(plan, energy);
 
     Pass pass = predict();
-    if (d_symbols > 0)
-        follow_gain(plan, pass, energy);
+    const bool stepped = d_symbols > 0 && follow_gain(plan, pass, energy);
     iterate(plan, pass);
+    // A step late in a symbol hardly shows in its power.
+    const bool wild = pass.jumped && pass.sureness < 0.6 && !d_after_torn;
+    if ((stepped || wild) && !plan.is_training() && pass.residual > 2.5 * noise())
+        disregard(pass);
 
     const bool unfit = pass.residual > std::max(4 * noise(), 0.3 * mean(pass.energy));
     const bool contradicted = d_symbols > 0 && plan.is_training() &&
@@ -65,8 +68,9 @@ AutoTracker::Pass AutoTracker::predict()
     return pass;
 }
 
-/// A step in the receiver's gain shows in the power, before any decision is taken.
-void AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double energy)
+/// A step in the receiver's gain shows in the power, before any decision is taken. Returns
+/// whether there was one.
+bool AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double energy)
 {
     // A model that is too slow understates its error, but the last symbol has shown it.
     const double doubt = std::max(pass.error * carriers(), d_surprise);
@@ -77,7 +81,7 @@ void AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double e
     // A part of the band can be far stronger or weaker than the whole.
     if (ratio < limit * plan.bunching() &&
         ratio * limit * square(square(square(plan.bunching()))) > 1)
-        return;
+        return false;
     auto gain = static_cast<float>(d_gain / std::sqrt(ratio));
     // If the last step was only an impulse, going back exactly beats measuring again.
     if (std::abs(2 * std::log(gain / d_gain_before)) < 3 * deviation)
@@ -86,6 +90,22 @@ void AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double e
     d_gain = gain;
     d_noise.tell(told_noise());
     normalize();
+    return true;
+}
+
+/// A step inside a symbol smears its carriers. What was decided from them would spoil the
+/// prediction, by which the next symbol's gain is to be measured.
+void AutoTracker::disregard(Pass& pass)
+{
+    pass.torn = true;
+    pass.leaks = false;
+    pass.pilots = {};
+    pass.information *= 1e-4;
+    d_joint.stop();
+    d_bank.read(pass.model = d_bank.leader(), d_prior);
+    d_measured.assign(d_prior.value(), padded(d_subspace.rank()));
+    update(pass);
+    set_slope(d_state, pass);
 }
 
 void AutoTracker::iterate(const SymbolPlan& plan, Pass& pass)

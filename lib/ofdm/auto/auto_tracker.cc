@@ -35,6 +35,7 @@ AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames f
       d_joint(band, d_subspace, d_search.max_segments(), d_search.max_segment_rank()),
       d_leakage(band),
       d_smoother(band, d_search.max_rank(), config.lag, d_subspace, d_leakage),
+      d_oscillators(band),
       d_fit(band),
       d_decisions(band),
       d_fft(band.fft_len(), Fft::forward),
@@ -240,7 +241,7 @@ TrackerStatus AutoTracker::status() const
     const double rate = d_rate.count() > 0 ? d_rate.value() : d_bank.rate();
     status.doppler = rate * hertz;
     status.carrier_offset = d_oscillators.offset() * hertz;
-    status.clock_offset_ppm = 1e6 * d_oscillators.drift / d_band.symbol_len();
+    status.clock_offset_ppm = 1e6 * d_oscillators.clock.drift() / d_band.symbol_len();
     status.first_delay = d_oscillators.timing + d_window.first();
     status.last_delay = d_oscillators.timing + d_window.last();
     const ArModel model = ArModel::jakes(std::min(rate / two_pi, 0.25));

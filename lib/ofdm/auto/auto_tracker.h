@@ -45,6 +45,7 @@ private:
         double turn;      // of the common phase
         bool jumped;      // the measurement is far outside what the model expected
         bool leapt;       // and is no longer the same channel
+        bool torn;        // the symbol is too smeared to learn from
         bool leaks, fast; // the channel moves within a symbol; it outran its prediction
         PilotAid::Result pilots;
         Oscillators::Comparison comparison;
@@ -65,7 +66,8 @@ private:
     // auto_passes.cc
     void process(const SymbolPlan& plan);
     Pass predict();
-    void follow_gain(const SymbolPlan& plan, const Pass& pass, double energy);
+    void disregard(Pass& pass);
+    bool follow_gain(const SymbolPlan& plan, const Pass& pass, double energy);
     void iterate(const SymbolPlan& plan, Pass& pass);
     void start_guess(const SymbolPlan& plan, Pass& pass);
     bool settled(const SymbolPlan& plan, const Pass& pass, double change,
@@ -118,7 +120,7 @@ private:
     Components d_prior, d_state;
     Split d_guess, d_old_guess, d_measured, d_change; // over the components
 
-    bool d_started = false, d_after_training = false, d_after_comb = false;
+    bool d_started = false, d_after_training = false, d_after_comb = false, d_after_torn = false;
     float d_gain = 1, d_gain_before = 1;
     int d_doubtful = 0; // symbols for which the joint filter is still to run
     int d_early = 0, d_slipped = 0;

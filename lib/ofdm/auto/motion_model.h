@@ -13,8 +13,8 @@ using simd::order;
 /// Jakes fading as an AR process. Its state is a value and that value's backward differences,
 /// which keeps single precision enough however slow the fading.
 ///
-/// A third state lets it foresee how a path curves through a fade. With two, a path that fades
-/// alone comes out a quarter turn off about once in a hundred fades.
+/// The third state lets it foresee how a path curves through a fade. Without it, a path that
+/// fades alone often comes out a quarter turn off.
 struct MotionModel {
     using Row = std::array<float, order>;
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/auto/drift_meter.h"
 #include "ofdm/auto/jitter_meter.h"
-#include "ofdm/band.h"
 
 namespace gr::chantrack {
 
@@ -18,16 +18,13 @@ public:
         double spread; ///< |predicted|^2 times the innovation's variance
     };
 
-    /// In fading, a clock takes thousands of symbols to measure, so it is kept if it can be.
+    explicit Oscillators(const Band& band) : clock(band) {}
+
     void restart(bool same_sender)
     {
         phase = rate = timing = 0;
         d_symbols = d_offset = 0;
-        if (same_sender)
-            return;
-        drift = d_speed = 0;
-        d_drift.reset();
-        d_motion.reset();
+        clock.restart(same_sender);
     }
 
     /// The mean turn in radians a symbol, of which `rate` is the part that is beyond doubt.
@@ -64,7 +61,7 @@ public:
         d_energy = energy + (d_symbols < 2 ? 0 : d_energy * (1 - 1 / memory));
         d_offset += (rate + correction + turn - d_offset) * energy / d_energy;
         // Taking out an offset that is only fading would push the spectrum off the models.
-        rate = trusted(d_offset, d_motion.value() / fades(std::min(d_symbols, memory)));
+        rate = beyond_chance(d_offset, clock.mimicry(std::min(d_symbols, memory)));
         phase += correction;
         coast();
     }
@@ -74,35 +71,13 @@ public:
         phase += rate;
         if (std::abs(phase) > pi)
             phase = std::remainder(phase, two_pi);
-        timing += drift;
+        timing += clock.drift();
         ++d_symbols;
     }
 
-    /// A delay that grows turns the upper carriers back and the lower ones forward. `share`
-    /// weighs a faded channel less; the call comes once in `symbols`.
-    void learn_drift(const simd::Turning& t, const Band& band, double share, int symbols)
-    {
-        const double mean = t.weight[1] / (t.weight[0] + 1e-30);
-        const double spread = t.weight[2] - mean * t.weight[1];
-        if (spread <= 1e-3 * t.weight[0])
-            return;
-        const double slope = (t.turn[1] - mean * t.turn[0]) / spread;
-        const double samples = band.fft_len() / two_pi; // of delay, for a radian a carrier
-        const double rest = t.motion - square(t.turn[0]) / t.weight[0] - square(slope) * spread;
-        d_drift.add(drift - slope * samples * share);
-        d_motion.add(std::max(rest, 0.0) / t.weight[0] * share);
-        d_speed = std::sqrt(d_motion.value());
-
-        // Fading mimics a drift for the length of a fade, and following that would walk the
-        // window off the paths. The motion that is left says how large the mimicry can be.
-        const double variance = d_motion.value() * square(samples) * t.weight[0] / spread /
-                                fades(d_drift.count() * symbols);
-        const double limit = 250e-6 * band.symbol_len(); // far beyond any crystal
-        drift = std::clamp(trusted(d_drift.value(), 12 * variance), -limit, limit);
-    }
-
-    double phase = 0, rate = 0;   ///< radians, and radians a symbol
-    double timing = 0, drift = 0; ///< samples, and samples a symbol
+    double phase = 0, rate = 0; ///< radians, and radians a symbol
+    double timing = 0;          ///< samples
+    DriftMeter clock;
 
 private:
     static constexpr double memory = 256;
@@ -111,16 +86,8 @@ private:
     {
         return c.spread / (2 * square(c.energy)) + 1e-12;
     }
-    /// A mean, shrunk to 0 as its square falls to `chance`.
-    static double trusted(double mean, double chance)
-    {
-        return square(mean) > chance ? mean - chance / mean : 0;
-    }
-    double fades(double symbols) const { return 1 + symbols * d_speed; }
 
     double d_symbols = 0, d_offset = 0, d_energy = 0;
-    RunningMean d_drift{4096}, d_motion{4096};
-    double d_speed = 0; // the root of the motion
     JitterMeter d_jitter;
 };
 
