@@ -4,14 +4,18 @@
 import numpy as np
 import pytest
 from gnuradio.chantrack import OfdmFormat, reference, track
+from scipy.interpolate import CubicSpline
+from scipy.signal import resample
 from support.links import THESIS, gaussian, guarded, link, nearest
 
 WLAN = guarded(data_len=100)
+QAM16 = OfdmFormat(constellation="qam16")
+TWO_BANDS = OfdmFormat(1024, 128, data_carriers=[*range(-500, -380), *range(380, 500)])
 INDOOR = {"delays": (0, 0.7, 2.3, 4.1), "powers_db": (0, -2, -5, -9)}
 CASES = {
     "thesis": ({}, 1.06),
     "guard bands": ({"fmt": WLAN, "frames": 20, **INDOOR}, 1.1),
-    "16-QAM": ({"fmt": OfdmFormat(constellation="qam16"), "snr_db": 25}, 1.12),
+    "16-QAM": ({"fmt": QAM16, "snr_db": 25}, 1.06),
     "no power of two": ({"fmt": guarded(180, 20, 72, (-50, -20, 20, 50)), **INDOOR}, 1.1),
     "2048 carriers": (
         {
@@ -22,16 +26,24 @@ CASES = {
         1.08,
     ),
     "single path": ({"fmt": WLAN, "delays": (0,), "frames": 20}, 1.1),
-    "late echo": ({"delays": (0, 14)}, 1.12),
+    "single path, no pilots": ({"delays": (0,), "frames": 40}, 1.06),
+    "single path, 16-QAM": ({"fmt": QAM16, "delays": (0,), "snr_db": 25, "frames": 30}, 1.06),
+    "single path, fast": ({"delays": (0,), "fdt": 0.03, "snr_db": 30, "frames": 30}, 1),
+    "single path with a ray": ({"delays": (0,), "ray": 2, "fdt": 0.02, "frames": 30}, 1.06),
+    "two bands far apart": ({"fmt": TWO_BANDS, "snr_db": 15, "frames": 3}, 1.1),
+    "late echo": ({"delays": (0, 14)}, 1.08),
     "early path": (
         {"fmt": WLAN, "delays": (-1.5, 0, 2), "powers_db": (-6, 0, -3), "frames": 20},
         1.1,
     ),
     "Rician": ({"ray": 4, "snr_db": 12, "fdt": 0.02}, 1.08),
     "static": ({"fdt": 0, "snr_db": 12}, 1.03),
-    "0 dB": ({"snr_db": 0}, 1.35),
+    "static, 0 dB": ({"fdt": 0, "snr_db": 0}, 1.04),
+    "slow, 0 dB": ({"fdt": 0.003, "snr_db": 0, "frames": 30}, 1.06),
+    "0 dB": ({"snr_db": 0, "frames": 40}, 1.17),
     "60 dB": ({"snr_db": 60, "fdt": 0.02, "frames": 20}, 0.3),
     "fast, with leakage cancelled": ({"fdt": 0.1, "snr_db": 30}, 0.5),
+    "fast, on 52 carriers": ({"fmt": WLAN, "fdt": 0.12, "snr_db": 30, **INDOOR}, 0.5),
 }
 
 
@@ -43,9 +55,50 @@ def test_it_comes_close_to_perfect_knowledge(options, most):
 
 @pytest.mark.parametrize("gain_db", [-20, 3, 20])
 def test_a_step_in_gain(gain_db):
-    case = link(OfdmFormat(constellation="qam16"), snr_db=25)
+    case = link(QAM16, snr_db=25)
     case.samples[350 * 144 :] *= 10 ** (gain_db / 20)
     assert case.excess(track(case.samples, case.fmt).symbols) < 1.15
+
+
+@pytest.mark.parametrize("gain_db", [-20, -6, 6, 20])
+def test_a_step_in_gain_inside_a_symbol_costs_that_symbol_alone(gain_db):
+    for seed in range(16):
+        case = link(QAM16, snr_db=25, frames=2, seed=seed)
+        case.samples[130 * 144 + 9 * seed :] *= 10 ** (gain_db / 20)
+        wrong = case.wrong(track(case.samples, QAM16).symbols)
+        assert wrong[111:].sum() < 1.2 * case.wrong(case.ideal)[111:].sum() + 40
+
+
+def test_a_true_doppler_does_no_harm_on_a_single_path():
+    cases = [link(delays=(0,), frames=5, seed=seed) for seed in range(12)]
+    wrong = sum(
+        case.wrong(track(case.samples, THESIS, doppler=0.01 / 128).symbols).sum() for case in cases
+    )
+    assert wrong < 1.06 * sum(case.wrong(case.ideal).sum() for case in cases)
+
+
+def test_the_window_is_centred_on_paths_that_fill_the_prefix():
+    for seed in range(40):
+        case = link(delays=(0, 1, 15), powers_db=(0, -3, 0), frames=1, seed=seed)
+        assert np.mean(track(case.samples, THESIS).delay_window) == pytest.approx(7.5, abs=1)
+
+
+def test_a_slip_does_not_cost_what_was_learned_of_the_link():
+    samples = link(snr_db=10, frames=6).samples
+    samples[500 * 144 :] *= 1j
+    before, after = (track(samples[: count * 144], THESIS) for count in (500, 502))
+    assert after.doppler == pytest.approx(before.doppler, rel=0.1)
+    assert after.delay_window == pytest.approx(before.delay_window, abs=0.1)
+
+
+@pytest.mark.parametrize("ppm", [-40, 40])
+def test_a_drifting_clock_is_measured_in_fading(ppm):
+    case = link(guarded(128, 16, 52, (), training_symbols=10, data_len=90), frames=15)
+    fine = resample(np.pad(case.samples, (0, 1000)), 8 * (len(case.samples) + 1000))
+    times = np.arange(len(case.samples) + 50) * (1 - ppm * 1e-6)
+    out = track(CubicSpline(np.arange(len(fine)) / 8, fine)(times), case.fmt)
+    assert out.clock_offset_ppm == pytest.approx(ppm, abs=8)
+    assert case.excess(out.symbols) < 1.12
 
 
 def test_it_measures_the_link():
@@ -56,6 +109,7 @@ def test_it_measures_the_link():
     assert out.doppler == pytest.approx(0.01 / 64 * 1e6, rel=0.3)
     assert out.carrier_offset == pytest.approx(300, abs=60)
     assert -2 < out.delay_window[0] < 0.5 and 3.5 < out.delay_window[1] < 7
+    assert np.abs(np.roots([1, *-np.array(out.ar)])) == pytest.approx([0.975, 0.975], abs=0.02)
     assert case.excess(out.symbols) < 1.15
 
 

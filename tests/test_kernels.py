@@ -96,7 +96,9 @@ def test_track_releases_the_gil():
     assert seen.is_set()
 
 
-@pytest.mark.parametrize("program", [["random_input", "20"], ["track_example"]], ids=str)
+@pytest.mark.parametrize(
+    "program", [["random_input", "20"], ["track_example"], ["tracker_parts"]], ids=str
+)
 def test_the_cpp_programs_succeed(program):
     done = subprocess.run([BUILD / "tests/native" / program[0], *program[1:]], capture_output=True)
     assert done.returncode == 0, done.stderr
