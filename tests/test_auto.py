@@ -69,6 +69,15 @@ def test_a_step_in_gain_inside_a_symbol_costs_that_symbol_alone(gain_db):
         assert wrong[111:].sum() < 1.2 * case.wrong(case.ideal)[111:].sum() + 40
 
 
+@pytest.mark.parametrize("symbol", [1, 8, 109])
+def test_an_impulse_in_the_training_costs_nothing(symbol):
+    for seed in range(6):
+        case = link(snr_db=25, frames=2, seed=seed)
+        case.samples[symbol * 144 + 70] += 15
+        wrong = case.wrong(track(case.samples, THESIS).symbols).sum()
+        assert wrong < 1.2 * case.wrong(case.ideal).sum() + 20
+
+
 def test_a_true_doppler_does_no_harm_on_a_single_path():
     cases = [link(delays=(0,), frames=5, seed=seed) for seed in range(12)]
     wrong = sum(
@@ -150,6 +159,15 @@ def test_a_loss_of_lock_is_noticed_and_ends_with_the_next_training():
     out = track(case.samples, THESIS)
     assert out.locked[:105].all() and not out.locked[120:150].any() and out.locked[180:].all()
     assert case.wrong(out.symbols)[180:].sum() < 1.2 * case.wrong(case.ideal)[180:].sum()
+
+
+@pytest.mark.parametrize("constellation", ["bpsk", "8psk"])
+def test_no_noise_at_all_does_not_upset_single_precision(constellation):
+    for fft_len in range(90, 130):
+        fmt = OfdmFormat(fft_len, fft_len // 4, constellation, training_symbols=1, data_len=7)
+        labels = np.random.default_rng(0).integers(len(fmt.constellation), size=(21, fft_len))
+        out = track(0.3j * reference.modulate(labels, fmt), fmt)
+        assert np.array_equal(nearest(out.symbols, fmt), labels)
 
 
 def test_32768_carriers():

@@ -32,13 +32,11 @@ void AutoTracker::process(const SymbolPlan& plan)
     Pass pass = predict();
     const bool stepped = d_symbols > 0 && follow_gain(plan, pass, energy);
     iterate(plan, pass);
-    // A step late in a symbol hardly shows in its power.
-    const bool wild = pass.jumped && pass.sureness < 0.6 && !d_after_torn;
-    if ((stepped || wild) && !plan.is_training() && pass.residual > 2.5 * noise())
+    const bool unfit = pass.residual > std::max(4 * noise(), 0.3 * mean(pass.energy));
+    if (torn(plan, pass, stepped, unfit))
         disregard(pass);
 
-    const bool unfit = pass.residual > std::max(4 * noise(), 0.3 * mean(pass.energy));
-    const bool contradicted = d_symbols > 0 && plan.is_training() &&
+    const bool contradicted = d_symbols > 0 && plan.is_training() && !pass.torn &&
                               (pass.leapt || unfit || (opens_frame && !d_lock.locked()));
     if (contradicted) {
         // If all else was well, the decisions have only slipped.
@@ -93,8 +91,18 @@ bool AutoTracker::follow_gain(const SymbolPlan& plan, const Pass& pass, double e
     return true;
 }
 
-/// A step inside a symbol smears its carriers. What was decided from them would spoil the
-/// prediction, by which the next symbol's gain is to be measured.
+/// Whether an impulse, or a step in gain inside the symbol, has smeared its carriers.
+bool AutoTracker::torn(const SymbolPlan& plan, const Pass& pass, bool stepped, bool unfit) const
+{
+    if (d_symbols == 0 || pass.residual < 2.5 * noise())
+        return false;
+    if (plan.is_training())
+        return (stepped || unfit) && pass.akin && d_lock.locked() && !d_after_torn;
+    // A step late in a symbol hardly shows in its power.
+    return stepped || (pass.jumped && pass.sureness < 0.6 && !d_after_torn);
+}
+
+/// A torn symbol would spoil the prediction, by which the next one's gain is to be measured.
 void AutoTracker::disregard(Pass& pass)
 {
     pass.torn = true;
@@ -229,6 +237,7 @@ void AutoTracker::update(Pass& pass)
     // In a deep fade, a small miss is as large as the channel.
     const auto least = static_cast<float>(0.1 * d_profile.level() * carriers());
     pass.surprise = surprise - chance;
+    pass.akin = plain.real() > 0 && square(plain.real()) > 0.6F * sums.predicted * sums.measured;
     pass.leapt = surprise > 0.3F * std::max({sums.predicted, sums.measured, least}) &&
                  surprise > 8 * (sums.error + chance);
 
@@ -246,7 +255,7 @@ double AutoTracker::improve_guess(const SymbolPlan& plan, const Pass& pass)
 {
     const cfloat turn = d_smoother.next().turn;
     // The more carriers each component spans, the more of them can be in doubt without harm.
-    const double tolerance = std::clamp(0.009 * carriers() / d_subspace.rank(), 0.04, 0.25);
+    const double tolerance = std::clamp(0.006 * carriers() / d_subspace.rank(), 0.04, 0.25);
     if (d_frames != Frames::packets && (pass.fast || pass.sureness < 1 - tolerance))
         d_doubtful = 20;
     if (pass.leapt || d_bank.jumped(d_bank.leader()))

@@ -45,6 +45,7 @@ private:
         double turn;      // of the common phase
         bool jumped;      // the measurement is far outside what the model expected
         bool leapt;       // and is no longer the same channel
+        bool akin;        // the measurement has the prediction's shape and phase
         bool torn;        // the symbol is too smeared to learn from
         bool leaks, fast; // the channel moves within a symbol; it outran its prediction
         PilotAid::Result pilots;
@@ -66,8 +67,9 @@ private:
     // auto_passes.cc
     void process(const SymbolPlan& plan);
     Pass predict();
-    void disregard(Pass& pass);
     bool follow_gain(const SymbolPlan& plan, const Pass& pass, double energy);
+    bool torn(const SymbolPlan& plan, const Pass& pass, bool stepped, bool unfit) const;
+    void disregard(Pass& pass);
     void iterate(const SymbolPlan& plan, Pass& pass);
     void start_guess(const SymbolPlan& plan, Pass& pass);
     bool settled(const SymbolPlan& plan, const Pass& pass, double change,

@@ -13,10 +13,11 @@ void JointState::clear(int rank)
     zero(d_covariance, std::size_t{order} * d_rows);
     zero(d_evidence, d_size);
     zero(d_solved, d_size);
+    zero(d_spread, d_size);
 }
 
-/// With G the information and P the value's covariance, the new one is (I + P G)^-1 P. That form
-/// subtracts nothing, and so holds up in single precision.
+/// With G the information and P the value's covariance, the value's rows of the covariance shrink
+/// by (I + P G)^-1. That form subtracts nothing, and so holds up in single precision.
 void JointState::weigh()
 {
     const auto& simd = simd::kernels();
@@ -25,9 +26,12 @@ void JointState::weigh()
                  nullptr, d_solved.data());
     for (int row = 0; row < d_size; ++row) {
         at(d_solved, row, 0)[row] += 1;
-        copy_padded(covariance(0, 0, row), d_size, at(d_solved, row, 1));
+        std::fill_n(at(d_solved, row, 1), d_width, 0.0F);
+        at(d_solved, row, 1)[row] = 1;
     }
     simd.eliminate(d_solved.data(), stride, 2 * d_width, d_size);
+    simd.product(shrinkage(), covariance(0, 0), stride, d_size, d_size, d_width, 1, nullptr,
+                 d_solved.data());
 }
 
 const float* JointState::correct()
@@ -48,17 +52,16 @@ void JointState::accept()
 {
     const auto& simd = simd::kernels();
     const int n = d_size, stride = this->stride();
-    const auto subtract = [&](simd::Factor a, const float* b, int blocks, float* total) {
-        simd.product(a, b, stride, n, n, blocks * d_width, -1, total, total);
-    };
-    float* const weighted = at(d_evidence, 0, 1);
-    simd.product({information(), stride, 1}, covariance(0, 1), stride, n, n, (order - 1) * d_width,
-                 1, nullptr, weighted);
-    subtract({error(), stride, 1}, weighted, order - 1, covariance(0, 1));
+    const int rest = (order - 1) * d_width;
+    float *const shrunk = at(d_evidence, 0, 1), *const weighted = at(d_solved, 0, 1);
+    simd.product(shrinkage(), covariance(0, 1), stride, n, n, rest, 1, nullptr, shrunk);
+    simd.product({information(), stride, 1}, shrunk, stride, n, n, rest, 1, nullptr, weighted);
     for (int k = 1; k < order; ++k)
-        subtract({at(d_evidence, 0, k), 1, stride}, covariance(0, k), order - k, covariance(k, k));
+        simd.product({covariance(0, k), 1, stride}, at(d_solved, 0, k), stride, n, n,
+                     (order - k) * d_width, -1, covariance(k, k), covariance(k, k));
     for (int row = 0; row < n; ++row)
-        copy_padded(at(d_solved, row, 1), n, covariance(0, 0, row));
+        for (int k = 0; k < order; ++k)
+            copy_padded(at(k == 0 ? d_solved : d_evidence, row, k), n, covariance(0, k, row));
     simd.product({gradient(), 0, 1}, covariance(0, 0), stride, 1, n, order * d_width, 1, mean(0),
                  mean(0));
     for (int first = 0; first < order; ++first)

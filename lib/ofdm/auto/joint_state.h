@@ -31,7 +31,7 @@ public:
     float* information(int row = 0) { return at(d_evidence, row, 0); }
     /// Finds error(), the value's covariance once the information is counted. May be repeated.
     void weigh();
-    const float* error() { return at(d_solved, 0, 1); }
+    const float* error() { return d_solved.data(); }
 
     /// The caller fills these in before correct().
     float* gradient() { return at(d_vectors, 1, 0); }
@@ -40,7 +40,7 @@ public:
     const float* correct();
 
     /// The caller fills this in before advance(): the covariance of the channel itself.
-    float* spread(int row) { return at(d_solved, row, 2); }
+    float* spread(int row) { return at(d_spread, row, 0); }
     /// Accepts the last correction and predicts.
     void advance(const MotionModel& model);
 
@@ -49,11 +49,12 @@ private:
     {
         return matrix.data() + std::ptrdiff_t{row} * stride() + std::ptrdiff_t{block} * d_width;
     }
+    simd::Factor shrinkage() { return {at(d_solved, 0, 1), stride(), 1}; }
     void accept();
 
     int d_size = 0;              // of a block, which is square
     int d_rows = 0, d_width = 0; // the same with padding
-    Floats d_vectors, d_covariance, d_evidence, d_solved;
+    Floats d_vectors, d_covariance, d_evidence, d_solved, d_spread;
 };
 
 } // namespace gr::chantrack

@@ -43,9 +43,7 @@ public:
             return 0;
         const double turn =
             std::atan2(static_cast<float>(c.cross.imag()), static_cast<float>(c.cross.real()));
-        // A first turn that noise or fading can explain is left to the Doppler models.
-        const double prior = square(turn) > 16 * variance(c) ? doubt() : d_jitter.value();
-        return turn * prior / (prior + variance(c));
+        return turn * doubt() / (doubt() + variance(c));
     }
 
     void learn_jitter(const Comparison& c)

@@ -75,7 +75,7 @@ WindowSearch::WindowSearch(const Band& band, std::optional<int> taps, bool brief
       d_fitted(band.size()),
       d_components(d_max_rank)
 {
-    d_snapshots.fill({Split(band.size()), 0, 0, 0});
+    d_snapshots.fill({Split(band.size()), 0, 0});
     restart();
 }
 
@@ -87,7 +87,7 @@ void WindowSearch::restart()
     d_waited = d_spacing = snapshot_symbols;
     d_searched = false;
     for (auto& snapshot : d_snapshots)
-        snapshot.symbols = 0;
+        snapshot.weight = 0;
 }
 
 void WindowSearch::hurry() { d_spacing = snapshot_symbols; }
@@ -100,7 +100,7 @@ bool WindowSearch::wants_symbol(bool sound)
     // look like paths at odd delays, so a snapshot waits for better ones or for the training.
     if (++d_waited >= d_spacing && sound && d_open == 0) {
         d_newest = (d_newest + 1) % d_snapshots.size();
-        d_snapshots[d_newest].symbols = 0;
+        d_snapshots[d_newest].weight = 0;
         d_open = snapshot_symbols;
         d_waited = 0;
         ++d_fresh;
@@ -127,14 +127,16 @@ void WindowSearch::add(const Split& channel, const Split& gradient, double infor
 {
     const auto& simd = simd::kernels();
     Snapshot& snapshot = d_snapshots[d_newest];
-    if (snapshot.symbols++ == 0) {
-        snapshot.sum.clear();
-        snapshot.noise = 0;
-    }
-    simd.subtract(snapshot.sum.in(), channel.in(), -1, d_band.size(), snapshot.sum.out());
-    simd.subtract(snapshot.sum.in(), gradient.in(), static_cast<float>(-1 / information),
-                  d_band.size(), snapshot.sum.out());
-    snapshot.noise += noise / information;
+    if (snapshot.weight == 0)
+        snapshot.mean.clear();
+    // Each symbol counts by its own noise, so that an impulse does not spoil the others.
+    snapshot.weight += information / noise;
+    const auto share = static_cast<float>(information / noise / snapshot.weight);
+    const simd::In mean = snapshot.mean.in();
+    simd.scale(mean, 1 - share, 0, d_band.size(), snapshot.mean.out());
+    simd.subtract(mean, channel.in(), -share, d_band.size(), snapshot.mean.out());
+    simd.subtract(mean, gradient.in(), static_cast<float>(-share / information), d_band.size(),
+                  snapshot.mean.out());
     snapshot.centre = centre;
 }
 
@@ -143,8 +145,7 @@ double WindowSearch::weight() const
 {
     double total = 0;
     for (const auto& snapshot : d_snapshots)
-        if (snapshot.symbols > 0)
-            total += square(snapshot.symbols) * d_band.active() / snapshot.noise;
+        total += snapshot.weight * d_band.active();
     return total;
 }
 
@@ -153,11 +154,11 @@ double WindowSearch::cost(Window window, double level)
 {
     double total = 0;
     for (const auto& snapshot : d_snapshots) {
-        if (snapshot.symbols == 0)
+        if (snapshot.weight == 0)
             continue;
-        const double noise = snapshot.noise / (level * square(snapshot.symbols));
+        const double noise = 1 / (level * snapshot.weight);
         d_subspace.select(*window.basis, 0.1 * noise);
-        double left = d_band.rotate(snapshot.sum, snapshot.centre - window.centre, 0, 1, d_turned);
+        double left = d_band.rotate(snapshot.mean, snapshot.centre - window.centre, 0, 1, d_turned);
         d_subspace.analyze(d_turned, d_components);
         const bool precise = noise * 1e4 < 1; // a difference of energies would be mostly rounding
         if (precise) {
@@ -177,7 +178,7 @@ double WindowSearch::cost(Window window, double level)
         }
         left += shrunk;
         total += penalty * kept;
-        total += left / snapshot.noise;
+        total += left * snapshot.weight;
     }
     return total;
 }

@@ -47,9 +47,9 @@ public:
 
 private:
     struct Snapshot {
-        Split sum;
-        double noise, centre;
-        int symbols;
+        Split mean;
+        double weight; // the inverse of its noise, or 0 if it is empty
+        double centre;
     };
 
     double weight() const;
