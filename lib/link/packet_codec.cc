@@ -46,6 +46,29 @@ void repack(const Bytes& in, int from, int count, int to, std::vector<To>& out, 
     }
 }
 
+/// The same into bytes, for a width that divides them.
+template <int from>
+void pack(const std::uint8_t* in, Bytes& out)
+{
+    for (std::uint8_t& byte : out) {
+        unsigned pool = 0;
+        for (int held = 0; held < 8; held += from)
+            pool |= unsigned{*in++} << held;
+        byte = static_cast<std::uint8_t>(pool);
+    }
+}
+
+void pack(const Bytes& in, int from, int count, Bytes& out)
+{
+    out.resize(count);
+    if (from == 1)
+        pack<1>(in.data(), out);
+    else if (from == 2)
+        pack<2>(in.data(), out);
+    else
+        repack(in, from, count, 8, out);
+}
+
 std::uint32_t checksum(const Bytes& bytes, int size)
 {
     boost::crc_32_type crc;
@@ -207,10 +230,10 @@ bool PacketCodec::decode_payload(const Points& points, int size, Bytes& payload)
     if (d_payload_code) {
         set_ratios(points, d_payload_points);
         d_payload_code->decode(d_ratios.data(), 8 * total, d_bits);
-        repack(d_bits, 1, total, 8, payload);
+        pack(d_bits, 1, total, payload);
     } else {
         set_labels(points, d_payload_points);
-        repack(d_bits, d_payload_points.bits(), total, 8, payload);
+        pack(d_bits, d_payload_points.bits(), total, payload);
     }
     scramble(payload);
     std::uint32_t crc = 0;

@@ -121,6 +121,13 @@ void Constellation::labels(const cfloat* symbols, int count, std::uint8_t* out) 
     }
     const float* parts = as_floats(symbols);
     const int columns = d_columns, rows = d_rows;
+    if (columns == 2 && rows == 2 && d_separable) { // each sign flips a bit
+        const unsigned first = d_labels[0], up = first ^ d_labels[1], across = first ^ d_labels[2];
+#pragma omp simd
+        for (std::ptrdiff_t i = 0; i < count; ++i)
+            out[i] = first ^ (parts[2 * i] >= 0 ? across : 0) ^ (parts[2 * i + 1] >= 0 ? up : 0);
+        return;
+    }
     const float closeness = d_closeness;
 #pragma omp simd
     for (std::ptrdiff_t i = 0; i < count; ++i)
