@@ -36,11 +36,16 @@ void AutoTracker::process(const SymbolPlan& plan)
     if (torn(plan, pass, stepped, unfit))
         disregard(pass);
 
+    // A path that rose slowly outside the window has been learned as noise, and fits that.
+    const bool blind = opens_frame && d_symbols > 0 && !plan.is_comb() &&
+                       pass.residual > 0.02 * d_profile.level() &&
+                       d_search.misses_path(d_window, d_decisions.gradient);
     const bool contradicted = d_symbols > 0 && plan.is_training() && !pass.torn &&
-                              (pass.leapt || unfit || (opens_frame && !d_lock.locked()));
+                              (pass.leapt || unfit || blind || (opens_frame && !d_lock.locked()));
     if (contradicted) {
         // If all else was well, the decisions have only slipped.
-        if (d_frames == Frames::stream && !unfit && d_lock.locked() && d_symbols > d_resumed + 24)
+        if (d_frames == Frames::stream && !unfit && !blind && d_lock.locked() &&
+            d_symbols > d_resumed + 24)
             resume();
         else
             acquire(plan, normalize());

@@ -149,8 +149,8 @@ void AutoTracker::acquire(const SymbolPlan& plan, double energy)
     d_profile.set_level(told > 0 ? std::clamp(told * square<double>(d_gain), 1e-2, 1e2) : 1);
 
     const double timing = d_oscillators.timing;
-    if (d_started) // keep the paths that were followed well inside
-        d_window = {d_search.widest().basis, d_window.centre};
+    if (d_started)
+        d_window = d_search.widest_around(d_window);
     d_oscillators.restart(d_frames == Frames::stream);
     d_oscillators.timing = timing;
     if (!d_started)

@@ -81,6 +81,27 @@ WindowSearch::WindowSearch(const Band& band, std::optional<int> taps, bool brief
 
 Window WindowSearch::widest() const { return {&d_bases->front(), d_centre}; }
 
+Window WindowSearch::widest_around(Window window) const
+{
+    const DelayBasis& basis = d_bases->front();
+    const double play = std::max((basis.width() - window.basis->width()) / 2 - 2, 0.0);
+    return {&basis, std::clamp(d_centre, window.centre - play, window.centre + play)};
+}
+
+bool WindowSearch::misses_path(Window window, const Split& residual)
+{
+    const Window wide = widest_around(window);
+    if (wide.basis == window.basis)
+        return false;
+    d_subspace.select(*wide.basis, 0.01);
+    const double total = d_band.rotate(residual, window.centre - wide.centre, 0, 1, d_turned);
+    d_subspace.analyze(d_turned, d_components);
+    const int rank = d_subspace.rank(), rest = d_band.active() - rank;
+    const double inside =
+        simd::kernels().scale(d_components.in(), 1, 0, padded(rank), d_components.out());
+    return rest >= 8 && inside * rest > 6 * (total - inside) * rank;
+}
+
 void WindowSearch::restart()
 {
     d_open = d_fresh = 0;

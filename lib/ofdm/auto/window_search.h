@@ -27,6 +27,10 @@ public:
 
     /// Covers the prefix and some way before it.
     Window widest() const;
+    /// The same, moved as far as it takes to keep a window well inside.
+    Window widest_around(Window window) const;
+    /// Whether what a known symbol left unexplained in a window is far from white.
+    bool misses_path(Window window, const Split& residual);
     int max_segments() const { return d_max_segments; }
     int max_segment_rank() const { return d_max_segment_rank; }
     int max_rank() const { return d_max_rank; }
