@@ -92,6 +92,15 @@ def test_the_window_is_centred_on_paths_that_fill_the_prefix():
         assert np.mean(track(case.samples, THESIS).delay_window) == pytest.approx(7.5, abs=1)
 
 
+@pytest.mark.parametrize("rise", [10, 60])
+def test_an_echo_that_rises_after_the_training_is_found(rise):
+    for seed in range(8):
+        case = link(WLAN, fdt=0, snr_db=25, delays=(0,), frames=4, seed=seed)
+        gain = np.clip((np.arange(len(case.samples)) / 80 - 2) / rise, 0, 1)
+        out = track(case.samples + 0.8 * gain * np.roll(case.samples, 14), WLAN)
+        assert out.delay_window[0] < 0.5 and out.delay_window[1] > 13.5
+
+
 def test_a_slip_does_not_cost_what_was_learned_of_the_link():
     samples = link(snr_db=10, frames=6).samples
     samples[500 * 144 :] *= 1j

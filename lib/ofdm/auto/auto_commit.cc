@@ -44,7 +44,9 @@ void AutoTracker::commit(const SymbolPlan& plan, const Pass& pass)
     d_profile.add(d_state, d_subspace.rank(), pass.energy + pass.error * carriers());
     advance_oscillators(pass);
     // Decisions that are mostly in doubt fit whatever window they were taken in.
-    if (d_search.wants_symbol(sound && pass.sureness > 0.6))
+    // Sure ones that fit badly may be showing a path outside it.
+    const bool telling = pass.sure() && d_lock.locked() && !plan.is_comb() && !d_fit.suspect();
+    if (d_search.wants_symbol((sound && pass.sureness > 0.6) || telling))
         d_search.add(d_channel, d_decisions.gradient, pass.information, pass.noise,
                      d_window.centre);
     ++d_symbols;
