@@ -77,6 +77,7 @@ def default_tracker(runs: int, seed: int) -> Table:
     qpsk = replace(_WLAN, constellation="qpsk", snr_db=20)
     scenarios = {
         "thesis, static": Scenario(doppler=0, snr_db=10),
+        "thesis, fdT 0.003, 0 dB": Scenario(doppler=30, snr_db=0),
         "thesis, fdT 0.01, 0 dB": Scenario(snr_db=0),
         "thesis, fdT 0.01, 10 dB": Scenario(snr_db=10),
         "thesis, fdT 0.01, 30 dB": Scenario(snr_db=30),
@@ -107,5 +108,6 @@ def default_tracker(runs: int, seed: int) -> Table:
 
 
 def choosing(quick: bool, seed: int) -> Iterator[Table]:
-    for study in (default_tracker, estimators, robustness):
+    yield default_tracker(2 if quick else 200, seed)  # rare slips weigh heavily in its means
+    for study in (estimators, robustness):
         yield study(2 if quick else 20, seed)
