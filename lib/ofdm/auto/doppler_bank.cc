@@ -164,8 +164,9 @@ void DopplerBank::step(const Split& measured, float noise, const Floats& powers,
         d_calm = 0;
         d_noise = noise;
     }
+    ++d_calm;
     // The covariances are most of the work, and in a calm they hardly change.
-    if (++d_calm > 12 && d_calm % 4 != 0)
+    if (d_calm > 12 && d_calm % 4 != 0)
         simd::kernels().bank_cruise(d_cells.data(), d_rank, measured.in(), noise, d_models);
     else
         simd::kernels().bank_step(d_cells.data(), d_rank, measured.in(), noise, d_newest.jump,
