@@ -2,8 +2,8 @@
 #include "base/check.h"
 #include "blocks/messages.h"
 #include "blocks/queued_block.h"
-#include "ofdm/equalizer.h"
-#include "ofdm/frame_tracker.h"
+#include "detect/equalizer.h"
+#include "link/frame_tracker.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
 

@@ -3,7 +3,7 @@
 
 #include "base/check.h"
 #include "blocks/ports.h"
-#include "ofdm/constellation.h"
+#include "grid/constellation.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
 

@@ -2,7 +2,7 @@
 #include "base/check.h"
 #include "blocks/queued_block.h"
 #include "blocks/source_tags.h"
-#include "link/frame_finder.h"
+#include "sync/frame_finder.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/tracker.h"
+#include "tracker/tracker.h"
 
 #include <gnuradio/logger.h>
 #include <gnuradio/tags.h>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/messages.h"
 #include "blocks/queued_block.h"
-#include "ofdm/modulator.h"
+#include "grid/modulator.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/messages.h"
 #include "blocks/queued_block.h"
-#include "link/front_end.h"
+#include "fading/front_end.h"
 
 namespace gr::chantrack {
 namespace {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/symbol_plan.h"
+#include "grid/symbol_plan.h"
 
 #include <gnuradio/chantrack/packet_format.h>
 

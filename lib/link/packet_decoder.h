@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "detect/equalizer.h"
 #include "link/packet_codec.h"
-#include "link/preamble_search.h"
-#include "ofdm/equalizer.h"
+#include "sync/preamble_search.h"
+#include "tracker/tracker.h"
 
 namespace gr::chantrack {
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "grid/modulator.h"
 #include "link/packet_codec.h"
-#include "ofdm/modulator.h"
 
 namespace gr::chantrack {
 

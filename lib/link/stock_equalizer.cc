@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/check.h"
+#include "detect/equalizer.h"
 #include "link/carrier_cycle.h"
-#include "ofdm/auto/auto_tracker.h"
-#include "ofdm/equalizer.h"
+#include "tracker/auto_tracker.h"
 
 #include <gnuradio/chantrack/packet_blocks.h>
 

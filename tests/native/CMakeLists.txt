@@ -13,7 +13,7 @@ add_executable(track_example ${PROJECT_SOURCE_DIR}/examples/cpp/track_example.cc
 target_link_libraries(track_example PRIVATE gnuradio-chantrack)
 add_test(NAME track_example COMMAND track_example)
 
-set(parts ofdm/auto/joint_state.cc ofdm/auto/motion_model.cc ofdm/decision_worth.cc simd/dispatch.cc
+set(parts channel/joint_state.cc channel/motion_model.cc grid/decision_worth.cc simd/dispatch.cc
           simd/kernels.cc)
 list(TRANSFORM parts PREPEND ${PROJECT_SOURCE_DIR}/lib/)
 add_executable(tracker_parts tracker_parts.cc ${parts})

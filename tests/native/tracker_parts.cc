@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Holds the default tracker's inner parts, which the library does not export, to theory.
 
-#include "ofdm/auto/joint_state.h"
-#include "ofdm/decision_worth.h"
+#include "channel/joint_state.h"
+#include "grid/decision_worth.h"
 
 #include <Eigen/Dense>
 

@@ -1,0 +1,103 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "grid/symbol_plan.h"
+
+namespace gr::chantrack {
+namespace {
+
+Band validated_band(const OfdmFormat& format)
+{
+    format.validate();
+    return Band(format);
+}
+
+} // namespace
+
+SymbolPlan::SymbolPlan(const Band& band) : d_band(&band), d_known(band.size()), d_data(band.size())
+{
+}
+
+void SymbolPlan::set_training(const cfloat* row)
+{
+    d_constellation = nullptr;
+    d_pilots.clear();
+    std::fill(d_data.begin(), d_data.end(), 0.0F);
+    d_band->load(row, d_known);
+    weigh();
+}
+
+void SymbolPlan::set_data(const Constellation& constellation, const CarrierList& carriers,
+                          int count, const CarrierList& pilots)
+{
+    d_constellation = &constellation;
+    d_shape = constellation.shape();
+    d_pilots = pilots.indices();
+    d_known.clear();
+    std::fill(d_data.begin(), d_data.end(), 0.0F);
+    for (int i = 0; i < count; ++i)
+        d_data[carriers.indices()[i]] = 1;
+    for (const int pilot : d_pilots) {
+        d_known.set(pilot, 1);
+        d_data[pilot] = 0;
+    }
+    weigh();
+}
+
+void SymbolPlan::set_pilots(const cfloat* values)
+{
+    for (const int pilot : d_pilots)
+        d_known.set(pilot, *values++);
+}
+
+void SymbolPlan::weigh()
+{
+    // Pilots and empty carriers among data average out. A comb of training aliases instead.
+    const int group = is_training() ? 1 : 8;
+    const float data_power = is_training() ? 0 : d_constellation->mean_power();
+    float total = 0, peak = 0;
+    for (int start = 0; start < d_band->size(); start += group) {
+        float sum = 0;
+        for (int i = start; i < start + group; ++i)
+            sum += power(d_known[i]) + d_data[i] * data_power;
+        total += sum;
+        peak = std::max(peak, sum / static_cast<float>(group));
+    }
+    d_power = total / static_cast<float>(d_band->active());
+    d_bunching = std::max(1.0F, peak / (1.4F * d_power));
+}
+
+std::vector<SymbolPlan> training_plans(const Band& band, const SymbolRows& rows)
+{
+    std::vector<SymbolPlan> plans(rows.size(), SymbolPlan(band));
+    for (std::size_t i = 0; i < rows.size(); ++i)
+        plans[i].set_training(rows[i].data());
+    return plans;
+}
+
+FramePlans::FramePlans(const OfdmFormat& format)
+    : d_band(validated_band(format)),
+      d_constellation(format.constellation),
+      d_carriers(d_band, format.data_carriers),
+      d_pilot_symbols(format.pilot_symbols),
+      d_training(training_plans(d_band, format.training_symbols)),
+      d_data(d_band),
+      d_frame_len(format.data_len ? d_training.size() + *format.data_len : UINT64_MAX)
+{
+
+    d_data.set_data(d_constellation, d_carriers, d_carriers.size(),
+                    CarrierList(d_band, format.pilot_carriers));
+}
+
+const SymbolPlan& FramePlans::next()
+{
+    const std::uint64_t place = d_place++;
+    if (d_place == d_frame_len)
+        d_place = 0;
+    if (place < d_training.size())
+        return d_training[place];
+    if (!d_pilot_symbols.empty())
+        d_data.set_pilots(
+            d_pilot_symbols[(place - d_training.size()) % d_pilot_symbols.size()].data());
+    return d_data;
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "grid/band.h"
+#include "grid/constellation.h"
+
+namespace gr::chantrack {
+
+/// What a receiver knows of one OFDM symbol. A carrier that is neither data nor known is empty.
+class SymbolPlan
+{
+public:
+    explicit SymbolPlan(const Band& band);
+
+    /// `row` has DC in its middle.
+    void set_training(const cfloat* row);
+    /// Data on the first `count` of `carriers`. The pilots start at 1.
+    void set_data(const Constellation& constellation, const CarrierList& carriers, int count,
+                  const CarrierList& pilots);
+    void set_pilots(const cfloat* values);
+
+    bool is_training() const { return d_constellation == nullptr; }
+    const Constellation& constellation() const { return *d_constellation; }
+    const Split& known() const { return d_known; }
+    const std::vector<int>& pilots() const { return d_pilots; }
+    /// The mean of |x|^2 over the active carriers.
+    float mean_power() const { return d_power; }
+    /// 1, or more if the power is so bunched in frequency that a step sized for an even
+    /// spread would overshoot.
+    float bunching() const { return d_bunching; }
+
+    /// Whether so many carriers are empty that some patterns of the channel go unseen.
+    bool is_comb() const { return d_bunching > 1.3F; }
+    /// 1 on the carriers that hold data.
+    const Floats& data() const { return d_data; }
+
+    simd::Symbol with(const Split& carriers, bool hard) const
+    {
+        return {carriers.in(), d_known.in(), d_data.data(), is_training() ? nullptr : &d_shape,
+                hard};
+    }
+
+private:
+    void weigh();
+
+    const Band* d_band;
+    const Constellation* d_constellation = nullptr;
+    simd::Points d_shape{};
+    Split d_known;
+    Floats d_data;
+    std::vector<int> d_pilots;
+    float d_power = 0, d_bunching = 1;
+};
+
+std::vector<SymbolPlan> training_plans(const Band& band, const SymbolRows& rows);
+
+/// Soft decisions on one symbol.
+struct Decisions {
+    explicit Decisions(const Band& band)
+        : mean(band.size()),
+          gradient(band.size()),
+          weight(band.size())
+    {
+    }
+
+    /// The variance is that of the noise and the channel's error together; near 0, they are hard.
+    /// On carrier i it is common + own_weight * own[i].
+    void decide(const SymbolPlan& plan, const Split& carriers, const Split& channel, double common,
+                const float* own = nullptr, double own_weight = 0)
+    {
+        const simd::Variance variance{static_cast<float>(common), own,
+                                      static_cast<float>(own_weight)};
+        fit = simd::kernels().decide(plan.with(carriers, hard), channel.in(), variance,
+                                     static_cast<int>(weight.size()), mean.out(), weight.data(),
+                                     gradient.out());
+    }
+
+    bool hard = false; ///< promises a variance near 0
+    Split mean, gradient;
+    Floats weight;
+    simd::Fit fit{};
+};
+
+/// The plans of a format's frame.
+class FramePlans
+{
+public:
+    explicit FramePlans(const OfdmFormat& format);
+    FramePlans(const FramePlans&) = delete;
+    FramePlans& operator=(const FramePlans&) = delete;
+
+    const Band& band() const { return d_band; }
+    const CarrierList& data_carriers() const { return d_carriers; }
+    const Constellation& constellation() const { return d_constellation; }
+
+    void rewind() { d_place = 0; }
+    bool at_start() const { return d_place == 0; }
+    bool at_training() const { return d_place < d_training.size(); }
+    /// The plan of the present symbol; then moves on.
+    const SymbolPlan& next();
+
+private:
+    Band d_band;
+    Constellation d_constellation;
+    CarrierList d_carriers;
+    SymbolRows d_pilot_symbols;
+    std::vector<SymbolPlan> d_training;
+    SymbolPlan d_data;
+    std::uint64_t d_frame_len, d_place = 0;
+};
+
+} // namespace gr::chantrack

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "tracker/tracker.h"
+
+#include "base/check.h"
+#include "classic/direct_tracker.h"
+#include "filters/ar_model.h"
+#include "tracker/auto_tracker.h"
+
+namespace gr::chantrack {
+namespace {
+
+constexpr int max_taps = 1024;
+constexpr int max_lag = 256;
+
+void validate_taps(const Band& band, const TrackerConfig& config)
+{
+    for (const double power : config.tap_powers)
+        require_non_negative("a value of tap_powers", power);
+    require(config.tap_powers.empty() ||
+                *std::max_element(config.tap_powers.begin(), config.tap_powers.end()) > 0,
+            "tap_powers is all zero");
+    if (!config.taps)
+        return;
+    const int room = std::min(band.cp_len() + (config.observe == "cp" ? 0 : 1), band.fft_len());
+    require(*config.taps <= room, "taps is ", *config.taps, ", but a prefix of ", band.cp_len(),
+            " samples holds at most ", room);
+    require_range("taps", *config.taps, 1, max_taps);
+    require(config.tap_powers.empty() || static_cast<int>(config.tap_powers.size()) == *config.taps,
+            "tap_powers has ", config.tap_powers.size(), " values, but taps is ", *config.taps);
+}
+
+void validate(const Band& band, const TrackerConfig& config)
+{
+    require_choice("estimator", config.estimator, estimator_names());
+    require_choice("observe", config.observe, {"symbol", "cp"});
+    require(config.observe != "cp" || band.cp_len() > 0, "observe is 'cp', but cp_len is 0");
+    require(config.observe != "cp" || follows_taps(config.estimator), "observe is 'cp', but '",
+            config.estimator, "' observes the whole symbol; choose a filter such as 'kalman'");
+    require_positive("samp_rate", config.samp_rate);
+    validate_taps(band, config);
+    // Beyond a quarter of a cycle a symbol, the AR-2 model has no memory left.
+    const double doppler = config.doppler.value_or(0),
+                 fastest = 0.25 * config.samp_rate / band.symbol_len();
+    require(doppler >= 0 && doppler <= fastest, "doppler is ", doppler, ", but must be from 0 to ",
+            fastest, " Hz at a samp_rate of ", config.samp_rate);
+    if (config.noise_var)
+        require_non_negative("noise_var", *config.noise_var);
+    if (!config.ar.empty())
+        require_range("the order of ar", ArModel(config.ar).order(), 1, 32);
+    require(config.gamma > 0, "gamma is ", config.gamma, ", but must be positive");
+    require_range("lag", config.lag, 0, max_lag);
+    if (config.step)
+        require_range("step", *config.step, 1e-6, 1);
+}
+
+} // namespace
+
+const std::vector<std::string>& estimator_names()
+{
+    static const std::vector<std::string> names{"auto",      "kalman", "hinf", "dual_kalman",
+                                                "dual_hinf", "ls",     "lms",  "rls",
+                                                "pilot_ls",  "lmmse",  "sta"};
+    return names;
+}
+
+int tap_count(const TrackerConfig& config)
+{
+    return config.taps.value_or(static_cast<int>(config.tap_powers.size()));
+}
+
+double middle_delay(const Band& band, const TrackerConfig& config)
+{
+    return tap_count(config) > 0 ? (tap_count(config) - 1) / 2.0 : band.cp_len() / 4.0;
+}
+
+std::unique_ptr<Tracker> make_tracker(const Band& band, const TrackerConfig& config, Frames frames)
+{
+    TrackerConfig full = config;
+    if (!full.taps && !full.tap_powers.empty())
+        full.taps = tap_count(config);
+    validate(band, full);
+    if (full.estimator == "auto")
+        return std::make_unique<AutoTracker>(band, full, frames);
+    return follows_taps(full.estimator) ? make_tap_tracker(band, full)
+                                        : make_carrier_tracker(band, full);
+}
+
+} // namespace gr::chantrack

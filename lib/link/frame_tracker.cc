@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "link/frame_tracker.h"
+
+namespace gr::chantrack {
+
+FrameTracker::FrameTracker(const OfdmFormat& format, const TrackerConfig& config)
+    : d_plans(format),
+      d_tracker(make_tracker(band(), config, Frames::stream)),
+      d_tap_count(chantrack::tap_count(config)),
+      d_partial(format.symbol_len()),
+      d_restored(band().size())
+{
+    if (d_tap_count > 0)
+        d_tap_fit.emplace(band(), d_tap_count);
+}
+
+void FrameTracker::push(const cfloat* symbol)
+{
+    d_tracker->push(symbol, d_plans.next());
+    ++d_symbols;
+    const int slip = d_tracker->take_slip();
+    d_slipped += slip;
+    d_filled = -slip;
+    if (slip < 0) // the next symbol starts inside this one
+        std::copy_n(symbol + band().symbol_len() + slip, -slip, d_partial.begin());
+}
+
+std::size_t FrameTracker::feed(const cfloat* samples, std::size_t count)
+{
+    const int length = band().symbol_len();
+    const int wanted = d_filled < 0 ? -d_filled : length - d_filled;
+    const int taken = static_cast<int>(std::min<std::size_t>(count, wanted));
+    if (d_filled == 0 && taken == length) {
+        // A symbol's work outlasts the hardware prefetcher's patience.
+        for (std::size_t i = length;
+             i < std::min<std::size_t>(count, std::min(2 * length, length + 256)); i += 8)
+            __builtin_prefetch(samples + i);
+        push(samples);
+        return taken;
+    }
+    if (d_filled >= 0)
+        std::copy_n(samples, taken, d_partial.begin() + d_filled);
+    d_filled += taken;
+    if (d_filled == length)
+        push(d_partial.data());
+    return taken;
+}
+
+void FrameTracker::finish()
+{
+    // A symbol that is whole by the input's timing comes out, though slips have moved its end.
+    const int missing = band().symbol_len() - d_filled;
+    if (missing <= d_slipped && missing < d_filled) {
+        std::fill(d_partial.begin() + d_filled, d_partial.end(), cfloat());
+        push(d_partial.data());
+    }
+    d_tracker->flush();
+}
+
+void FrameTracker::restart()
+{
+    d_tracker->restart();
+    d_plans.rewind();
+    d_filled = 0;
+    d_slipped = 0;
+}
+
+void FrameTracker::restore(const Estimate& estimate, const Split& values, cfloat* out)
+{
+    band().rotate(values, estimate.delay, estimate.phase, estimate.scale, d_restored);
+    data_carriers().pick(d_restored, out);
+}
+
+void FrameTracker::taps(const Estimate& estimate, cfloat* out)
+{
+    if (!estimate.taps.empty()) {
+        std::copy(estimate.taps.begin(), estimate.taps.end(), out);
+    } else if (d_tap_fit) {
+        band().rotate(estimate.channel, estimate.delay, estimate.phase, estimate.scale, d_restored);
+        d_tap_fit->run(d_restored, out);
+    }
+}
+
+} // namespace gr::chantrack
