@@ -89,8 +89,7 @@ PacketCodec::PacketCodec(const PacketFormat& format, const CarrierCycle& cycle)
 {
     for (int symbol = 0; symbol < d_header_symbols; ++symbol)
         d_header_count += cycle.data(symbol).size();
-    require(d_header_count * format.bps_header >= 12,
-            "occupied_carriers has too few carriers for a header");
+    require(largest_payload() > 0, "occupied_carriers has too few carriers for a header");
     // Eight bits a payload point make the header's parser give its length in bytes.
     d_header = digital::packet_header_ofdm::make(
         {std::vector<int>(format.fec ? header_bits : d_header_count)}, 1, "size", "symbols",
@@ -103,6 +102,12 @@ PacketCodec::PacketCodec(const PacketFormat& format, const CarrierCycle& cycle)
     for (auto& byte : d_mask)
         for (unsigned bit = 0; bit < 8; ++bit)
             byte |= scrambler.next_bit() << bit;
+}
+
+int PacketCodec::largest_payload() const
+{
+    constexpr int length_bits = 12; // they come first, and a short header is cut off anywhere
+    return (1 << std::min(d_header_count * d_header_points.bits(), length_bits)) - 1 - crc_bytes;
 }
 
 int PacketCodec::payload_points(int size) const

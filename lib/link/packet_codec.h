@@ -33,6 +33,8 @@ public:
     const Constellation& payload_constellation() const { return d_payload_points; }
     int header_symbols() const { return d_header_symbols; }
     int header_points() const { return d_header_count; }
+    /// The most bytes that the header can count.
+    int largest_payload() const;
     int payload_points(int size) const;
 
     /// Appends the header's labels, then the payload's. Packets are numbered as they come.
