@@ -43,24 +43,29 @@ protected:
     }
 
     Split d_channel, d_carriers;
-    int d_symbols = 0; // since the start
+    bool d_first_symbol = true;
 
 private:
-    void begin(double /*level*/) override { d_symbols = 0; }
+    void begin(double /*level*/) override
+    {
+        d_first_symbol = true;
+        d_channel.clear();
+    }
     void predict() override { d_band.rotate(d_channel, d_delay, 0, 1, d_estimate.channel); }
 
     void update(const cfloat* /*symbol*/, const SymbolPlan& plan) override
     {
-        if (d_symbols == 0 && !d_config.taps)
+        if (d_first_symbol && !d_config.taps)
             find_delay(plan.known());
         d_band.rotate(d_estimate.carriers, -d_delay, 0, 1, d_carriers);
         // These methods have no error of their own to report. What the old estimate left
         // unexplained covers it and the noise; the first symbol has only its own roughness.
-        measure_noise(d_symbols > 0 ? d_decisions.fit.residual / static_cast<float>(d_band.active())
-                                    : roughness(plan),
+        measure_noise(d_first_symbol
+                          ? roughness(plan)
+                          : d_decisions.fit.residual / static_cast<float>(d_band.active()),
                       d_band.active());
         estimate(plan);
-        ++d_symbols;
+        d_first_symbol = false;
         predict();
     }
 
@@ -115,7 +120,7 @@ private:
     void estimate(const SymbolPlan& /*plan*/) override
     {
         constexpr int reach = 2;
-        const auto step = static_cast<float>(d_symbols == 0 ? 1 : d_config.step.value_or(0.5));
+        const auto step = static_cast<float>(d_first_symbol ? 1 : d_config.step.value_or(0.5));
         interpolate(d_decisions.mean, d_newest);
         for (int i = 0; i < d_band.span(); ++i) {
             const int low = std::max(i - reach, 0), high = std::min(i + reach + 1, d_band.span());

@@ -5,6 +5,13 @@
 
 namespace gr::chantrack {
 
+namespace {
+
+/// A ratio of powers, 30 dB, that fading hardly brings about between trainings.
+constexpr double level_jump = 1e3;
+
+} // namespace
+
 DirectTracker::DirectTracker(const Band& band, const TrackerConfig& config, int early)
     : d_band(band),
       d_config(config),
@@ -33,7 +40,18 @@ bool DirectTracker::contradicted(const SymbolPlan& plan, double energy) const
 {
     const double expected = d_band.active() * (noise_var() + 3 * d_error * plan.mean_power());
     return d_decisions.fit.residual > 1.5 * expected + 0.4 * energy ||
-           energy < 0.1 * d_band.active() * noise_var();
+           energy < 0.1 * d_band.active() * noise_var() || level_jumped(plan, energy);
+}
+
+/// After a louder signal the filter expects a large error, and after a weaker one it has taken the
+/// present one for noise. Either way no residual would surprise it.
+bool DirectTracker::level_jumped(const SymbolPlan& plan, double energy) const
+{
+    double predicted = 0;
+    for (int i = 0; i < d_band.span(); ++i)
+        predicted += power(cdouble(d_estimate.channel[i]) * cdouble(plan.known()[i]));
+    const double usual = d_level.value() * d_band.active() * plan.mean_power();
+    return !(energy < level_jump * predicted) || usual > level_jump * energy;
 }
 
 void DirectTracker::push(const cfloat* symbol, const SymbolPlan& plan)

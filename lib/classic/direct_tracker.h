@@ -44,6 +44,7 @@ protected:
 
 private:
     bool contradicted(const SymbolPlan& plan, double energy) const;
+    bool level_jumped(const SymbolPlan& plan, double energy) const;
 
     Fft d_fft;
     NoiseMeter d_noise;

@@ -5,12 +5,21 @@
 
 #include <gnuradio/chantrack/track_gains.h>
 
+#include <utility>
+
 namespace gr::chantrack {
 namespace {
 
 constexpr int max_states = 1024;
 constexpr int max_learned_order = 32;
 constexpr int rivalry_steps = 5000;
+/// A power this far from the mean, 90 dB, is no fade but another signal. The mean would take many
+/// times the memory to follow, and the variances that are learned against it longer still.
+constexpr double level_jump = 1e9;
+/// Steps that far under the mean before the old signal counts as gone, and not as crossing zero.
+constexpr int muted_steps = 64;
+/// The products of variances at a lower power would underflow.
+constexpr double lowest_level = 1e-100;
 
 void validate_correlated(const GainConfig& config)
 {
@@ -81,26 +90,15 @@ public:
                    config.drive_var.empty() && config.drive_cov.empty(), !config.noise_var,
                    config.memory, gamma_of(config.estimator, config.gamma)};
         d_noise_var = config.noise_var.value_or(0);
-        if (d_learn.ar || d_learn.drive || d_learn.noise)
-            start_learner(d_models[0]);
-        // From white noise, slow fading in noise leads to a wrong peak of the likelihood.
-        for (const double fdt : {0.1, 0.02, 0.004}) {
-            if (!config.ar.empty() || config.order == 1)
-                break;
-            std::vector<double> ar = ArModel::jakes(fdt).ar();
-            ar.resize(config.order);
-            start_learner(ArModel(ar));
-        }
+        start_learners();
     }
 
     void step(const cdouble* noisy, cdouble* filtered, cdouble* predicted)
     {
         const int count = static_cast<int>(d_models.size());
         noisy += d_first;
-        for (int i = 0; i < count; ++i)
-            if (std::isfinite(power(noisy[i])))
-                d_level.add(power(noisy[i]));
-        if (d_level.value() > 0) {
+        follow_level(noisy, count);
+        if (d_level.value() > lowest_level) {
             if (!d_learners.empty())
                 learn(noisy[0]);
             for (int i = 0; !d_started && i < count; ++i)
@@ -146,6 +144,48 @@ private:
 
     double noise_var() const { return std::max(d_noise_var, 1e-12 * d_level.value()); }
 
+    void follow_level(const cdouble* noisy, int count)
+    {
+        double strongest = -1;
+        for (int i = 0; i < count; ++i)
+            if (std::isfinite(power(noisy[i])))
+                strongest = std::max(strongest, power(noisy[i]));
+        if (strongest < 0)
+            return;
+        d_muted = strongest * level_jump < d_level.value() ? d_muted + 1 : 0;
+        if (d_muted == muted_steps || strongest > level_jump * d_level.value())
+            restart();
+        for (int i = 0; i < count; ++i)
+            if (std::isfinite(power(noisy[i])))
+                d_level.add(power(noisy[i]));
+    }
+
+    void restart()
+    {
+        d_level.reset();
+        d_muted = 0;
+        if (!std::exchange(d_started, false))
+            return;
+        for (int i = 0; i < static_cast<int>(d_models.size()); ++i)
+            d_filter.reset(i, d_models[i], 0);
+        start_learners();
+    }
+
+    void start_learners()
+    {
+        d_learners.clear();
+        if (d_learn.ar || d_learn.drive || d_learn.noise)
+            start_learner(models(d_config, d_first, 1)[0]);
+        // From white noise, slow fading in noise leads to a wrong peak of the likelihood.
+        for (const double fdt : {0.1, 0.02, 0.004}) {
+            if (!d_config.ar.empty() || d_config.order == 1)
+                break;
+            std::vector<double> ar = ArModel::jakes(fdt).ar();
+            ar.resize(d_config.order);
+            start_learner(ArModel(ar));
+        }
+    }
+
     void start_learner(const ArModel& model)
     {
         d_learners.emplace_back(1, model, d_learn.drive ? model.drive_share() : 1,
@@ -183,6 +223,7 @@ private:
     ModelLearner::Settings d_learn{};
     std::vector<ModelLearner> d_learners; // the likeliest first
     double d_noise_var = 0;
+    int d_muted = 0; // steps
     bool d_started = false;
 };
 
