@@ -4,6 +4,7 @@
 #include "base/check.h"
 
 #include <numeric>
+#include <set>
 
 namespace gr::chantrack {
 namespace {
@@ -13,7 +14,7 @@ void make_signed(const char* name, std::vector<std::vector<int>>& rows, int fft_
 {
     for (auto& row : rows)
         for (int& carrier : row) {
-            require(carrier > -fft_len && carrier < fft_len, name, " holds ", carrier,
+            require(carrier >= -fft_len && carrier < fft_len, name, " holds ", carrier,
                     ", but fft_len is ", fft_len);
             carrier = wrap(carrier + fft_len / 2, fft_len) - fft_len / 2;
         }
@@ -35,7 +36,10 @@ CarrierPlan validated(CarrierPlan plan, const SymbolRows& training)
     for (std::size_t i = 0; i < std::lcm(plan.occupied_carriers.size(), pilots.size()); ++i) {
         std::vector<int> all = plan.occupied_carriers[i % plan.occupied_carriers.size()];
         require(!all.empty(), "a row of occupied_carriers is empty");
-        all.insert(all.end(), pilots[i % pilots.size()].begin(), pilots[i % pilots.size()].end());
+        // gr-digital sends a pilot that is listed twice with its later value.
+        const std::set<int> once(pilots[i % pilots.size()].begin(),
+                                 pilots[i % pilots.size()].end());
+        all.insert(all.end(), once.begin(), once.end());
         std::sort(all.begin(), all.end());
         if (const auto twice = std::adjacent_find(all.begin(), all.end()); twice != all.end())
             require(false, "occupied_carriers and pilot_carriers use carrier ", *twice,
