@@ -15,6 +15,8 @@ public:
                     io_signature::makev(1, 2, {complex_size, complex_size * paths})),
           d_fader(std::move(fader))
     {
+        // The scheduler's item counters restart at unlock(), though samples are pending.
+        set_tag_propagation_policy(TPP_DONT);
     }
 
     void set_motion(const Motion& motion) override
@@ -46,6 +48,7 @@ public:
             return input_ended(*this, 0)
                        ? static_cast<int>(d_fader->flush(noutput_items, out, gains))
                        : 0;
+        forward_tags(*this, count, 1, output_items.size(), d_tags, d_fader->pending());
         const auto written =
             d_fader->process(static_cast<const gr_complex*>(input_items[0]), count, out, gains);
         consume_each(count);
@@ -54,6 +57,7 @@ public:
 
 private:
     std::unique_ptr<Fader> d_fader;
+    std::vector<tag_t> d_tags;
 };
 
 } // namespace

@@ -11,14 +11,18 @@ const Keys& keys()
 
 std::int64_t length_of(const tag_t& tag)
 {
-    if (pmt::is_uint64(tag.value))
-        return static_cast<std::int64_t>(
-            std::min<std::uint64_t>(pmt::to_uint64(tag.value), INT64_MAX / 2));
-    return pmt::is_integer(tag.value) ? pmt::to_long(tag.value) : -1;
+    // Over a week at 20 MS/s, yet its product with any symbol's length fits 64 bits.
+    constexpr std::int64_t longest = std::int64_t{1} << 44;
+    if (!pmt::is_uint64(tag.value) && !(pmt::is_integer(tag.value) && pmt::to_long(tag.value) >= 0))
+        return -1;
+    const std::uint64_t length = pmt::to_uint64(tag.value);
+    return length <= longest ? static_cast<std::int64_t>(length) : -1;
 }
 
 pmt::pmt_t time_value(std::uint64_t seconds, double later)
 {
+    constexpr double latest = 1e18; // its whole part must fit 64 bits
+    later = std::min(later, latest);
     const double whole = std::floor(later);
     if (static_cast<double>(seconds) + whole < 0)
         return pmt::make_tuple(pmt::from_uint64(0), pmt::from_double(0));

@@ -26,7 +26,7 @@ struct Keys {
 
 const Keys& keys();
 
-/// A length tag's value, or -1 if it is no whole number.
+/// A length tag's value, or -1 if it is no whole number that a stream could have for a length.
 std::int64_t length_of(const tag_t& tag);
 
 /// gr-uhd's form of a time: whole seconds, and a fraction from 0 to 1.

@@ -25,7 +25,7 @@ private:
     void on_tag(const tag_t& tag) override
     {
         if (tag.key != keys().frame_start)
-            d_tags.push_back(tag);
+            d_waiting.push(tag);
     }
 
     int take(const void* items, int count) override
@@ -47,6 +47,13 @@ private:
         return count;
     }
 
+    void finish() override
+    {
+        d_plans.rewind();
+        d_waiting.clear();
+        d_frames = d_filled = 0;
+    }
+
     /// The training goes out only once there is data to follow it.
     void send()
     {
@@ -55,9 +62,7 @@ private:
         while (d_plans.at_training())
             d_modulator.run(d_plans.next(), d_plans.data_carriers(), nullptr, 0,
                             output().append<cfloat>(1));
-        for (const tag_t& tag : d_tags)
-            output().tag(tag);
-        d_tags.clear();
+        output().tag(d_waiting);
         d_modulator.run(d_plans.next(), d_plans.data_carriers(), d_labels.data(),
                         static_cast<int>(d_labels.size()), output().append<cfloat>(1));
     }
@@ -65,7 +70,7 @@ private:
     FramePlans d_plans;
     Modulator d_modulator;
     std::vector<unsigned> d_labels;
-    std::vector<tag_t> d_tags;
+    WaitingTags d_waiting;
     int d_filled = 0; // bits
     std::uint64_t d_frames = 0;
 };

@@ -16,13 +16,13 @@ bool input_ended(gr::block& block, int taken)
 }
 
 void forward_tags(gr::block& block, int count, unsigned interpolation, std::size_t outputs,
-                  std::vector<tag_t>& scratch)
+                  std::vector<tag_t>& scratch, std::size_t held)
 {
     const std::uint64_t first = block.nitems_read(0);
     block.detail()->get_tags_in_range(scratch, 0, first, first + count, block.unique_id());
     for (unsigned port = 0; port < outputs; ++port)
         for (tag_t tag : scratch) {
-            tag.offset = block.nitems_written(port) + (tag.offset - first) * interpolation;
+            tag.offset = block.nitems_written(port) + held + (tag.offset - first) * interpolation;
             block.detail()->add_item_tag(port, tag);
         }
 }

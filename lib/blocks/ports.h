@@ -21,7 +21,8 @@ bool input_ended(gr::block& block, int taken);
 
 /// Copies the tags of the first input's next `count` items to every output. Parallel inputs
 /// carry the same tags, and the scheduler's own policies would deliver each several times.
+/// `held` is how many output items of earlier input are still to be written.
 void forward_tags(gr::block& block, int count, unsigned interpolation, std::size_t outputs,
-                  std::vector<tag_t>& scratch);
+                  std::vector<tag_t>& scratch, std::size_t held = 0);
 
 } // namespace gr::chantrack

@@ -20,6 +20,12 @@ void OutputQueue::tag(const tag_t& tag, std::uint64_t ahead)
     d_tags.back().offset = d_appended + ahead;
 }
 
+void OutputQueue::tag(WaitingTags& tags)
+{
+    tags.release_before(INT64_MAX,
+                        [this](const tag_t& each, std::int64_t /*place*/) { tag(each); });
+}
+
 QueuedBlock::QueuedBlock()
 {
     set_tag_propagation_policy(TPP_DONT);
@@ -57,8 +63,11 @@ int QueuedBlock::take_input(int room, const char* items, int count)
     while (taken < count && !full(room)) {
         if (give())
             continue;
-        for (; tag != d_input_tags.end() && tag->offset == first + taken; ++tag)
+        for (; tag != d_input_tags.end() && tag->offset == first + taken; ++tag) {
+            if (!tag->value) // Python's None
+                tag->value = pmt::PMT_NIL;
             on_tag(*tag);
+        }
         const int until = tag != d_input_tags.end() ? static_cast<int>(tag->offset - first) : count;
         const int now = take(items + taken * item_size, until - taken);
         taken += now;

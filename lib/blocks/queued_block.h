@@ -2,8 +2,7 @@
 #pragma once
 
 #include "blocks/ports.h"
-
-#include <deque>
+#include "blocks/waiting_tags.h"
 
 namespace gr::chantrack {
 
@@ -27,6 +26,8 @@ public:
     /// On the item that will be appended `ahead` items from now.
     void tag(const pmt::pmt_t& key, const pmt::pmt_t& value, std::uint64_t ahead = 0);
     void tag(const tag_t& tag, std::uint64_t ahead = 0);
+    /// Moves them all to the next item.
+    void tag(WaitingTags& tags);
     std::size_t size() const { return (d_end - d_begin) / d_item_size; }
 
 private:
@@ -58,12 +59,14 @@ protected:
     virtual int take(const void* items, int count) = 0;
     /// Makes output that needs no input. False if there is none to make.
     virtual bool give() { return false; }
+    /// The input has ended. If the flowgraph runs again, it brings a new stream.
     virtual void finish() {}
 
     OutputQueue& output(int port = 0) { return d_queues[port]; }
     bool connected(int port) const { return port < d_connected; }
-    /// Of the item that take() is offered first.
-    std::uint64_t position() const { return d_position; }
+    /// Of the item that take() is offered first. Unlike nitems_read(), it counts on across
+    /// unlock() and start().
+    std::int64_t position() const { return d_position; }
 
 private:
     bool full(int room) const;
@@ -72,7 +75,7 @@ private:
 
     std::vector<OutputQueue> d_queues;
     std::vector<tag_t> d_input_tags;
-    std::uint64_t d_position = 0;
+    std::int64_t d_position = 0;
     int d_connected = 0;
     bool d_finished = false, d_giving = false;
 };

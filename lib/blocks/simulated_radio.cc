@@ -25,6 +25,13 @@ public:
             d_epoch += static_cast<double>(std::exchange(d_sampled, 0)) / old.samp_rate;
     }
 
+    bool start() override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_tag_due = true; // as gr-uhd does at each start
+        return QueuedBlock::start();
+    }
+
 private:
     void on_tag(const tag_t& /*tag*/) override {} // tags do not cross the air
 

@@ -27,16 +27,19 @@ public:
 
 private:
     static constexpr std::int64_t measured_samples = 8192;
+    /// Zeros for a burst that was cut short. A length tag that asks for more was wrong.
+    static constexpr std::int64_t longest_filling = 1 << 24;
 
     void on_tag(const tag_t& tag) override
     {
         static const pmt::pmt_t first = pmt::intern("tx_sob"), last = pmt::intern("tx_eob");
-        if (d_bursts && tag.key == d_key && length_of(tag) > 0) {
+        // The sink takes one kind of burst tag, and a length that is no length would stop it.
+        if (!d_bursts || (tag.key != d_key && tag.key != first && tag.key != last)) {
+            d_tags.push_back(tag);
+        } else if (tag.key == d_key && length_of(tag) > 0) {
             end_burst();
             d_left = length_of(tag);
             d_opening = true;
-        } else if (!d_bursts || (tag.key != first && tag.key != last)) { // the sink takes one kind
-            d_tags.push_back(tag);
         }
     }
 
@@ -78,7 +81,7 @@ private:
     {
         release();
         if (d_left > 0 && !d_opening)
-            zeros(std::min<std::int64_t>(d_left, 1 << 24) + d_pad);
+            zeros(std::min(d_left, longest_filling) + d_pad);
         d_left = 0;
     }
 

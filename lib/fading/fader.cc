@@ -74,6 +74,8 @@ public:
     /// Samples that must still come in before the first comes out.
     int missing() const { return d_lookahead - (d_filled - d_next); }
 
+    void drop_lookahead() { d_filled = d_next; }
+
     PathGains gains;
     double noise_var;
     std::size_t pending = 0;
@@ -173,8 +175,13 @@ std::size_t Fader::process(const gr_complex* in, std::size_t count, gr_complex* 
 std::size_t Fader::flush(std::size_t room, gr_complex* out, gr_complex* gains)
 {
     const std::size_t count = std::min(room, d_line->pending);
+    if (count == 0)
+        return 0;
+    const std::size_t written = d_line->process(nullptr, count + d_line->missing(), out, gains);
     d_line->pending -= count;
-    return count == 0 ? 0 : d_line->process(nullptr, count + d_line->missing(), out, gains);
+    if (d_line->pending == 0) // or the silence would delay a stream that follows
+        d_line->drop_lookahead();
+    return written;
 }
 
 std::size_t Fader::pending() const { return d_line->pending; }

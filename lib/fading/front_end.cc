@@ -14,12 +14,16 @@ constexpr std::int64_t one = std::int64_t{1} << time_bits;
 
 } // namespace
 
-FrontEnd::FrontEnd(const RadioConfig& config)
-    : d_random(config.seed, Random::phase_noise),
-      d_history(sinc_reach - 1),
-      d_time((sinc_reach - 1) * one)
+FrontEnd::FrontEnd(const RadioConfig& config) : d_random(config.seed, Random::phase_noise)
 {
     configure(config);
+    begin_stream();
+}
+
+void FrontEnd::begin_stream()
+{
+    d_history.assign(sinc_reach - 1, 0);
+    d_time = (sinc_reach - 1) * one;
 }
 
 void FrontEnd::configure(const RadioConfig& config)
@@ -89,6 +93,7 @@ void FrontEnd::flush(std::vector<cfloat>& out)
 {
     const std::array<cfloat, sinc_reach> silence{};
     process(silence.data(), silence.size(), out);
+    begin_stream();
 }
 
 } // namespace gr::chantrack

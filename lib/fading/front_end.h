@@ -23,13 +23,14 @@ public:
     void flush(std::vector<cfloat>& out);
 
 private:
+    void begin_stream();
     cfloat impair(cfloat sample);
 
     RadioConfig d_config;
     Random d_random;
     std::vector<SincTaps> d_table;
     std::vector<cfloat> d_history;
-    std::int64_t d_time; // in d_history, in units of 2^-40 samples: exact however the input is cut
+    std::int64_t d_time = 0; // in d_history, in 2^-40 samples: exact however the input is cut
     double d_phase = 0, d_turn = 0, d_walk = 0;
     float d_gain = 1, d_steps = 0;
     cfloat d_quadrature; // what the Q branch takes from I and from Q
