@@ -12,7 +12,9 @@ class PacketEncoder
 public:
     explicit PacketEncoder(const PacketFormat& format);
 
-    /// For a payload of 1 to PacketFormat::max_bytes. Valid until the next call.
+    int symbol_len() const { return d_cycle.band().symbol_len(); }
+    int largest_payload() const { return d_codec.largest_payload(); }
+    /// For a payload of 1 to largest_payload() bytes. Valid until the next call.
     const std::vector<cfloat>& encode(const Bytes& payload);
 
 private:
