@@ -15,29 +15,24 @@ public:
     frame_sync_impl(const OfdmFormat& format, double samp_rate, double max_offset, double delay)
         : gr::block("frame_sync", complex_ports(1, 1), complex_ports(1, 1)),
           d_finder(format, max_offset, delay),
-          d_source(samp_rate),
+          d_source(samp_rate, d_logger),
           d_fft_len(format.fft_len)
     {
     }
 
 private:
-    /// Tags wait while there is no signal, and only the newest can still matter.
-    static constexpr std::size_t most_waiting = 4096;
-
     void on_tag(const tag_t& tag) override
     {
         d_source.note(tag);
         if (tag.key == keys().rx_time || tag.key == keys().frame_start ||
             tag.key == keys().carrier_offset)
             return;
-        if (d_waiting.size() == most_waiting)
-            d_waiting.pop_front();
-        d_waiting.emplace_back(static_cast<std::int64_t>(position()), tag);
+        d_waiting.push(tag, position());
     }
 
     int take(const void* items, int count) override
     {
-        const auto index = static_cast<std::int64_t>(position());
+        const std::int64_t index = position();
         if (const auto change = d_source.change(index); change != SourceTags::Change::none)
             interrupt(change == SourceTags::Change::retune);
         d_source.apply(index);
@@ -59,10 +54,9 @@ private:
                 output().tag(keys().rx_time, time);
         }
         const auto length = static_cast<std::int64_t>(symbol->samples.size());
-        for (; !d_waiting.empty() && d_waiting.front().first < symbol->index + length;
-             d_waiting.pop_front())
-            output().tag(d_waiting.front().second,
-                         std::max<std::int64_t>(d_waiting.front().first - symbol->index, 0));
+        d_waiting.release_before(symbol->index + length, [&](const tag_t& tag, std::int64_t place) {
+            output().tag(tag, std::max<std::int64_t>(place - symbol->index, 0));
+        });
         std::copy_n(symbol->samples.begin(), length, output().append<cfloat>(length));
         return true;
     }
@@ -75,12 +69,17 @@ private:
         d_finder.restart(retuned);
     }
 
-    void finish() override { interrupt(false); }
+    void finish() override
+    {
+        interrupt(false);
+        d_source.forget_time();
+        d_waiting.clear();
+    }
 
     FrameFinder d_finder;
     SourceTags d_source;
     int d_fft_len;
-    std::deque<std::pair<std::int64_t, tag_t>> d_waiting;
+    WaitingTags d_waiting;
 };
 
 } // namespace

@@ -3,6 +3,7 @@
 #include "blocks/queued_block.h"
 #include "blocks/source_tags.h"
 #include "link/packet_decoder.h"
+#include "link/payload_map.h"
 
 #include <gnuradio/chantrack/packet_blocks.h>
 
@@ -21,10 +22,11 @@ public:
                          double max_offset, bool log_packets)
         : gr::block("packet_receiver", complex_ports(1, 1), io_signature::make(1, 1, 1)),
           d_decoder(format, config, max_offset),
-          d_source(config.samp_rate),
+          d_map(format),
+          d_source(config.samp_rate, d_logger),
           d_told_rate(config.samp_rate),
           d_length_key(pmt::intern(length_key)),
-          d_number_key(pmt::intern(number_key)),
+          d_number_key(number_key.empty() ? pmt::pmt_t() : pmt::intern(number_key)),
           d_log_packets(log_packets),
           // Roughly what the payload needs on a flat channel: 3 dB more for each further bit.
           d_weak_snr_db(5 + 3 * format.bps_payload - (format.fec ? 7 : 0))
@@ -56,11 +58,18 @@ public:
 private:
     static constexpr std::int64_t samples_between_reports = 1 << 14;
 
-    void on_tag(const tag_t& tag) override { d_source.note(tag); }
+    void on_tag(const tag_t& tag) override
+    {
+        d_source.note(tag);
+        const auto own = {d_length_key,   d_number_key,   d_shift_key,          keys().snr_db,
+                          keys().doppler, keys().rx_time, keys().carrier_offset};
+        if (std::find(own.begin(), own.end(), tag.key) == own.end())
+            d_waiting.push(tag, position());
+    }
 
     int take(const void* items, int count) override
     {
-        const auto index = static_cast<std::int64_t>(position());
+        const std::int64_t index = position();
         if (const auto change = d_source.change(index); change != SourceTags::Change::none)
             interrupt(change);
         d_source.apply(index);
@@ -80,7 +89,12 @@ private:
         d_decoder.restart(change == SourceTags::Change::retune);
     }
 
-    void finish() override { interrupt(SourceTags::Change::none); }
+    void finish() override
+    {
+        interrupt(SourceTags::Change::none);
+        d_source.forget_time();
+        d_waiting.clear();
+    }
 
     bool give() override
     {
@@ -106,16 +120,42 @@ private:
 
     bool subscribed(const pmt::pmt_t& port) { return !pmt::is_null(message_subscribers(port)); }
 
+    /// The even number of carriers that the stock receiver reports. It seldom changes.
+    const pmt::pmt_t& shift_value(double offset)
+    {
+        if (const int shift = 2 * nearest(offset / 2); shift != std::exchange(d_shift, shift))
+            d_shift_value = pmt::from_long(shift);
+        return d_shift_value;
+    }
+
+    /// Puts each tag of the packet's samples on the first byte of its symbol, and drops those
+    /// before the packet, as the stock receiver does. Returns them as a PDU's metadata.
+    pmt::pmt_t pass_tags(const PacketDecoder::Result& result, bool as_pdu)
+    {
+        // A tag on a burst's first sample must count, though paths and filters delay the signal.
+        const std::int64_t first = result.start - d_decoder.band().cp_len() / 4 - 1;
+        pmt::pmt_t meta = pmt::make_dict();
+        d_waiting.drop_before(first);
+        d_waiting.release_before(first + result.length, [&](const tag_t& tag, std::int64_t place) {
+            const auto symbol = static_cast<int>((place - first) / d_decoder.band().symbol_len());
+            output().tag(tag, d_map.first_byte_of(symbol, static_cast<int>(result.payload.size())));
+            meta = as_pdu ? pmt::dict_add(meta, tag.key, tag.value) : meta;
+        });
+        return meta;
+    }
+
     void send(const PacketDecoder::Result& result, const TrackerStatus& status)
     {
         const bool as_pdu = subscribed(keys().pdus);
-        pmt::pmt_t meta = pmt::make_dict();
+        pmt::pmt_t meta = pass_tags(result, as_pdu);
         const auto add = [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
             output().tag(key, value);
             meta = as_pdu ? pmt::dict_add(meta, key, value) : meta;
         };
         output().tag(d_length_key, pmt::from_long(static_cast<long>(result.payload.size())));
-        add(d_number_key, pmt::from_long(result.number));
+        if (d_number_key)
+            add(d_number_key, pmt::from_long(result.number));
+        add(d_shift_key, shift_value(result.offset));
         add(keys().snr_db, pmt::from_double(status.snr_db));
         add(keys().carrier_offset, pmt::from_double(status.carrier_offset));
         add(keys().doppler, pmt::from_double(status.doppler));
@@ -180,9 +220,14 @@ private:
     }
 
     PacketDecoder d_decoder;
+    PayloadMap d_map;
     SourceTags d_source;
+    WaitingTags d_waiting;
     double d_told_rate;
     pmt::pmt_t d_length_key, d_number_key;
+    pmt::pmt_t d_shift_key = pmt::intern("ofdm_sync_carr_offset");
+    int d_shift = 0;
+    pmt::pmt_t d_shift_value = pmt::from_long(0);
     bool d_log_packets;
     int d_weak_snr_db;
     std::array<std::atomic<std::uint64_t>, 6> d_counts{};

@@ -162,7 +162,8 @@ def test_pdus_go_in_and_come_out():
     top.wait()
     got = [pmt.to_python(store.get_message(i)) for i in range(3)]
     assert [bytes(data) for _, data in got] == packets
-    assert set(got[0][0]) == {"packet_num", "snr_db", "carrier_offset", "doppler"}
+    measured = {"snr_db", "carrier_offset", "doppler", "ofdm_sync_carr_offset"}
+    assert set(got[0][0]) == {"packet_num", *measured}
 
 
 @pytest.mark.parametrize(
