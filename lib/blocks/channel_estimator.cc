@@ -40,7 +40,7 @@ public:
                 "taps cannot change while the block exists");
         auto tracker = make_tracker(d_tracker->band(), config, Frames::stream);
         const gr::thread::scoped_lock lock(d_setlock);
-        d_replacement = std::move(tracker);
+        d_tracker->replace(std::move(tracker));
     }
 
 private:
@@ -57,17 +57,14 @@ private:
             }
             d_frame = number;
         }
-        d_waiting.emplace_back(d_tracker->symbols(), tag);
+        d_waiting.push(tag, d_tracker->symbols());
     }
 
     int take(const void* items, int count) override
     {
-        if (d_replacement && d_tracker->between_frames()) {
-            flush();
-            d_tracker->replace(std::move(d_replacement));
-        }
-        const auto taken = d_tracker->feed(static_cast<const cfloat*>(items), count);
-        collect();
+        std::size_t taken = 0;
+        for (; taken == 0; collect())
+            taken = d_tracker->feed(static_cast<const cfloat*>(items), count);
         return static_cast<int>(taken);
     }
 
@@ -75,6 +72,7 @@ private:
     {
         flush();
         d_tracker->restart();
+        d_waiting.clear();
     }
 
     void flush()
@@ -86,12 +84,11 @@ private:
     void collect()
     {
         while (const Estimate* estimate = d_tracker->pop()) {
-            ++d_popped;
             if (connected(taps))
                 d_tracker->taps(*estimate, output(taps).append<cfloat>(1));
             if (!estimate->training)
                 send(*estimate);
-            d_report_due |= d_report_every > 0 && d_popped % d_report_every == 0;
+            d_report_due |= d_report_every > 0 && d_tracker->popped() % d_report_every == 0;
             if (estimate->locked != d_reported_lock || (d_report_due && !estimate->training))
                 report(*estimate);
         }
@@ -99,9 +96,10 @@ private:
 
     void send(const Estimate& estimate)
     {
-        for (; !d_waiting.empty() && d_waiting.front().first < d_popped; d_waiting.pop_front())
+        d_waiting.release_before(d_tracker->popped(), [this](const tag_t& tag, std::int64_t) {
             for (const Port port : {carriers, channel, variance})
-                output(port).tag(d_waiting.front().second);
+                output(port).tag(tag);
+        });
         if (estimate.locked != d_tagged_lock)
             for (const Port port : {carriers, channel, variance})
                 output(port).tag(keys().locked, pmt::from_bool(estimate.locked));
@@ -127,11 +125,9 @@ private:
     }
 
     std::unique_ptr<FrameTracker> d_tracker;
-    std::unique_ptr<Tracker> d_replacement;
     Equalizer d_equalizer;
-    std::uint64_t d_report_every, d_popped = 0;
-    std::int64_t d_frame = -1;
-    std::deque<std::pair<std::uint64_t, tag_t>> d_waiting; // with the symbol that each was in
+    std::int64_t d_report_every, d_frame = -1;
+    WaitingTags d_waiting; // with the symbol that each was in
     bool d_tagged_lock = false, d_reported_lock = false, d_report_due = false;
     std::vector<cfloat> d_symbols;
     std::vector<float> d_variances;

@@ -6,6 +6,7 @@ namespace gr::chantrack {
 FrameTracker::FrameTracker(const OfdmFormat& format, const TrackerConfig& config)
     : d_plans(format),
       d_tracker(make_tracker(band(), config, Frames::stream)),
+      d_endless(!format.data_len),
       d_tap_count(chantrack::tap_count(config)),
       d_partial(format.symbol_len()),
       d_restored(band().size())
@@ -16,7 +17,12 @@ FrameTracker::FrameTracker(const OfdmFormat& format, const TrackerConfig& config
 
 void FrameTracker::push(const cfloat* symbol)
 {
-    d_tracker->push(symbol, d_plans.next());
+    const SymbolPlan& plan = d_plans.next();
+    d_tracker->push(symbol, plan);
+    if (d_handover && d_endless) {
+        d_handover->note(symbol, plan);
+        d_tracker->flush();
+    }
     ++d_symbols;
     const int slip = d_tracker->take_slip();
     d_slipped += slip;
@@ -25,8 +31,37 @@ void FrameTracker::push(const cfloat* symbol)
         std::copy_n(symbol + band().symbol_len() + slip, -slip, d_partial.begin());
 }
 
+const Estimate* FrameTracker::pop()
+{
+    const Estimate* estimate = d_tracker->pop();
+    if (estimate != nullptr && ++d_popped == d_symbols && d_handover)
+        d_handover->teach(*estimate);
+    return estimate;
+}
+
+void FrameTracker::replace(std::unique_ptr<Tracker> tracker)
+{
+    d_handover.emplace(band(), data_carriers(), std::move(tracker));
+}
+
+/// False if the old tracker has estimates that must be popped first.
+bool FrameTracker::hand_over()
+{
+    if (d_popped < d_symbols) {
+        d_tracker->flush();
+        return false;
+    }
+    d_tracker = d_handover->release();
+    d_handover.reset();
+    if (between_frames())
+        d_tracker->restart();
+    return true;
+}
+
 std::size_t FrameTracker::feed(const cfloat* samples, std::size_t count)
 {
+    if (d_handover && (between_frames() || d_handover->taught()) && !hand_over())
+        return 0;
     const int length = band().symbol_len();
     const int wanted = d_filled < 0 ? -d_filled : length - d_filled;
     const int taken = static_cast<int>(std::min<std::size_t>(count, wanted));

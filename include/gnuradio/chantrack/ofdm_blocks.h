@@ -51,7 +51,8 @@ public:
     static sptr make(const OfdmFormat& format, const TrackerConfig& config,
                      int report_every = 1000);
 
-    /// Takes effect when the next frame opens. The number of taps must stay the same.
+    /// Takes effect when the next frame opens or, if the training never repeats, within a few
+    /// symbols. The number of taps must stay the same.
     virtual void configure(const TrackerConfig& config) = 0;
 };
 
