@@ -119,19 +119,25 @@ templates:
     chantrack.fading_channel(
         doppler=${doppler},
         samp_rate=${samp_rate},
+    % if str(profile) == 'None':
         delays=${delays},
         powers_db=${powers_db},
+    % endif
         model=${model},
         hold=${hold},
         noise_var=${noise_var},
         seed=${seed},
         profile=${profile},
+    % if 'TDL' in str(profile):
         delay_spread=${delay_spread},
+    % endif
+    % if 'yule' in str(model) or 'truncated' in str(model):
         order=${order},
+    % endif
         k_factor=${k_factor},
-        ray_shift=${ray_shift},
+        ray_shift=${ray_shift} if (${k_factor}) else 0,
         impulse_prob=${impulse_prob},
-        impulse_var=${impulse_var},
+        impulse_var=${impulse_var} if (${impulse_prob}) else 0,
     )
   callbacks:
   - set_doppler(${doppler})

@@ -246,6 +246,8 @@ documentation: |
   packet_num, snr_db, carrier_offset, doppler and rx_time. It takes the place of GNU Radio's OFDM
   Receiver.
 
+  Sample rate: the rate at this block, after any resampler.
+
   The default tracker needs nothing from the Tuning tab. Every estimator learns what is left at
   None, and the estimator can be changed while the flowgraph runs.
 

@@ -142,6 +142,6 @@ documentation: |
   Radio's OFDM Transmitter.
 
   The level is far above a radio's full scale: put a TX Conditioner after it. QAM and the code
-  need our receiver.
+  need our receiver. Up to 65536 PDUs may wait; beyond that the oldest are dropped.
 
 file_format: 1

@@ -64,7 +64,8 @@ def test_cpp_agrees_with_the_numpy_reference(estimator):
     ar, drive = models.ar_model("yule_walker", 0.1, 3)
     noisy = observed(ar, 0.1, 200)[1]
     kalman = reference.Kalman(ar, 1) if estimator == "kalman" else reference.HInfinity(ar, 1, 2)
-    for n, got in enumerate(track_gains(noisy, estimator, ar, drive, 0.1, gamma=2).filtered):
+    bound = {"gamma": 2} if estimator == "hinf" else {}
+    for n, got in enumerate(track_gains(noisy, estimator, ar, drive, 0.1, **bound).filtered):
         kalman.gamma = 2 * np.mean(abs(noisy[: n + 1]) ** 2)
         kalman.update(np.eye(1), noisy[n], 0.1)
         assert got == pytest.approx(kalman.taps[0], abs=1e-6)

@@ -3,6 +3,7 @@
 
 from . import _startup as _startup  # first: it explains a failure to load the C++ side
 from . import models, reference
+from ._arguments import check_names as _check_names
 from ._format import OfdmFormat
 from ._gains import GainResult, SequentialLS, least_squares, track_gains
 from ._track import ESTIMATORS, TrackResult, track
@@ -58,3 +59,5 @@ __all__ = [
     "tx_conditioner",
     "uhd_tx_monitor",
 ]
+
+_check_names(globals())

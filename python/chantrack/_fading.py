@@ -11,12 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arguments import array, choice, fill, positive, whole
+from ._arguments import array, choice, fill, positive, warn, warn_ignored, whole
 from .models import MODELS, delay_profile, shaping_filter
-from .models._ar import LARGEST_FDT, lattice
+from .models._ar import LARGEST_FDT, ignored_by, lattice
 from .models._lattice import angles_of
 
 _SHAPING_LENGTH = 2048  # its tails fall slowly, and hold the spectrum's peaks
+# The thesis's model steps once an OFDM symbol, at a Doppler of some thousandths of a cycle. A
+# step under both of these is neither such a symbol nor one of a single carrier.
+_SHORTEST_SYMBOL = 16
+_SLOWEST_STEP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class TapModel:
     hold: int
     order: int | None
     ar: Sequence[float] | None
+    moving_ray: bool
 
     def motion(self, doppler: float) -> Any:
         choice("model", self.model, MODELS)
@@ -42,12 +47,40 @@ class TapModel:
             )
         motion = fill(_native.Motion(), doppler=rate)
         if self.ar is not None:
+            if doppler and not self.moving_ray:
+                warn("doppler is ignored: ar sets the speed of the taps")
             motion.lattice = angles_of(self.ar).tolist()
         elif self.model == "shaping":
             motion.shaping = shaping_filter(1 / motion.shaping_rate, _SHAPING_LENGTH).tolist()
         elif self.model != "jakes":
             motion.lattice = lattice(self.model, fdt, self.order).tolist()
         return motion
+
+    def check_hold(self, doppler: float) -> None:
+        fdt = doppler / self.samp_rate * self.hold
+        too_short = self.hold < _SHORTEST_SYMBOL and 0 < fdt < _SLOWEST_STEP
+        if self.model == "ar2" and self.ar is None and too_short:
+            warn(
+                f"hold is {self.hold}, but the model 'ar2' is made for one step a symbol. Set hold "
+                "to the symbol's length, or use 'jakes' for taps that move within a symbol"
+            )
+
+
+def _ignored(options: dict[str, Any]) -> dict[str, str]:
+    """The options of `fading_config` that the others leave without effect, with the reason."""
+    reasons = {name: why for name, why in ignored_by(options["model"]).items() if name in options}
+    if options["ar"] is not None:
+        reasons |= dict.fromkeys(("model", "order"), "ar takes its place")
+    if options["profile"]:
+        reasons |= dict.fromkeys(("delays", "powers_db"), "profile takes its place")
+    else:
+        reasons["delay_spread"] = "there is no profile"
+    if not options["k_factor"]:
+        reasons["ray_shift"] = "k_factor is 0"
+    for name, other in (("impulse_var", "impulse_prob"), ("impulse_prob", "impulse_var")):
+        if not options[other]:
+            reasons[name] = f"{other} is 0"
+    return reasons
 
 
 def fading_config(
@@ -70,10 +103,11 @@ def fading_config(
     impulse_var: float = 0.0,
 ) -> tuple[Any, TapModel]:
     """The C++ form of the options that `fading_channel` describes."""
+    warn_ignored(fading_config, locals(), _ignored(locals()))
     if profile:
         delays, powers_db = delay_profile(profile, samp_rate, delay_spread)
     delays = array("delays", delays, float, 1)
-    taps = TapModel(model, samp_rate, hold, order, ar)
+    taps = TapModel(model, samp_rate, hold, order, ar, bool(k_factor and ray_shift))
     config = fill(
         _native.FadingConfig(),
         motion=taps.motion(doppler),
@@ -87,6 +121,7 @@ def fading_config(
         impulse_var=impulse_var,
         seed=whole("seed", seed, -(2**63), 2**64 - 1) % 2**64,
     )
+    taps.check_hold(doppler)
     return config, taps
 
 

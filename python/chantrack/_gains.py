@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arguments import array, fill, whole
+from ._arguments import arguments_for, array, fill, warn_ignored, whole
 
 Complex = NDArray[np.complex128]
 
@@ -151,6 +151,21 @@ def gain_config(
     )
 
 
+def gain_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The options of `gain_config` among a caller's `locals()`. Warns of any that is ignored."""
+    options, reasons = arguments_for(gain_config, arguments), {}
+    estimator = options["estimator"]
+    if estimator in ("kalman", "dual_kalman"):
+        reasons["gamma"] = f"the estimator {estimator!r} does not use it"
+    if options["ar"] is not None:
+        reasons["order"] = "ar has an order of its own"
+    told = all(options[name] is not None for name in ("ar", "drive_var", "noise_var"))
+    if told and estimator == "kalman":
+        reasons["memory"] = "nothing is left to learn"
+    warn_ignored(gain_config, options, reasons)
+    return options
+
+
 def track_gains(
     noisy: ArrayLike,
     estimator: str = "kalman",
@@ -158,11 +173,14 @@ def track_gains(
     drive_var: ArrayLike | None = None,
     noise_var: float | None = None,
     order: int = 2,
-    **options: Any,
+    *,
+    horizon: int = 1,
+    gamma: float = 10.0,
+    memory: float = 20000,
 ) -> GainResult:
     """Filter and predict gains h[n] = ar[0] h[n-1] + ... + w[n] from y[n] = h[n] + v[n].
 
-    Whatever is not given is learned.
+    Whatever is not given is learned, and learned anew if the level jumps by 90 dB.
 
     Args:
         noisy: steps, or steps x paths. NaN marks a missing measurement, which is predicted.
@@ -174,13 +192,13 @@ def track_gains(
         order: of the model to learn, if `ar` is not given.
 
     Keyword Args:
-        horizon: steps ahead of `predicted`; 1.
-        gamma: the H-infinity bound over the signal's power; 10.
-        memory: steps over which the model is learned; 20000.
+        horizon: steps ahead of `predicted`.
+        gamma: the H-infinity bound over the signal's power.
+        memory: steps over which the model is learned.
     """
     y = array("noisy", noisy, complex, 1, 2)
     table = y if y.ndim == 2 else y[:, None]
-    config = gain_config(table.shape[1], estimator, ar, drive_var, noise_var, order, **options)
+    config = gain_config(table.shape[1], **gain_options(locals()))
     filtered, predicted, models = _native.track_gains(table, config)
     ars = [np.array(model.ar) for model in models]
     drives, noises = np.array([(model.drive_var, model.noise_var) for model in models]).T

@@ -10,11 +10,23 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arguments import array, fill, optional_list, positive
+from ._arguments import arguments_for, array, fill, optional_list, positive, warn_ignored
 from ._format import OfdmFormat, native_format
-from .models import ar_model
+from .models._ar import lattice
+from .models._lattice import coefficients_of
 
 ESTIMATORS: tuple[str, ...] = tuple(_native.estimator_names())
+
+_BOUNDED = ("hinf", "dual_hinf")
+_AR_FILTERS = ("kalman", "dual_kalman", *_BOUNDED)
+_USERS = {
+    **dict.fromkeys(("doppler", "tap_powers", "model", "ar"), ("auto", *_AR_FILTERS)),
+    "gamma": _BOUNDED,
+    "lag": ("auto",),
+    "step": ("lms", "rls", "sta"),
+    "predict": tuple(name for name in ESTIMATORS if name != "auto"),
+}
+_DEFAULT_STEP = 0.5  # GRC passes it in place of None
 
 
 @dataclass(frozen=True)
@@ -62,7 +74,7 @@ def tracker_config(
         if doppler is None:
             raise ValueError(f"model is {model!r}, which needs a doppler")
         fdt = doppler / positive("samp_rate", samp_rate) * symbol_len
-        ar = ar_model(model, fdt if fdt < 0 else max(fdt, 1e-5), snr_db=30)[0]
+        ar = coefficients_of(lattice(model, fdt if fdt < 0 else max(fdt, 1e-5), snr_db=30))
     return fill(
         _native.TrackerConfig(),
         estimator=estimator,
@@ -80,11 +92,31 @@ def tracker_config(
     )
 
 
+def ignored_by(estimator: str) -> dict[str, str]:
+    """The options that an estimator does not use, with the reason."""
+    reason = f"the estimator {estimator!r} does not use it"
+    return {name: reason for name, users in _USERS.items() if estimator not in users}
+
+
+def tracker_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The options of `tracker_config` among a caller's `locals()`. Warns of any that is ignored."""
+    options = arguments_for(tracker_config, arguments)
+    if options["estimator"] not in ESTIMATORS:  # the error follows
+        return options
+    reasons = ignored_by(options["estimator"])
+    if options["ar"] is not None:
+        reasons = dict.fromkeys(("model", "doppler"), "ar takes its place") | reasons
+    if options["step"] == _DEFAULT_STEP:
+        reasons.pop("step", None)
+    warn_ignored(tracker_config, options, reasons)
+    return options
+
+
 def switched_config(symbol_len: int, estimator: str, options: dict[str, Any]) -> Any:
     """The options of a running block under another estimator, which may not use the prefix."""
     if estimator in ("auto", "pilot_ls", "lmmse", "sta"):
         options = options | {"observe": "symbol"}
-    return tracker_config(symbol_len, estimator, **options)
+    return tracker_config(symbol_len, **options | {"estimator": estimator})
 
 
 def track(
@@ -99,9 +131,16 @@ def track(
     tap_powers: ArrayLike | None = None,
     *,
     channel: bool = False,
-    **options: Any,
+    model: str = "ar2",
+    ar: ArrayLike | None = None,
+    gamma: float = 10.0,
+    lag: int = 4,
+    step: float | None = None,
+    predict: bool = True,
 ) -> TrackResult:
     """Estimate the channel and equalize. An estimator learns whatever it is not told.
+
+    An option that the estimator does not use gives a warning.
 
     Args:
         samples: start at the prefix of the first training symbol.
@@ -113,19 +152,18 @@ def track(
         noise_var: the complex variance of a sample.
         samp_rate: in hertz.
         tap_powers: linear, at the scale of the input.
-        channel: also return the channel on each data carrier.
 
     Keyword Args:
-        model: which AR model of `models.MODELS` the filters make of `doppler`; "ar2".
+        channel: also return the channel on each data carrier.
+        model: which AR model of `models.MODELS` the filters make of `doppler`.
         ar: a model of your own in its place, with one step a symbol.
-        gamma: the H-infinity bound over the mean power of a tap; 10.
-        lag: later symbols that "auto" smooths over; 4.
-        step: the weight of the newest symbol in "lms", "rls" and "sta"; 0.5.
+        gamma: the H-infinity bound over the mean power of a tap.
+        lag: later symbols that "auto" smooths over.
+        step: the weight of the newest symbol in "lms", "rls" and "sta"; None for 0.5.
         predict: if False, decide with the previous symbol's taps, as the thesis does.
     """
-    told = (taps, doppler, noise_var, samp_rate, tap_powers)
     native = native_format(fmt)
-    config = tracker_config(fmt.symbol_len, estimator, observe, *told, **options)
+    config = tracker_config(fmt.symbol_len, **tracker_options(locals()))
     count, rows, status, symbols, variances, response, locked, found = _native.track(
         array("samples", samples, np.complex64, 1), native, config, channel
     )

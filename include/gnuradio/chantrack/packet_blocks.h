@@ -37,13 +37,13 @@ public:
 };
 
 /// The default tracker in the place of digital.ofdm_equalizer_simpledfe. It puts out received
-/// over channel, unsliced.
+/// over channel, or without `soft_output` the nearest points.
 class CHANTRACK_API ofdm_equalizer_tracking : public gr::digital::ofdm_equalizer_base
 {
 public:
     using sptr = std::shared_ptr<ofdm_equalizer_tracking>;
     static sptr make(const CarrierPlan& carriers, const std::vector<gr_complex>& points,
-                     int symbols_skipped);
+                     int symbols_skipped, bool input_is_shifted = true, bool soft_output = true);
 
 protected:
     using ofdm_equalizer_base::ofdm_equalizer_base;

@@ -35,7 +35,7 @@ void bind_blocks(py::module_& module)
     block<soft_demapper, gr::sync_interpolator, gr::sync_block>(module, "soft_demapper");
     block<fading_channel>(module, "fading_channel")
         .def("_set_motion", &fading_channel::set_motion, unlocked)
-        .def("set_noise_var", &fading_channel::set_noise_var, py::arg("noise_var"), unlocked);
+        .def("_set_noise_var", &fading_channel::set_noise_var, unlocked);
     block<simulated_radio>(module, "simulated_radio")
         .def("_configure", &simulated_radio::configure, unlocked);
     block<tx_conditioner>(module, "tx_conditioner")

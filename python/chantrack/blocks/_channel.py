@@ -3,12 +3,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._arguments import fill
+from .._arguments import arguments_for, fill, warn
 from .._fading import fading_config
 
 
@@ -31,9 +32,9 @@ class fading_channel(_native.fading_channel):
 
     Keyword Args:
         profile: one of `models.PROFILES`, in place of `delays` and `powers_db`.
-        delay_spread: of the TDL profiles, in seconds; 100e-9.
+        delay_spread: of the TDL profiles, in seconds.
         order: of "yule_walker" and "truncated_ar".
-        ar: an AR model of your own, in place of `model`.
+        ar: an AR model of your own, in place of `model` and `doppler`.
         k_factor: the power of a steady ray on the first path, over all scattered power.
         ray_shift: that ray's frequency over `doppler`, from -1 to 1.
         impulse_prob: the share of samples that get further noise.
@@ -50,17 +51,37 @@ class fading_channel(_native.fading_channel):
         hold: int = 1,
         noise_var: float = 0.0,
         seed: int = 0,
-        **options: Any,
+        *,
+        profile: str | None = None,
+        delay_spread: float = 100e-9,
+        order: int | None = None,
+        ar: Sequence[float] | None = None,
+        k_factor: float = 0.0,
+        ray_shift: float = 0.0,
+        impulse_prob: float = 0.0,
+        impulse_var: float = 0.0,
     ) -> None:
-        config, taps = fading_config(
-            doppler, samp_rate, delays, powers_db, model, hold, noise_var, seed, **options
-        )
+        config, taps = fading_config(**arguments_for(fading_config, locals()))
         super().__init__(config)
         self._taps = taps
 
     def set_doppler(self, doppler: float) -> None:
         """Change the speed. The taps carry on from where they are."""
         self._set_motion(self._taps.motion(doppler))
+
+    def set_noise_var(self, noise_var: float) -> None:
+        """Change the complex variance of the Gaussian noise."""
+        self._set_noise_var(noise_var)
+
+
+def _radio_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those of a caller's `locals()` that are fields of the radio, and are given."""
+    fields = vars(_native.RadioConfig)
+    return {
+        name: value
+        for name, value in arguments.items()
+        if isinstance(fields.get(name), property) and value is not None
+    }
 
 
 class simulated_radio(_native.simulated_radio):
@@ -80,28 +101,62 @@ class simulated_radio(_native.simulated_radio):
         gain_db: before the converter.
         dc: a complex offset.
         iq_gain_db, iq_phase_deg: of the Q branch against the I branch.
-        bits: of the converter; 0, the default, leaves the samples unrounded.
-        clip: at 1.0 on I and on Q; True.
-        overflow_every: samples delivered between overflows; 0, the default, for none.
-        overflow_len: samples that each one loses; 2000.
+        bits: of the converter; 0 leaves the samples unrounded.
+        clip: at 1.0 on I and on Q.
+        overflow_every: samples delivered between overflows; 0 for none.
+        overflow_len: samples that each one loses.
         tag_overflows: if False, samples go missing without a tag.
         seed: of the phase noise.
     """
 
-    def __init__(self, samp_rate: float = 1.0, **options: Any) -> None:
-        options["samp_rate"] = samp_rate
-        super().__init__(self._config(options))
+    def __init__(
+        self,
+        samp_rate: float = 1.0,
+        *,
+        center_freq: float = 0.0,
+        carrier_offset: float = 0.0,
+        clock_offset_ppm: float = 0.0,
+        linewidth: float = 0.0,
+        gain_db: float = 0.0,
+        dc: complex = 0,
+        iq_gain_db: float = 0.0,
+        iq_phase_deg: float = 0.0,
+        bits: int = 0,
+        clip: bool = True,
+        overflow_every: int = 0,
+        overflow_len: int = 2000,
+        tag_overflows: bool = True,
+        seed: int = 0,
+    ) -> None:
+        options = _radio_options(locals())
+        super().__init__(fill(_native.RadioConfig(), **options))
         self._options = options
 
-    @staticmethod
-    def _config(options: dict[str, Any]) -> Any:
-        config = _native.RadioConfig()
-        for name in options:
-            if not hasattr(config, name):
-                raise TypeError(f"simulated_radio has no option {name!r}")
-        return fill(config, **options)
+    def set(
+        self,
+        *,
+        samp_rate: float | None = None,
+        center_freq: float | None = None,
+        carrier_offset: float | None = None,
+        clock_offset_ppm: float | None = None,
+        linewidth: float | None = None,
+        gain_db: float | None = None,
+        dc: complex | None = None,
+        iq_gain_db: float | None = None,
+        iq_phase_deg: float | None = None,
+        bits: int | None = None,
+        clip: bool | None = None,
+        overflow_every: int | None = None,
+        overflow_len: int | None = None,
+        tag_overflows: bool | None = None,
+        seed: int | None = None,
+    ) -> None:
+        """Change options while it runs. A new `center_freq` or `samp_rate` is tagged.
 
-    def set(self, **options: Any) -> None:
-        """Change options while it runs. A new `center_freq` or `samp_rate` is tagged."""
-        self._configure(self._config(self._options | options))
-        self._options |= options
+        An option that is left at None stays as it is, and so does `seed`.
+        """
+        options = self._options | _radio_options(locals())
+        if seed not in (None, self._options.get("seed")):
+            warn("seed is ignored: it cannot change once the block exists")
+        self._configure(fill(_native.RadioConfig(), **options))
+        self._options = options

@@ -11,17 +11,37 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from .._arguments import array, whole
-from .._gains import gain_config, training_solver
+from .._gains import gain_config, gain_options, training_solver
 
 
 class gain_tracker(_native.gain_tracker):
     """Vectors of `paths` noisy gains to filtered and, optionally, predicted ones.
 
-    The other arguments are those of `track_gains`. NaN marks a missing measurement.
+    NaN marks a missing measurement. Whatever is not given is learned.
+
+    Args:
+        paths: gains in a vector.
+        estimator: "kalman", "hinf", "dual_kalman" or "dual_hinf".
+
+    Keyword Args:
+        ar, drive_var, noise_var: the model; see `track_gains`.
+        order, horizon, gamma, memory: how it is learned and used; see `track_gains`.
     """
 
-    def __init__(self, paths: int = 1, estimator: str = "kalman", **options: Any) -> None:
-        super().__init__(gain_config(paths, estimator, **options))
+    def __init__(
+        self,
+        paths: int = 1,
+        estimator: str = "kalman",
+        *,
+        ar: Any = None,
+        drive_var: ArrayLike | None = None,
+        noise_var: float | None = None,
+        order: int = 2,
+        horizon: int = 1,
+        gamma: float = 10.0,
+        memory: float = 20000,
+    ) -> None:
+        super().__init__(gain_config(**gain_options(locals())))
 
 
 class sequential_ls(_native.sequential_ls):

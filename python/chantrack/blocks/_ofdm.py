@@ -3,12 +3,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from numpy.typing import ArrayLike
 
 from .. import _native
 from .._arguments import whole
 from .._format import OfdmFormat, native_format
-from .._track import switched_config, tracker_config
+from .._track import switched_config, tracker_config, tracker_options
 
 
 class ofdm_modulator(_native.ofdm_modulator):
@@ -35,6 +35,7 @@ class cp_remove(_native.cp_remove):
     """A stream to vectors of `fft_len` samples without their prefixes.
 
     With a `length_tag_key`, each burst starts at its tag, and samples between bursts are dropped.
+    It warns if no tag has that key.
     """
 
     def __init__(self, fft_len: int, cp_len: int, length_tag_key: str = "") -> None:
@@ -49,7 +50,8 @@ class frame_sync(_native.frame_sync):
 
     Args:
         fmt: the link's format.
-        samp_rate: in hertz, until an rx_rate tag gives it.
+        samp_rate: in hertz at this block. An rx_rate tag refines and changes it, and is
+            scaled if it shows a resampler in between. Left at 1, the tag gives it.
         max_offset: the largest carrier offset to look for, in carrier spacings.
         delay: where the middle of the paths is put, in samples; a quarter of the prefix by
             default. For an estimator that is told `taps`, use (taps - 1) / 2.
@@ -74,7 +76,15 @@ class channel_estimator(_native.channel_estimator):
     follows on from the last and a frame was due there. Changes of lock are tagged "locked", and
     sent on the port "status", as is a report every `report_every` symbols.
 
-    The other arguments are those of `track`.
+    Args:
+        fmt: the link's format.
+        estimator: one of `ESTIMATORS`.
+        observe: "symbol", or "cp" for the prefix alone.
+
+    Keyword Args:
+        report_every: symbols between reports; 0 for changes of lock alone.
+        taps, doppler, noise_var, samp_rate, tap_powers: what the estimator is told; see `track`.
+        model, ar, gamma, lag, step, predict: how it is tuned; see `track`.
     """
 
     def __init__(
@@ -84,16 +94,31 @@ class channel_estimator(_native.channel_estimator):
         observe: str = "symbol",
         *,
         report_every: int = 1000,
-        **options: Any,
+        taps: int | None = None,
+        doppler: float | None = None,
+        noise_var: float | None = None,
+        samp_rate: float = 1.0,
+        tap_powers: ArrayLike | None = None,
+        model: str = "ar2",
+        ar: ArrayLike | None = None,
+        gamma: float = 10.0,
+        lag: int = 4,
+        step: float | None = None,
+        predict: bool = True,
     ) -> None:
         native = native_format(fmt)
-        config = tracker_config(fmt.symbol_len, estimator, observe, **options)
+        options = tracker_options(locals())
+        config = tracker_config(fmt.symbol_len, **options)
         super().__init__(native, config, whole("report_every", report_every, 0))
         self._symbol_len = fmt.symbol_len
-        self._options = {"observe": observe, **options}
+        self._options = options
 
     def set_estimator(self, estimator: str) -> None:
-        """Go on with another estimator when the next frame opens."""
+        """Go on with another estimator when the next frame opens.
+
+        If the training never repeats, it learns from the old one's decisions for 8 symbols, and
+        then takes over.
+        """
         self._configure(switched_config(self._symbol_len, estimator, self._options))
 
 

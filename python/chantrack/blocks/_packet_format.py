@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import lcm
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,16 @@ def carrier_plan(
     )
 
 
+def equalizer_carriers(fft_len: int, occupied_carriers: Rows, pilot_carriers: Rows) -> Rows:
+    """The data carriers as a stock equalizer reads them: all if none, and never a pilot."""
+    data = _rows("occupied_carriers", occupied_carriers) or [list(range(fft_len))]
+    pilots = [{k % fft_len for k in row} for row in _rows("pilot_carriers", pilot_carriers) or [[]]]
+    return [
+        [k for k in data[symbol % len(data)] if k % fft_len not in pilots[symbol % len(pilots)]]
+        for symbol in range(lcm(len(data), len(pilots)))
+    ]
+
+
 def _stock_word(plan: Any, odd_only: bool) -> ArrayLike:
     """Signs from NumPy's legacy generator at seed 42, in the order of the FFT's bins."""
     first_rows = [
@@ -71,21 +82,19 @@ def _stock_word(plan: Any, odd_only: bool) -> ArrayLike:
     return np.fft.fftshift(word)
 
 
+def _sync_word(plan: Any, number: int, word: ArrayLike | None) -> Any:
+    """The word as given, or the stock one. Only the second may be empty."""
+    word = _stock_word(plan, odd_only=number == 1) if word is None else word
+    length = len(array(f"sync_word{number}", word, complex, 1))
+    if length != plan.fft_len and (number == 1 or length):
+        raise ValueError(f"sync_word{number} has {length} values, but fft_len is {plan.fft_len}")
+    return word
+
+
 def packet_format(
     plan: Any, sync_word1: ArrayLike | None, sync_word2: ArrayLike | None, **fields: Any
-) -> Any:
-    words = [
-        array(
-            "sync_word1", _stock_word(plan, True) if sync_word1 is None else sync_word1, complex, 1
-        ),
-        array(
-            "sync_word2", _stock_word(plan, False) if sync_word2 is None else sync_word2, complex, 1
-        ),
-    ]
-    for number, word in enumerate(words, 1):
-        if len(word) != plan.fft_len and (number == 1 or len(word)):
-            raise ValueError(
-                f"sync_word{number} has {len(word)} values, but fft_len is {plan.fft_len}"
-            )
-    sync_words = [word.tolist() for word in words if len(word)]
-    return fill(_native.PacketFormat(), carriers=plan, sync_words=sync_words, **fields)
+) -> tuple[Any, list[Any]]:
+    """The C++ form of a format, and its two sync words."""
+    words = [_sync_word(plan, 1, sync_word1), _sync_word(plan, 2, sync_word2)]
+    rows = [np.asarray(word, complex).tolist() for word in words if len(word)]
+    return fill(_native.PacketFormat(), carriers=plan, sync_words=rows, **fields), words

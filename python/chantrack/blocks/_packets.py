@@ -9,33 +9,71 @@ from gnuradio import blocks, gr
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._arguments import whole
+from .._arguments import warn_ignored, whole
 from .._format import constellation_points
-from .._track import switched_config, tracker_config
+from .._track import switched_config, tracker_config, tracker_options
 from ._packet_format import (
     OCCUPIED_CARRIERS,
     PILOT_CARRIERS,
     PILOT_SYMBOLS,
     Rows,
     carrier_plan,
+    equalizer_carriers,
     packet_format,
 )
+from ._shell import Shell
+
+_SCRAMBLE_SEED = 0x7F  # gr-digital's; it turns its scrambler off with a seed of 0
 
 
 def _byte_stream(present: bool) -> Any:
     return gr.io_signature(1, 1, gr.sizeof_char) if present else gr.io_signature(0, 0, 0)
 
 
-class ofdm_tx(gr.hier_block2):
+class _PacketBlock(Shell):
+    """What both ends have in common with the stock blocks."""
+
+    def _take_format(self, arguments: dict[str, Any]) -> Any:
+        """The C++ format of a constructor's `locals()`. Sets the stock blocks' attributes."""
+        carriers = ("fft_len", "cp_len", "occupied_carriers", "pilot_carriers", "pilot_symbols")
+        for name in (*carriers, "packet_length_tag_key", "bps_header", "bps_payload"):
+            setattr(self, name, arguments[name])
+        fmt, (self.sync_word1, self.sync_word2) = packet_format(
+            carrier_plan(*(arguments[name] for name in carriers)),
+            arguments["sync_word1"],
+            arguments["sync_word2"],
+            bps_header=arguments["bps_header"],
+            bps_payload=arguments["bps_payload"],
+            scramble_bits=bool(arguments["scramble_bits"]),
+            fec=bool(arguments["fec"]),
+            rolloff=arguments.get("rolloff", 0),
+        )
+        self.scramble_seed = _SCRAMBLE_SEED if fmt.scramble_bits else 0
+        return fmt
+
+
+class ofdm_tx(_PacketBlock):
     """Tagged packets of 1 to 4091 bytes to bursts, sample for sample as digital.ofdm_tx makes them.
 
-    The arguments up to `scramble_bits` are that block's; `bps_payload` may also be 4, 6 or 8 for
-    square QAM, and `debug_log` writes the samples to tx-signal.dat. The level is that block's
-    too, far above a radio's full scale: put a `tx_conditioner` after it.
+    The level is that block's too, far above a radio's full scale: put a `tx_conditioner` after it.
+    A tag on a packet's first byte goes to the burst's first sample, and any other to the start of
+    the symbol that holds its byte.
+
+    Args:
+        fft_len, cp_len: samples in a symbol's body and in its prefix.
+        packet_length_tag_key: of the packets, and of the bursts.
+        occupied_carriers, pilot_carriers, pilot_symbols: rows that cycle from symbol to symbol.
+        bps_header, bps_payload: bits a carrier: 1 to 3, or 4, 6 or 8 for square QAM.
+        sync_word1, sync_word2: `fft_len` values with DC in the middle; None for the stock words.
+            The first is zero on every other carrier, and the second may be empty.
+        rolloff: samples in a symbol's raised-cosine flank.
+        debug_log: write the samples to tx-signal.dat.
+        scramble_bits: whiten header and payload.
 
     Keyword Args:
         fec: protect header and payload with a rate-1/2 convolutional code and an interleaver.
-        pdu_input: take PDUs on the message port "pdus" in place of the stream.
+        pdu_input: take PDUs on the message port "pdus" in place of the stream. Up to 65536 may
+            wait; beyond that the oldest are dropped.
     """
 
     def __init__(
@@ -59,16 +97,8 @@ class ofdm_tx(gr.hier_block2):
     ) -> None:
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "ofdm_tx", _byte_stream(not pdu_input), samples)
-        plan = carrier_plan(fft_len, cp_len, occupied_carriers, pilot_carriers, pilot_symbols)
-        coding = {"bps_header": bps_header, "bps_payload": bps_payload, "fec": bool(fec)}
-        fmt = packet_format(
-            plan,
-            sync_word1,
-            sync_word2,
-            rolloff=rolloff,
-            scramble_bits=bool(scramble_bits),
-            **coding,
-        )
+        fmt = self._take_format(locals())
+        self.sync_words = [word for word in (self.sync_word1, self.sync_word2) if len(word)]
         self._block = _native.packet_transmitter(fmt, packet_length_tag_key, bool(pdu_input))
         self.connect(self._block, self)
         if pdu_input:
@@ -80,21 +110,30 @@ class ofdm_tx(gr.hier_block2):
             self.connect(self._block, blocks.file_sink(gr.sizeof_gr_complex, "tx-signal.dat"))
 
 
-class ofdm_rx(gr.hier_block2):
+class ofdm_rx(_PacketBlock):
     """Raw samples to the packets that pass their CRC, in the place of digital.ofdm_rx.
 
-    The arguments up to `scramble_bits` are that block's. `frame_length_tag_key` names a tag
-    inside it that has no counterpart here, and `debug_log` logs the fate of every packet.
-
     Packets come out as a tagged byte stream and as PDUs on the port "pdus". Each carries its
-    number, "snr_db", "carrier_offset" and "doppler" in hertz, and "rx_time" if the source gives
-    times. The port "status" feeds a `link_monitor`.
+    number, "ofdm_sync_carr_offset", "snr_db", "carrier_offset" and "doppler" in hertz, "rx_time"
+    if the source gives times, and the tags of its samples. The port "status" feeds a
+    `link_monitor`.
+
+    Args:
+        fft_len, cp_len, occupied_carriers, pilot_carriers, pilot_symbols: as `ofdm_tx` has them.
+        bps_header, bps_payload, sync_word1, sync_word2, scramble_bits: likewise.
+        frame_length_tag_key: names a tag inside the stock block, which has no counterpart here.
+        packet_length_tag_key, packet_num_tag_key: of the packets.
+        debug_log: log the fate of every packet.
 
     Keyword Args:
         fec: as the sender has it.
         pdu_output: leave out the stream port.
         max_offset: the largest carrier offset to look for, in carrier spacings.
-        estimator: and any other argument of `track`. An rx_rate tag overrides `samp_rate`.
+        samp_rate: in hertz at this block. An rx_rate tag refines and changes it, and is scaled
+            if it shows a resampler in between. Left at 1, the tag gives it.
+        estimator, observe, taps, doppler, noise_var, tap_powers: which estimator runs, and what it
+            is told; see `track`.
+        model, ar, gamma, lag, step, predict: how it is tuned; see `track`.
     """
 
     def __init__(
@@ -118,20 +157,28 @@ class ofdm_rx(gr.hier_block2):
         pdu_output: bool = False,
         max_offset: float = 8.0,
         estimator: str = "auto",
-        **options: Any,
+        observe: str = "symbol",
+        taps: int | None = None,
+        doppler: float | None = None,
+        noise_var: float | None = None,
+        samp_rate: float = 1.0,
+        tap_powers: ArrayLike | None = None,
+        model: str = "ar2",
+        ar: ArrayLike | None = None,
+        gamma: float = 10.0,
+        lag: int = 4,
+        step: float | None = None,
+        predict: bool = True,
     ) -> None:
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "ofdm_rx", samples, _byte_stream(not pdu_output))
-        plan = carrier_plan(fft_len, cp_len, occupied_carriers, pilot_carriers, pilot_symbols)
-        coding = {"bps_header": bps_header, "bps_payload": bps_payload, "fec": bool(fec)}
-        fmt = packet_format(
-            plan, sync_word1, sync_word2, scramble_bits=bool(scramble_bits), **coding
-        )
+        fmt = self._take_format(locals())
+        self.frame_length_tag_key = frame_length_tag_key
+        self._symbol_len = fmt.carriers.fft_len + fmt.carriers.cp_len
+        self._options = tracker_options(locals())
+        config = tracker_config(self._symbol_len, **self._options)
         keys = packet_length_tag_key, packet_num_tag_key
-        self._symbol_len = plan.fft_len + plan.cp_len
-        config = tracker_config(self._symbol_len, estimator, **options)
         self._block = _native.packet_receiver(fmt, config, *keys, max_offset, bool(debug_log))
-        self._options = options
         self.connect(self, self._block, blocks.null_sink(gr.sizeof_char) if pdu_output else self)
         for port in ("pdus", "status"):
             self.message_port_register_hier_out(port)
@@ -150,25 +197,46 @@ class ofdm_rx(gr.hier_block2):
 
 
 class ofdm_equalizer_tracking(_native.ofdm_equalizer_tracking):
-    """The default tracker, with the first six arguments of digital.ofdm_equalizer_simpledfe.
+    """The default tracker, with the arguments of digital.ofdm_equalizer_simpledfe.
 
-    It puts out received over channel, unsliced. `cp_len` is a quarter of `fft_len` by default.
+    Args:
+        fft_len: carriers in a symbol.
+        constellation: of gr-digital, by name, or as points.
+        occupied_carriers: rows that cycle; if there are none, all carriers but the pilots.
+        pilot_carriers, pilot_symbols: rows that cycle.
+        symbols_skipped: symbols of that cycle before the first of a frame.
+        alpha: ignored, since the tracker finds its own pace.
+        input_is_shifted: whether DC is in the middle of a symbol, and not first.
+        enable_soft_output: put out received over channel, and not the nearest points. Unlike the
+            stock equalizer's, it is on by default.
+
+    Keyword Args:
+        cp_len: a quarter of `fft_len` by default.
     """
 
     def __init__(
         self,
         fft_len: int,
         constellation: Any,
-        occupied_carriers: Rows,
+        occupied_carriers: Rows = (),
         pilot_carriers: Rows = (),
         pilot_symbols: Rows = (),
         symbols_skipped: int = 0,
+        alpha: float = 0.1,
+        input_is_shifted: bool = True,
+        enable_soft_output: bool = True,
         *,
         cp_len: int | None = None,
     ) -> None:
+        reasons = {"alpha": "the tracker finds its own pace"}
+        warn_ignored(ofdm_equalizer_tracking.__init__, locals(), reasons)
+        fft_len = whole("fft_len", fft_len, 4, _native.OfdmFormat.max_fft_len)
         cp_len = fft_len // 4 if cp_len is None else cp_len
+        data = equalizer_carriers(fft_len, occupied_carriers, pilot_carriers)
         super().__init__(
-            carrier_plan(fft_len, cp_len, occupied_carriers, pilot_carriers, pilot_symbols),
+            carrier_plan(fft_len, cp_len, data, pilot_carriers, pilot_symbols),
             constellation_points(constellation).tolist(),
             whole("symbols_skipped", symbols_skipped, 0),
+            bool(input_is_shifted),
+            bool(enable_soft_output),
         )

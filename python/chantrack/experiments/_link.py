@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._arguments import choice
 from .._fading import fade
 from .._format import OfdmFormat
-from .._track import ESTIMATORS, track
+from .._track import ESTIMATORS, ignored_by, track
 from ..models import PROFILES, delay_profile
 from ..reference import modulate
 
@@ -78,7 +78,7 @@ class Scenario:
             "hold": 1 if self.model == "jakes" else fmt.symbol_len,
             "noise_var": self.noise_var,
             "impulse_prob": self.impulse_prob,
-            "impulse_var": self.noise_var * 10 ** (_IMPULSE_DB / 10),
+            "impulse_var": self.noise_var * 10 ** (_IMPULSE_DB / 10) if self.impulse_prob else 0,
         }
 
     def truth(self) -> dict[str, Any]:
@@ -103,6 +103,14 @@ def _value(text: str) -> Any:
         return text
 
 
+def _told(estimator: str, scenario: Scenario) -> dict[str, Any]:
+    """As much of the truth as the estimator uses."""
+    truth, ignored = scenario.truth(), ignored_by(estimator)
+    if "tap_powers" in ignored:
+        truth["taps"] = len(truth["tap_powers"])
+    return {name: value for name, value in truth.items() if name not in ignored}
+
+
 def estimator_options(spec: str, scenario: Scenario) -> dict[str, Any]:
     """Arguments of `track` for a text such as "kalman:told,observe=cp"."""
     name, _, rest = spec.partition(":")
@@ -110,7 +118,7 @@ def estimator_options(spec: str, scenario: Scenario) -> dict[str, Any]:
     for item in filter(None, rest.split(",")):
         key, _, text = item.partition("=")
         if choice(f"an option of {name}", key, ("told", *_OPTIONS)) == "told":
-            options = scenario.truth() | options
+            options = _told(name, scenario) | options
         else:
             options[key] = _value(text)
     return options

@@ -57,7 +57,6 @@ def stock_with_tracking() -> Any:
     def equalizer(*arguments: Any, **options: Any) -> Any:
         if options["symbols_skipped"] == 0:  # the header's
             return stock(*arguments, **options)
-        options.pop("alpha", None)
         return ofdm_equalizer_tracking(*arguments, **options)
 
     with mock.patch.object(ofdm_txrx.digital, "ofdm_equalizer_simpledfe", equalizer):

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Models of fading, delay profiles, and the bounds that estimators are measured against."""
 
+from .._arguments import check_names as _check_names
 from ._ar import (
     MODELS,
     ar2,
@@ -34,3 +35,5 @@ __all__ = [
     "tuned_ar2",
     "yule_walker",
 ]
+
+_check_names(globals())

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import choice, positive, whole
+from .._arguments import choice, positive, warn_ignored, whole
 from ._bounds import tracking_error
 from ._lattice import Real, angles_of, coefficients_of, drive_share, resonator
 
@@ -60,11 +60,22 @@ def lattice(model: str, fdt: float, order: int | None = None, snr_db: float = 20
     return angles_of(fit(fdt) if order is None else fit(fdt, order))
 
 
+def ignored_by(model: str) -> dict[str, str]:
+    """The options that a named model does not use, with the reason."""
+    users = {"order": ("yule_walker", "truncated_ar"), "snr_db": ("tuned_ar2",)}
+    reason = f"the model {model!r} does not use it"
+    return {name: reason for name, models in users.items() if model not in models}
+
+
 def ar_model(
     model: str, fdt: float, order: int | None = None, snr_db: float = 20.0
 ) -> tuple[Real, float]:
-    """A model by name: its coefficients, and the drive variance that gives unit power."""
+    """A model by name: its coefficients, and the drive variance that gives unit power.
+
+    `order` is that of "yule_walker" and "truncated_ar", and `snr_db` what "tuned_ar2" is tuned for.
+    """
     angles = lattice(model, fdt, order, snr_db)
+    warn_ignored(ar_model, locals(), ignored_by(model))
     return coefficients_of(angles), drive_share(angles)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arguments import choice, positive
+from .._arguments import choice, positive, warn_ignored
 from ._lattice import Real
 
 # fmt: off
@@ -47,5 +47,8 @@ def delay_profile(name: str, samp_rate: float, delay_spread: float = 100e-9) -> 
             f"samp_rate is {samp_rate}, but the profile {name} needs the rate in hertz"
         )
     delays, powers_db = _FIXED[name] if name in _FIXED else _SCALED[name]
+    if name in _FIXED:
+        reason = f"the profile {name} has fixed delays"
+        warn_ignored(delay_profile, locals(), {"delay_spread": reason})
     unit = 1e-9 if name in _FIXED else positive("delay_spread", delay_spread)
     return np.round(np.array(delays) * unit * samp_rate, 9), np.array(powers_db, float)

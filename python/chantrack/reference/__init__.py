@@ -4,8 +4,11 @@
 They are slow, and do not guard against bad samples. The tests hold the C++ kernels to them.
 """
 
+from .._arguments import check_names as _check_names
 from ._filters import HInfinity, Kalman
 from ._learner import ModelLearner
 from ._ofdm import modulate, track_prefix
 
 __all__ = ["HInfinity", "Kalman", "ModelLearner", "modulate", "track_prefix"]
+
+_check_names(globals())
