@@ -36,7 +36,7 @@ class Stream:
 def _tag(offset, key, value):
     if isinstance(value, tuple):  # a time
         value = pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1]))
-    else:
+    elif not isinstance(value, pmt.pmt_base):
         value = pmt.to_pmt(value)
     return gr.python_to_tag({"offset": int(offset), "key": pmt.intern(key), "value": value})
 
