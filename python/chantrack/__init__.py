@@ -9,7 +9,7 @@ from ._gains import GainResult, SequentialLS, least_squares, track_gains
 from ._track import ESTIMATORS, TrackResult, track
 from ._version import __version__ as __version__
 from .blocks._channel import fading_channel, simulated_radio
-from .blocks._gains import gain_tracker, sequential_ls, training_ls
+from .blocks._gains import gain_tracker, sequential_ls
 from .blocks._meters import delivery_meter, error_meter
 from .blocks._ofdm import (
     channel_estimator,
@@ -22,6 +22,7 @@ from .blocks._ofdm import (
 )
 from .blocks._packets import ofdm_equalizer_tracking, ofdm_rx, ofdm_tx
 from .blocks._qt import link_monitor
+from .blocks._training_ls import training_ls
 from .radio._blocks import recording_sink, recording_source
 from .radio._transmit import tx_conditioner, uhd_tx_monitor
 

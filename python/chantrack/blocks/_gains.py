@@ -5,13 +5,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._arguments import array, whole
-from .._gains import gain_config, gain_options, training_solver
+from .._arguments import whole
+from .._gains import gain_config, gain_options
 
 
 class gain_tracker(_native.gain_tracker):
@@ -52,22 +50,3 @@ class sequential_ls(_native.sequential_ls):
 
     def __init__(self, taps: int = 1, noise_var: float = 1.0, forgetting: float = 1.0) -> None:
         super().__init__(whole("taps", taps, 1), noise_var, forgetting)
-
-
-class training_ls(gr.sync_block):
-    """Vectors of `length` received samples to vectors of `taps` least-squares taps.
-
-    `length` is by default that of the training. See `least_squares`, which also gives the
-    covariance of the error.
-    """
-
-    def __init__(self, training: ArrayLike, taps: int = 1, length: int | None = None) -> None:
-        length = length or len(array("training", training, complex, 1))
-        solver = training_solver(training, taps, length)
-        ports = [[(np.complex64, (size,))] for size in (length, taps)]
-        gr.sync_block.__init__(self, "training_ls", *ports)
-        self._solver = solver.T.astype(np.complex64)
-
-    def work(self, input_items: Any, output_items: Any) -> int:
-        output_items[0][:] = np.nan_to_num(input_items[0] @ self._solver, nan=0, posinf=0, neginf=0)
-        return len(output_items[0])
