@@ -12,26 +12,29 @@ import pmt
 from gnuradio import gr
 
 from .._arguments import whole
+from ._python_block import SyncBlock
+
+_BITS_PER_TAP = 64  # a tap's error needs far fewer values than a bit error rate to read steadily
 
 
-class _Tally(gr.sync_block):
+class _Tally(SyncBlock):
     """Sums the squared differences of two streams, after the first `skip` items."""
 
     def __init__(self, item: Any, skip: int, memory: int) -> None:
-        gr.sync_block.__init__(self, "error_tally", [item, item], None)
+        super().__init__("error_tally", [item, item], None)
         self._skip, self._memory = skip, memory
         self.sums = (0.0, 0.0)  # errors and values, replaced as one so that readers see a pair
 
     def work(self, input_items: Any, output_items: Any) -> int:
         count = min(map(len, input_items))
-        first = min(max(self._skip - self.nitems_read(0), 0), count)
+        first = min(self._skip, count)
+        self._skip -= first  # GNU Radio's item counters restart with the flowgraph
         wanted, got = (items[first:count] for items in input_items)
         errors = (wanted ^ got) & 1 if wanted.dtype == np.uint8 else abs(wanted - got) ** 2
         kept = np.exp(-errors.size / self._memory) if self._memory else 1.0
-        self.sums = (
-            kept * self.sums[0] + errors.sum(dtype=float),
-            kept * self.sums[1] + errors.size,
-        )
+        # With a memory, one NaN must not blank the display for good.
+        old = self.sums if np.isfinite(self.sums[0]) or not self._memory else (0.0, 0.0)
+        self.sums = (kept * old[0] + errors.sum(dtype=float), kept * old[1] + errors.size)
         return count
 
     def mean(self) -> float:
@@ -62,7 +65,8 @@ class error_meter(gr.hier_block2):
         memory = whole("memory", memory, 0, 2**62)
         self._bits = _Tally(np.uint8, whole("skip_bits", skip_bits, 0, 2**62), memory)
         skip_vectors = whole("skip_vectors", skip_vectors, 0, 2**62)
-        self._channel = _Tally((np.complex64, (max(taps, 1),)), skip_vectors, memory // 64)
+        tap_memory = max(memory // _BITS_PER_TAP, 1) if memory else 0
+        self._channel = _Tally((np.complex64, (max(taps, 1),)), skip_vectors, tap_memory)
         for port in range(len(sizes)):
             self.connect((self, port), (self._channel if port > 1 else self._bits, port % 2))
 
@@ -81,15 +85,36 @@ class error_meter(gr.hier_block2):
         return self._channel.mean()
 
 
-class _TagCounter(gr.sync_block):
+class _TagCounter(SyncBlock):
     def __init__(self, item: Any, key: str, counted: Callable[[], None]) -> None:
-        gr.sync_block.__init__(self, "tag_counter", [item], None)
+        super().__init__("tag_counter", [item], None)
         self._key, self._counted = pmt.intern(key), counted
 
     def work(self, input_items: Any, output_items: Any) -> int:
         for _ in self.get_tags_in_window(0, 0, len(input_items[0]), self._key):
             self._counted()
         return len(input_items[0])
+
+
+class _Deliveries:
+    """The counts of a `delivery_meter`, apart from it so that its inner blocks do not hold it."""
+
+    def __init__(self, window: int) -> None:
+        self._window = window
+        self._marks = deque([0], maxlen=window + 1)  # deliveries when each packet was sent
+        self.sent = self.delivered = 0
+
+    def count_sent(self) -> None:
+        self.sent += 1
+        if self._window:
+            self._marks.append(self.delivered)
+
+    def count_delivered(self) -> None:
+        self.delivered += 1
+
+    def share(self) -> float:
+        sent = min(self.sent, self._window or self.sent)
+        return min((self.delivered - self._marks[0]) / sent, 1.0) if sent else 0.0
 
 
 class delivery_meter(gr.hier_block2):
@@ -106,31 +131,16 @@ class delivery_meter(gr.hier_block2):
     def __init__(self, window: int = 0, length_tag_key: str = "packet_length") -> None:
         inputs = gr.io_signature.makev(2, 2, [gr.sizeof_gr_complex, gr.sizeof_char])
         gr.hier_block2.__init__(self, "delivery_meter", inputs, gr.io_signature(0, 0, 0))
-        self._window = whole("window", window, 0)
-        self._marks = deque([0], maxlen=self._window + 1)  # deliveries when each packet was sent
-        self._sent = self._delivered = 0
-        self._counters = (
-            _TagCounter(np.complex64, length_tag_key, self._count_sent),
-            _TagCounter(np.uint8, length_tag_key, self._count_delivered),
-        )
-        for port, counter in enumerate(self._counters):
-            self.connect((self, port), counter)
-
-    def _count_sent(self) -> None:
-        self._sent += 1
-        if self._window:
-            self._marks.append(self._delivered)
-
-    def _count_delivered(self) -> None:
-        self._delivered += 1
+        self._counts = counts = _Deliveries(whole("window", window, 0))
+        self.connect((self, 0), _TagCounter(np.complex64, length_tag_key, counts.count_sent))
+        self.connect((self, 1), _TagCounter(np.uint8, length_tag_key, counts.count_delivered))
 
     def sent(self) -> int:
-        return self._sent
+        return self._counts.sent
 
     def delivered(self) -> int:
-        return self._delivered
+        return self._counts.delivered
 
     def share(self) -> float:
         """From 0 to 1."""
-        sent = min(self._sent, self._window or self._sent)
-        return min((self._delivered - self._marks[0]) / sent, 1.0) if sent else 0.0
+        return self._counts.share()

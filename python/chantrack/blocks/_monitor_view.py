@@ -17,6 +17,7 @@ _HISTORY = 150  # reports in the waterfall
 _POINTS = 2000
 _COLUMNS = 512  # at most, in the waterfall
 _SILENT_TICKS = 20
+_OVERSAMPLING = 4  # points a sample, for a smooth delay profile
 _DROPS = {"no_preamble": "no preamble", "header": "header", "crc": "CRC", "overflow": "overflow"}
 
 
@@ -32,7 +33,7 @@ def summary(report: Report) -> str:
         f"offset {report['carrier_offset']:.4g} Hz",
     ]
     if "delivered" in report:
-        drops = ", ".join(f"{label} {report[key]}" for key, label in _DROPS.items())
+        drops = ", ".join(f"{label} {report.get(key, 0)}" for key, label in _DROPS.items())
         parts += [f"{report['delivered']} packets", f"dropped: {drops}"]
     return " | ".join(parts)
 
@@ -103,14 +104,18 @@ class MonitorView(QtWidgets.QWidget):
         self._constellation.setRange(xRange=(-reach, reach), yRange=(-reach, reach))
         if not self._history.size:
             return
-        size = len(last["channel"])
-        level = _decibels(self._history[self._history > 0].mean())
+        size = self._profile.size // _OVERSAMPLING
+        heard = self._history[self._history > 0]
+        level = _decibels(heard.mean()) if heard.size else 0
         self._image.setImage(_decibels(self._history) - level, levels=(-25, 10))
         self._image.setRect(QtCore.QRectF(-(size // 2) - 0.5, 0, size, _HISTORY))
-        delays = np.arange(self._profile.size) / 4 - size // 2
+        delays = np.arange(self._profile.size) / _OVERSAMPLING - size // 2
         self._curve.setData(delays, _decibels(self._profile / self._profile.max()))
-        margin = 3 + (last["last_delay"] - last["first_delay"]) / 4
-        self._delays.setXRange(min(last["first_delay"], 0) - margin, last["last_delay"] + margin)
+        first, final = np.clip(
+            np.nan_to_num([last["first_delay"], last["last_delay"]]), -size, size
+        )
+        margin = 3 + abs(final - first) / 4
+        self._delays.setXRange(min(first, 0) - margin, final + margin)
 
     def _add(self, report: Report) -> None:
         self._points = np.r_[report["symbols"], self._points][:_POINTS]
@@ -121,8 +126,10 @@ class MonitorView(QtWidgets.QWidget):
         row = abs(channel[:: -(-len(channel) // _COLUMNS)]) ** 2
         band = np.arange(used[0], used[-1] + 1)
         taper = np.hanning(len(band) + 2)[1:-1]
-        response = np.fft.ifft(np.interp(band, used, channel[used]) * taper, 4 * len(channel))
-        profile = np.roll(abs(response) ** 2, 4 * (len(channel) // 2))
+        response = np.fft.ifft(
+            np.interp(band, used, channel[used]) * taper, _OVERSAMPLING * len(channel)
+        )
+        profile = np.roll(abs(response) ** 2, _OVERSAMPLING * (len(channel) // 2))
         if self._profile.shape != profile.shape:
             self._history, self._profile = np.zeros((_HISTORY, len(row))), profile
         self._history = np.vstack([row, self._history[:-1]])

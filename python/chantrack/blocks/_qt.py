@@ -6,20 +6,44 @@ from __future__ import annotations
 from collections import deque
 from typing import Any
 
+import numpy as np
 import pmt
-from gnuradio import gr
+from numpy.typing import NDArray
+
+from ._pmts import entries, number
+from ._python_block import MessageBlock
+
+_INBOX = 32  # reports; more than the eye can follow between two refreshes
+_FIGURES = ("snr_db", "doppler", "carrier_offset", "first_delay", "last_delay")
 
 
-class link_monitor(gr.basic_block):
+def _points(value: Any) -> NDArray[np.complex128]:
+    """A complex vector, with 0 for what is not finite."""
+    points = np.array(pmt.c32vector_elements(value) if pmt.is_c32vector(value) else (), complex)
+    return np.where(np.isfinite(points), points, 0)
+
+
+def _report(message: Any) -> dict[str, Any] | None:
+    """All that the view draws, with NaN for a missing figure. An error in a Qt slot would abort."""
+    fields = entries(message)
+    if not pmt.is_c32vector(fields.get("channel", pmt.PMT_NIL)):
+        return None
+    figures = {key: figure for key in fields if (figure := number(fields[key])) is not None}
+    vectors = {key: _points(fields.get(key, pmt.PMT_NIL)) for key in ("channel", "symbols")}
+    locked = pmt.eq(fields.get("locked", pmt.PMT_F), pmt.PMT_T)
+    return dict.fromkeys(_FIGURES, np.nan) | figures | vectors | {"locked": locked}
+
+
+class link_monitor(MessageBlock):
     """Shows the "status" messages of `channel_estimator` or `ofdm_rx` in a Qt widget.
 
     It has no stream port and only keeps the latest messages, so it never holds up the signal.
     """
 
     def __init__(self, title: str = "") -> None:
-        gr.basic_block.__init__(self, "link_monitor", None, None)
+        super().__init__("link_monitor")
         self._title = title
-        self._inbox: deque[Any] = deque(maxlen=32)
+        self._inbox: deque[Any] = deque(maxlen=_INBOX)
         self._widget: Any = None
         self.message_port_register_in(pmt.intern("status"))
         self.set_msg_handler(pmt.intern("status"), self._receive)
@@ -29,8 +53,7 @@ class link_monitor(gr.basic_block):
 
     def _take(self) -> list[dict[str, Any]]:
         messages = [self._inbox.popleft() for _ in range(len(self._inbox))]
-        reports = [pmt.to_python(message) for message in messages if pmt.is_dict(message)]
-        return [report for report in reports if isinstance(report, dict) and "channel" in report]
+        return [report for report in map(_report, messages) if report]
 
     def widget(self) -> Any:
         """The QWidget to put in a layout. A QApplication must exist."""

@@ -6,14 +6,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .._arguments import array
 from .._gains import training_solver
+from ._python_block import SyncBlock
 
 
-class training_ls(gr.sync_block):
+class training_ls(SyncBlock):
     """Vectors of `length` received samples to vectors of `taps` least-squares taps.
 
     `length` is by default that of the training. See `least_squares`, which also gives the
@@ -24,7 +24,7 @@ class training_ls(gr.sync_block):
         length = length or len(array("training", training, complex, 1))
         solver = training_solver(training, taps, length)
         ports = [[(np.complex64, (size,))] for size in (length, taps)]
-        gr.sync_block.__init__(self, "training_ls", *ports)
+        super().__init__("training_ls", *ports)
         self._solver = solver.T.astype(np.complex64)
 
     def work(self, input_items: Any, output_items: Any) -> int:

@@ -11,6 +11,8 @@ from gnuradio import gr
 
 from .. import _native
 from .._arguments import whole
+from ..blocks._pmts import elements, entries, symbol
+from ..blocks._python_block import MessageBlock
 
 _EVENTS = {
     "underflow": "underflow",
@@ -49,11 +51,11 @@ class tx_conditioner(_native.tx_conditioner):
         super().__init__(length_tag_key or "", backoff_db, whole("pad", pad, 0), rms or 0.0)
 
 
-class uhd_tx_monitor(gr.basic_block):
+class uhd_tx_monitor(MessageBlock):
     """Counts and warns of underflows, late bursts and losses on a UHD sink's "async_msgs"."""
 
     def __init__(self) -> None:
-        gr.basic_block.__init__(self, "uhd_tx_monitor", None, None)
+        super().__init__("uhd_tx_monitor")
         self._counts = dict.fromkeys(_ADVICE, 0)
         self._quiet_until = dict.fromkeys(_ADVICE, 0.0)
         self._log = gr.logger("uhd_tx_monitor")
@@ -61,16 +63,16 @@ class uhd_tx_monitor(gr.basic_block):
         self.set_msg_handler(pmt.intern("async_msgs"), self._receive)
 
     def _receive(self, message: Any) -> None:
-        if not (pmt.is_pair(message) and pmt.is_dict(pmt.cdr(message))):
-            return
-        events = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
-        while pmt.is_pair(events):
-            kind, events = _EVENTS.get(str(pmt.car(events))), pmt.cdr(events)
-            if kind:
-                self._counts[kind] += 1
-                if time.monotonic() >= self._quiet_until[kind]:
-                    self._quiet_until[kind] = time.monotonic() + _WARNING_SECONDS
-                    self._log.warn(f"{_ADVICE[kind]} ({self._counts[kind]} so far)")
+        fields = entries(pmt.cdr(message)) if pmt.is_pair(message) else {}
+        for event in elements(fields.get("event_code", pmt.PMT_NIL)):
+            if kind := _EVENTS.get(symbol(event) or ""):
+                self._count(kind)
+
+    def _count(self, kind: str) -> None:
+        self._counts[kind] += 1
+        if time.monotonic() >= self._quiet_until[kind]:
+            self._quiet_until[kind] = time.monotonic() + _WARNING_SECONDS
+            self._log.warn(f"{_ADVICE[kind]} ({self._counts[kind]} so far)")
 
     def counts(self) -> dict[str, int]:
         """So far: "underflow", "late" and "lost"."""
