@@ -15,6 +15,14 @@ Check that:
   - you may use USB devices (the udev rules of the uhd-host package), or are on its subnet
   - no other program has it open"""
 
+# In sample rates from the centre. The stream ends at 0.5, and the decimator's skirt soon after.
+_LO_OFFSET = 0.6
+_STREAM_EDGE = 0.5
+_OCCUPIED_EDGE = 26.5 / 64  # the outer edge of the packet link's last carrier
+
+_RATE_TOLERANCE = 1e-6  # less than two radios' crystals differ by
+_FREQ_TOLERANCE = 1e3  # hertz; far more than a tuning step, and well within the receiver's search
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -48,7 +56,9 @@ def _tune(usrp: Any, tuning: Tuning, request: Any) -> None:
     usrp.set_gain(tuning.gain_db)
     usrp.set_samp_rate(tuning.samp_rate)
     rate = usrp.get_samp_rate()
-    if abs(rate / tuning.samp_rate - 1) > 1e-6:  # the other end would run at another rate
+    if (
+        abs(rate / tuning.samp_rate - 1) > _RATE_TOLERANCE
+    ):  # the other end would run at another rate
         raise ValueError(
             f"this radio cannot sample at {tuning.samp_rate:g}; the nearest is {rate:.9g}"
         )
@@ -58,9 +68,40 @@ def _tune(usrp: Any, tuning: Tuning, request: Any) -> None:
                 f"antenna is {tuning.antenna!r}, but this radio has {usrp.get_antennas()}"
             )
         usrp.set_antenna(tuning.antenna)
-    # The oscillator sits beside the band, which puts its DC and leakage outside.
-    usrp.set_center_freq(request(tuning.freq, min(0.6 * rate, 5e6)))
-    if abs(usrp.get_center_freq() - tuning.freq) > 1e3:  # UHD clamps without an error
+    _set_freq(usrp, tuning.freq, rate, request)
+
+
+def _lo_offset(usrp: Any, rate: float) -> float:
+    """How far from the centre the oscillator can sit, with the band still inside the radio's own.
+
+    That is the narrower of the analogue filter and the converters' clock. The result is 0 if the
+    oscillator would not clear the stream, or the radio does not say.
+    """
+    try:
+        bandwidth = min(usrp.get_bandwidth(), usrp.get_clock_rate())
+    except (RuntimeError, LookupError):
+        return 0.0
+    offset = min(_LO_OFFSET * rate, bandwidth / 2 - _OCCUPIED_EDGE * rate)
+    return offset if offset > _STREAM_EDGE * rate else 0.0
+
+
+def _set_freq(usrp: Any, freq: float, rate: float, request: Any) -> None:
+    """Put the oscillator, with its DC and leakage, beside the band or else on the empty DC carrier.
+
+    UHD clamps without an error, so each attempt is read back: at the end of its range the
+    oscillator stops short of its offset, and a radio with no digital mixer misses the frequency.
+    """
+
+    def arrived() -> bool:
+        return abs(usrp.get_center_freq() - freq) <= _FREQ_TOLERANCE
+
+    if offset := _lo_offset(usrp, rate):
+        for side in (offset, -offset):
+            oscillator = usrp.set_center_freq(request(freq, side)).actual_rf_freq
+            if arrived() and abs(oscillator - freq) >= _STREAM_EDGE * rate:
+                return
+    usrp.set_center_freq(request(freq, 0.0))
+    if not arrived():
         raise ValueError(
-            f"this radio cannot tune to {tuning.freq:g} Hz; it went to {usrp.get_center_freq():g}"
+            f"this radio cannot tune to {freq:g} Hz; it went to {usrp.get_center_freq():g}"
         )
