@@ -52,6 +52,10 @@ templates:
     )
 
 documentation: |
-  Writes a SigMF recording. A gap or retune that the source tags starts a new capture segment.
+  Writes a SigMF recording. A gap, retune or change of rate that the source tags starts a new
+  capture segment, with the radio's time.
+
+  Give the rate at this block's input. A first rx_rate tag within 5 % of it is the radio's rounding,
+  and is stored in its place. One further off has passed a resampler, so only its changes count.
 
 file_format: 1

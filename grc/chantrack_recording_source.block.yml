@@ -13,6 +13,11 @@ parameters:
   default: None
   options: [None, '''cf32''', '''sc16''', '''int8''', '''uint8''']
   option_labels: [From the file, cf32, sc16, int8, uint8]
+- id: samp_rate
+  label: Rate if unknown (Hz)
+  dtype: real
+  default: '0'
+  hide: part
 
 outputs:
 - label: out
@@ -21,13 +26,18 @@ outputs:
 
 asserts:
 - ${ len(path) > 0 }
+- ${ samp_rate >= 0 }
 
 templates:
   imports: from gnuradio import chantrack
-  make: chantrack.recording_source(${path}, ${datatype})
+  make: chantrack.recording_source(${path}, ${datatype}, ${samp_rate} or None)
 
 documentation: |
-  Streams a SigMF recording or a raw I/Q file once. Each capture segment starts with a USRP
-  source's tags.
+  Streams a recording once: SigMF, a SigMF archive, WAV, .npy, a file of the File Meta Sink, or raw
+  I/Q. Each capture segment starts with a USRP source's tags. Real samples, such as those of a WAV
+  file with one channel, come as their analytic signal.
+
+  For one of several recordings in an archive, add its name to the path: all.sigmf/second.
+  The sample type and the rate are for files that do not say; a rate of 0 gives no rx_rate tag.
 
 file_format: 1

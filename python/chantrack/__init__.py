@@ -23,8 +23,9 @@ from .blocks._ofdm import (
 from .blocks._packets import ofdm_equalizer_tracking, ofdm_rx, ofdm_tx
 from .blocks._qt import link_monitor
 from .blocks._training_ls import training_ls
-from .radio._blocks import recording_sink, recording_source
 from .radio._transmit import tx_conditioner, uhd_tx_monitor
+from .radio.recordings._sink import recording_sink
+from .radio.recordings._source import recording_source
 
 __all__ = [
     "ESTIMATORS",

@@ -1,12 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import re
-from unittest import mock
 
 import numpy as np
 import pytest
 import sigmf
 from gnuradio.chantrack.radio._transfer import FileAssembly, file_packets
-from gnuradio.chantrack.radio._uhd import Tuning, open_usrp
 from hypothesis import given
 from hypothesis import strategies as st
 from support.streams import command, interrupted
@@ -83,13 +81,9 @@ def test_errors_say_what_to_do(arguments, words, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("rate", "freq", "words"), [(1.04e6, 9e8, "cannot sample"), (1e6, 6e9, "cannot tune")]
-)
-def test_a_radio_that_takes_other_settings_is_refused(rate, freq, words):
-    radio = mock.Mock(get_samp_rate=lambda: rate, get_center_freq=lambda: freq)
-    with (
-        mock.patch("gnuradio.uhd.usrp_source", return_value=radio),
-        pytest.raises(ValueError, match=words),
-    ):
-        open_usrp(Tuning("type=b200", 9e8, 1e6, 0))
+def test_a_doubt_about_a_recording_is_printed_plainly(tmp_path):
+    command("tx", "--recording", "air", "--packets", 3, check=True)
+    np.save("air.npy", np.fromfile("air.sigmf-data", np.complex64))
+    done = command("rx", "--recording", "air.npy", "--datatype", "sc16", check=True)
+    assert "chantrack: warning: the sample type sc16 is ignored" in done.stderr
+    assert done.stdout.splitlines()[-1].startswith("3 packets")

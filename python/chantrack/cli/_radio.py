@@ -3,7 +3,9 @@
 
 from __future__ import annotations
 
+import sys
 import threading
+import warnings
 from argparse import Action, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +14,6 @@ from typing import Any, BinaryIO
 from .._arguments import positive
 from .._native import PacketFormat
 from .._track import ESTIMATORS
-from ..radio._recording import DATA, META, base_name
 from ..radio._stations import Receiver, Simulation, Transmitter, packet_options
 from ..radio._transfer import (
     LINK_ADVICE,
@@ -23,6 +24,7 @@ from ..radio._transfer import (
     pattern_packets,
 )
 from ..radio._uhd import Tuning
+from ..radio.recordings._sigmf import DATA, META, base_name
 from ._common import CONSTELLATIONS, add_command, between
 
 _RECORDED_PACKETS = 1000
@@ -110,6 +112,13 @@ def tx(options: Namespace) -> int:
     return 0 if finished or not options.file else 130
 
 
+def _replay(station: Receiver, options: Namespace) -> None:
+    with warnings.catch_warnings(record=True) as doubts:
+        station.from_recording(options.recording, options.datatype, options.samp_rate)
+    for doubt in doubts:
+        print(f"chantrack: warning: {doubt.message}", file=sys.stderr)
+
+
 def rx(options: Namespace) -> int:
     """Receive a file or the test pattern, from a USRP or a recording."""
     tuning = _tuning(options)
@@ -121,7 +130,7 @@ def rx(options: Namespace) -> int:
     if tuning:
         station.from_radio(tuning, options.recording, options.overwrite)
     else:
-        station.from_recording(options.recording, options.datatype, options.samp_rate)
+        _replay(station, options)
     pattern = PatternCheck()
     assembly = FileAssembly(options.output, options.overwrite) if options.output else None
     station.deliver_to(assembly.add if assembly else pattern.add, options.seconds)
@@ -149,7 +158,7 @@ def rx(options: Namespace) -> int:
 def _add_shared(add: Any, gain_db: float) -> None:
     add("--uhd", metavar="ARGS", help="a USRP's device arguments, such as type=b200")
     add("--freq", type=float, help="centre frequency in hertz; required with --uhd")
-    add("--samp-rate", type=float, default=1e6, help="in hertz; a SigMF recording has its own")
+    add("--samp-rate", type=float, default=1e6, help="in hertz; a recording's own rate comes first")
     add("--gain-db", "--gain", type=float, default=gain_db, help="of the radio")
     add("--antenna", help="such as TX/RX or RX2")
     add("--constellation", choices=CONSTELLATIONS, default="qpsk", help="the same at both ends")
@@ -200,9 +209,13 @@ def add_commands(commands: Any) -> None:
     add(
         "--recording",
         metavar="PATH",
-        help="read this SigMF or raw file; with --uhd, write the samples there",
+        help="read this SigMF recording or archive (ARCHIVE/NAME for one of several), or this WAV, "
+        ".npy, GNU Radio metadata or raw file; with --uhd, write the samples there as SigMF",
     )
-    add("--datatype", help="of a raw file whose extension does not say: cf32, sc16, int8 or uint8")
+    add(
+        "--datatype",
+        help="of a raw file whose extension does not say: cf32, sc16, int8, uint8 or a SigMF type",
+    )
     _add_shared(add, 20.0)
     add(
         "--estimator",

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +14,11 @@ from .._arguments import positive
 from .._format import constellation_points
 from ..blocks._channel import fading_channel, simulated_radio
 from ..blocks._packets import ofdm_rx, ofdm_tx
-from ._blocks import recording_sink, recording_source
 from ._packet_io import LENGTH_KEY, PacketSink, PacketSource
 from ._transmit import tx_conditioner, uhd_tx_monitor
 from ._uhd import Tuning, open_usrp
+from .recordings._sink import recording_sink
+from .recordings._source import recording_source
 
 _BACKOFF_DB = 12
 
@@ -100,6 +102,7 @@ class Receiver:
     def __init__(self, options: dict[str, Any]) -> None:
         self.top = gr.top_block()
         self._options = options
+        self._replay: recording_source | None = None
         self._recording: recording_sink | None = None
 
     def from_radio(self, tuning: Tuning, copy: str | None, overwrite: bool) -> None:
@@ -110,8 +113,9 @@ class Receiver:
             )
 
     def from_recording(self, path: str, datatype: str | None, samp_rate: float) -> None:
-        self._source = recording_source(path, datatype)
-        self._rate = self._source.samp_rate() or positive("samp_rate", samp_rate)
+        fallback = samp_rate if 0 < samp_rate < math.inf else None  # an error only if it is needed
+        self._source = self._replay = recording_source(path, datatype, fallback)
+        self._rate = self._replay.samp_rate() or positive("samp_rate", samp_rate)
 
     def deliver_to(self, receive: Callable[[bytes], None], seconds: float | None) -> None:
         self._receiver, self._sink = (
@@ -136,7 +140,7 @@ class Receiver:
             "{delivered} packets; dropped: {no_preamble} no preamble, "
             "{header} header, {crc} CRC, {overflow} overflow"
         )
-        if "doppler" in (tags := self._sink.tags):
+        if (tags := self._sink.tags).keys() >= {"snr_db", "carrier_offset", "doppler"}:
             text += (
                 "; SNR {snr_db:.1f} dB, offset {carrier_offset:.0f} Hz, Doppler {doppler:.0f} Hz"
             )
@@ -144,5 +148,6 @@ class Receiver:
 
     def check(self) -> None:
         """Raise what ended the flowgraph early, if anything did."""
-        if error := self._sink.error or (self._recording and self._recording.error()):
+        files = (block.error() for block in (self._replay, self._recording) if block)
+        if error := self._sink.error or next(filter(None, files), None):
             raise error
