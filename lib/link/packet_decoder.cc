@@ -11,7 +11,7 @@ PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& co
       d_sync(training_plans(band(), format.sync_words)),
       d_tracker(make_tracker(band(), config, frames())),
       d_search(band(), format.sync_words, max_offset, middle_delay(band(), config)),
-      d_store(d_search.reach(), !band().uses(0)),
+      d_store(d_search.reach(), band()),
       d_equalizer(band()),
       d_first_estimate(band()),
       d_symbol(band().symbol_len())
@@ -144,6 +144,7 @@ const PacketDecoder::Result* PacketDecoder::next()
         const auto header = d_codec.decode_header(d_points);
         if (!header)
             return finish(Outcome::header);
+        d_search.confirm();
         d_size = header->size;
         d_result.number = header->number;
         expect(d_codec.payload_points(d_size));

@@ -34,7 +34,7 @@ FrameFinder::FrameFinder(const OfdmFormat& format, double max_offset, double del
                       ? d_training_len + std::int64_t{*format.data_len} * format.symbol_len()
                       : 0),
       d_averaged(averaged_symbols(format)),
-      d_store(2 * d_matcher.length() + (d_averaged + 4) * format.symbol_len(), !d_band.uses(0)),
+      d_store(2 * d_matcher.length() + (d_averaged + 4) * format.symbol_len(), d_band),
       d_products(format.symbol_len() + format.cp_len),
       d_powers(format.symbol_len() + format.cp_len),
       d_symbol{std::vector<cfloat>(format.symbol_len()), 0, {}, 0}

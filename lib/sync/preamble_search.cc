@@ -3,13 +3,47 @@
 
 #include "base/check.h"
 
+#include <utility>
+
 namespace gr::chantrack {
 namespace {
 
-/// In nats. Chance passes this less than once in a thousand tries, and the header has a CRC.
-constexpr double least_score = 14;
-/// A coherence that noise does not reach.
-constexpr double strong = 0.6;
+// Evidence and scores are in nats: noise passes s of them with odds of about exp(-s) a try.
+
+/// The halves alone must show this much, or their phase says nothing of the offset.
+constexpr double least_halves_evidence = 2;
+/// With this much they pass whatever the power does, as it need not rise between packets.
+constexpr double ample_halves_evidence = 9;
+/// Otherwise the power must rise too, and both together must show the second figure. The matcher
+/// then runs once in some thousand samples of noise, and costs less than the rest of the search.
+constexpr double least_rise_evidence = 1.2, least_evidence = 6;
+/// The power before a peak is measured over this many symbols: the shortest usual gap.
+constexpr int quiet_symbols = 2;
+/// A match that scores this much at a rough timing and offset may pass at the right ones.
+constexpr double score_to_refine = 8;
+/// To be found at any offset.
+constexpr double score_of_stranger = 16;
+/// To be found at a known sender's offset, just after a packet. Below this the timing is a guess.
+constexpr double least_score = 9;
+/// Symbols from one packet to the next on a busy link, for which the least score holds.
+constexpr double usual_wait = 64;
+/// The scores of sync words out of range leave no doubt, as the user is told to act on them.
+constexpr double score_out_of_range = 42;
+/// A coherence of the halves that noise does not reach.
+constexpr double clear_coherence = 0.6;
+/// A tone keeps its coherence at any lag, where the sync word keeps far less than this.
+constexpr double tone_coherence = 0.8;
+/// The halves tell the signal's share of the power. Sync words explain at least half of that.
+constexpr double least_explained = 0.5;
+/// No side lobe of other sync words explains this share of the energy, so none need be awaited.
+constexpr double unrivalled_share = 0.6;
+/// Above this coherence, an SNR of 10 dB, the halves give the offset to 0.016 spacings, and only a
+/// deep fade would hide the sender's next packet from them.
+constexpr double strong_coherence = 0.82;
+/// The search of all offsets is slow, and runs at most once in so many lengths of the sync words.
+constexpr std::int64_t wide_search_spacing = 50;
+/// Of the first word's energy, the most that may lie on the carriers that should be empty.
+constexpr double stray_energy = 0.05;
 
 bool uses_odd_carriers(const SymbolRows& sync_words)
 {
@@ -21,9 +55,24 @@ bool uses_odd_carriers(const SymbolRows& sync_words)
         energy[(i + word.size() / 2) % 2] += power(word[i]);
     require(word.size() % 2 == 0, "fft_len is ", word.size(),
             ", but must be even for a packet link");
-    require(std::min(energy[0], energy[1]) < 0.05 * (energy[0] + energy[1]),
+    require(std::min(energy[0], energy[1]) < stray_energy * (energy[0] + energy[1]),
             "sync_word1 must be zero on every other carrier");
     return energy[1] > energy[0];
+}
+
+double mean_power(const cfloat* samples, int count)
+{
+    return simd::kernels().moments(as_floats(samples), count).energy / static_cast<float>(count);
+}
+
+/// The log-likelihood ratio for a higher power in the samples `after` than in those `before`.
+double evidence_of_rise(double before, int count_before, double after, int count_after)
+{
+    if (after <= before)
+        return 0;
+    const double both =
+        (count_before * before + count_after * after) / (count_before + count_after);
+    return count_before * std::log(both / before) + count_after * std::log(both / after);
 }
 
 } // namespace
@@ -31,94 +80,209 @@ bool uses_odd_carriers(const SymbolRows& sync_words)
 PreambleSearch::PreambleSearch(const Band& band, const SymbolRows& sync_words, double max_offset,
                                double delay)
     : d_band(band),
+      d_negated(uses_odd_carriers(sync_words)),
       d_matcher(band, sync_words),
+      d_filter(band, sync_words),
       d_max_offset(max_offset),
       d_delay(delay),
       d_half(band.fft_len() / 2),
-      d_step(std::max(d_half / 4, 1)),
-      d_negated(uses_odd_carriers(sync_words)),
+      d_step(std::max(d_half / 4, 1)), // so that a window misses an eighth of the halves at most
       d_length(d_half + band.cp_len() / 2),
-      d_threshold(std::clamp(9.0 / d_length, 0.05, 0.5))
+      d_least_coherence(1 - std::exp(-least_halves_evidence / d_length))
 {
     require_range("max_offset", max_offset, 0.5, infinity);
 }
 
-void PreambleSearch::move_to(std::int64_t position)
+/// The earliest place that a detector may yet point out.
+std::int64_t PreambleSearch::frontier() const
 {
-    d_position = position;
-
-    d_peak_height = 0;
-    d_next_wide_search = std::min(d_next_wide_search, position + 100 * std::int64_t{reach()});
+    const std::int64_t halves = d_peak.height > 0 ? d_peak.at : d_halves_at;
+    return d_senders.offsets().empty() ? halves : std::min(halves, d_filter_at);
 }
 
+std::int64_t PreambleSearch::position() const
+{
+    return d_best ? std::min(frontier(), d_best->start) : frontier();
+}
+
+void PreambleSearch::move_to(std::int64_t position)
+{
+    d_halves_at = d_filter_at = position;
+    d_peak = {};
+    d_best.reset();
+}
+
+std::optional<PreambleSearch::Candidate> PreambleSearch::next(const SampleStore& store)
+{
+    // Enough lies ahead to examine any peak, yet no more than the shortest packet has.
+    while (store.holds(d_halves_at + lookahead())) {
+        if (!d_senders.offsets().empty() &&
+            d_filter_at + d_filter.block() <= d_halves_at + d_matcher.length())
+            step_filter(store);
+        const auto peak = step_halves(store);
+        if (peak && deserves_match(store, *peak) && !match_peak(store, *peak) &&
+            peak->halves.coherence() > clear_coherence)
+            return explain(store, *peak);
+        if (d_best && (d_best->match.share > unrivalled_share ||
+                       frontier() >= d_best->start + d_band.symbol_len()))
+            return take_best();
+    }
+    return std::nullopt;
+}
+
+/// Moves the window on. Returns a peak once it is clear that no higher one follows.
+std::optional<PreambleSearch::Peak> PreambleSearch::step_halves(const SampleStore& store)
+{
+    // A running sum would keep the rounding of a strong burst into a weak one.
+    const std::int64_t at = d_halves_at;
+    const Correlation halves = Correlation::of(store.at(at), d_half, d_length);
+    d_halves_at += d_step;
+    if (power(halves.product) > d_least_coherence * square(halves.energy)) {
+        // The energy counts too, so that a preamble wins over a weaker tone beside it.
+        const double height = square(halves.coherence()) * halves.energy;
+        if (height > d_peak.height) {
+            d_peak = {at, halves, height};
+            return std::nullopt;
+        }
+    }
+    if (d_peak.height == 0 || at - d_peak.at < d_half / 2 + d_band.cp_len() / 2)
+        return std::nullopt;
+    return std::exchange(d_peak, {});
+}
+
+/// Weak halves count for more where the power rises with them, as it does at a burst's start.
+bool PreambleSearch::deserves_match(const SampleStore& store, const Peak& peak) const
+{
+    const cfloat* window = store.at(peak.at);
+    const double coherence = peak.halves.coherence();
+    const double evidence = coherence < 1 ? -d_length * std::log(1 - coherence) : infinity;
+    if (evidence < ample_halves_evidence) {
+        const int quiet = quiet_symbols * d_band.symbol_len(), loud = d_matcher.length();
+        // The lesser of the two, or every peak of the noise just before a burst would pass.
+        const double after = std::min(peak.halves.energy / d_length, mean_power(window, loud));
+        const double before = mean_power(window - d_band.cp_len() - quiet, quiet);
+        const double rise = evidence_of_rise(before, quiet, after, loud);
+        if (rise < least_rise_evidence || evidence + rise < least_evidence)
+            return false;
+    }
+    const auto coherent_at = [&](int lag) {
+        return Correlation::of(window, lag, d_length).coherence() > tone_coherence * coherence;
+    };
+    // Two lags that share no period with the halves or with each other.
+    return !(coherent_at(d_half * 3 / 4) && coherent_at(d_half / 3 + 1));
+}
+
+/// The offset that the halves show, which is that of the signal but for an even number.
 double PreambleSearch::fraction(const Correlation& halves) const
 {
     return std::arg(d_negated ? -halves.product : halves.product) / pi;
 }
 
-std::optional<PreambleSearch::Candidate> PreambleSearch::next(const SampleStore& store)
+/// Tries the sync words at a peak of the halves, at every offset that their phase allows.
+bool PreambleSearch::match_peak(const SampleStore& store, const Peak& peak)
 {
-
-    // Enough lies ahead to examine any peak, yet no more than the shortest packet has.
-    const int ahead = d_matcher.length() + d_band.fft_len() / 2;
-    while (d_position < store.end() && store.holds(d_position + d_half + d_length) &&
-           (d_peak_height == 0 || store.holds(d_peak_at + ahead))) {
-        // A running sum would keep the rounding of a strong burst into a weak one.
-        const std::int64_t at = d_position;
-        const Correlation window = Correlation::of(store.at(at), d_half, d_length);
-        d_position += d_step;
-        if (power(window.product) > d_threshold * square(window.energy)) {
-            // The energy counts too, so that a preamble wins over a weaker tone beside it.
-            const double height = square(window.coherence()) * window.energy;
-            if (height > d_peak_height) {
-                d_peak_height = height;
-                d_peak = window;
-                d_peak_at = at;
-                continue;
-            }
-        }
-        if (d_peak_height > 0 && at - d_peak_at >= d_half / 2 + d_band.cp_len() / 2) {
-            d_peak_height = 0;
-            if (const auto candidate = examine(store))
-                return candidate;
-        }
-    }
-    return std::nullopt;
+    const std::int64_t start = peak.at - d_band.cp_len() / 2;
+    const double part = fraction(peak.halves);
+    const double near = part + 2 * std::round((d_last.match.offset - part) / 2);
+    const Match match = d_matcher.find(store.at(start), near, 2, d_max_offset + 0.5);
+    if (match.score < score_to_refine)
+        return false;
+    const Find find = sharpen(store, start, match);
+    if (find.match.score < score_of_stranger ||
+        find.match.share < least_explained * std::sqrt(peak.halves.coherence()))
+        return false;
+    offer(find);
+    return true;
 }
 
-std::optional<PreambleSearch::Candidate> PreambleSearch::examine(const SampleStore& store)
+/// Says what clear halves were, if not a packet within range.
+PreambleSearch::Candidate PreambleSearch::explain(const SampleStore& store, const Peak& peak)
 {
-    const int cp = d_band.cp_len();
-    // A tone is as coherent at every other lag.
-    if (Correlation::of(store.at(d_peak_at), d_half * 3 / 4, d_length).coherence() >
-            0.8 * d_peak.coherence() &&
-        Correlation::of(store.at(d_peak_at), d_half / 3 + 1, d_length).coherence() >
-            0.8 * d_peak.coherence())
-        return std::nullopt;
-
-    std::int64_t start = d_peak_at - cp / 2;
-    const double part = fraction(d_peak);
-    const double near = part + 2 * std::round((d_last_offset - part) / 2);
-    auto match = d_matcher.find(store.at(start), near, 2, d_max_offset + 0.5);
-    if (match.score < least_score || match.share < 0.5 * std::sqrt(d_peak.coherence())) {
-        if (d_peak.coherence() < strong)
-            return std::nullopt;
-        if (start >= d_next_wide_search) {
-            d_next_wide_search = start + 20 * std::int64_t{reach()};
-            match = d_matcher.find(store.at(start), part, 2, d_half);
-            if (match.score > 3 * least_score && std::abs(match.offset) > d_max_offset)
-                return Candidate{Candidate::out_of_range, start, match.offset};
-        }
-        return Candidate{Candidate::unconfirmed, start, 0};
+    const std::int64_t start = peak.at - d_band.cp_len() / 2;
+    if (start >= d_next_wide_search) {
+        d_next_wide_search = start + wide_search_spacing * d_matcher.length();
+        const Match match = d_matcher.find(store.at(start), fraction(peak.halves), 2, d_half);
+        if (match.score > score_out_of_range && std::abs(match.offset) > d_max_offset)
+            return {Candidate::out_of_range, start, match.offset};
     }
+    return {Candidate::unconfirmed, start, 0};
+}
 
-    // With the paths known, the halves are compared again on the samples that all paths repeat.
-    const int clean = std::max(cp - nearest(match.spread) - 2, 0);
-    const std::int64_t first = start + nearest(match.middle + match.spread / 2) + 1;
-    const double fine = fraction(Correlation::of(store.at(first), d_half, d_half + clean));
-    d_last_offset = match.offset + std::remainder(fine - match.offset, 2);
-    start += nearest(match.timing(d_delay));
-    return Candidate{Candidate::found, start, d_last_offset};
+/// The longer no packet has come, the less likely is one at any given sample. Raising the score by
+/// the logarithm of the wait keeps the odds that a candidate is real, and an idle link quiet.
+double PreambleSearch::score_of_known_sender(std::int64_t start) const
+{
+    const double waited = std::max(static_cast<double>(start - d_confirmed_at), 1.0);
+    const double symbols = waited / d_band.symbol_len();
+    return least_score + std::max(std::log(symbols / usual_wait), 0.0);
+}
+
+/// Scans one block for the known senders.
+void PreambleSearch::step_filter(const SampleStore& store)
+{
+    d_filter.tune(d_senders.offsets());
+    for (const int middle : d_filter.scan(store.at(d_filter_at))) {
+        const std::int64_t start = d_filter_at + middle - d_band.cp_len() / 4;
+        for (const double offset : d_senders.offsets()) {
+            const Match match = d_matcher.test(store.at(start), offset);
+            if (match.score >= score_of_known_sender(start))
+                offer(sharpen(store, start, match));
+        }
+    }
+    d_filter_at += d_filter.advance();
+}
+
+/// The timing and the offset of a match that was made at rough ones.
+PreambleSearch::Find PreambleSearch::sharpen(const SampleStore& store, std::int64_t start,
+                                             const Match& match)
+{
+    const auto within_reach = [this](double samples) {
+        return std::clamp(nearest(samples), -d_half, d_half);
+    };
+    // The halves are compared again on the samples that all paths repeat. The first and the last
+    // path are each known to a sample.
+    const int clean = std::max(d_band.cp_len() - nearest(match.spread) - 2, 0);
+    const cfloat* first = store.at(start + within_reach(match.middle + match.spread / 2 + 1));
+    const Correlation halves = Correlation::of(first, d_half, d_half + clean);
+    Find find{start, match, halves.coherence() < strong_coherence};
+    if (find.weak) {
+        // With the paths around delay 0, the matcher's FFT is clearest of the other symbols.
+        find.start += within_reach(match.middle);
+        find.match = d_matcher.refine(store.at(find.start), match.offset);
+    } else {
+        find.match.offset += std::remainder(fraction(halves) - match.offset, 2);
+    }
+    find.start += nearest(find.match.timing(d_delay));
+    return find;
+}
+
+/// Keeps the earliest find, or the best of those that overlap. Later ones are found again.
+void PreambleSearch::offer(const Find& find)
+{
+    const int length = d_band.symbol_len();
+    if (find.start <= d_last.start + length / 2) // the same words again
+        return;
+    if (!d_best || find.start <= d_best->start - length ||
+        (find.start < d_best->start + length && find.match.score > d_best->match.score))
+        d_best = find;
+}
+
+PreambleSearch::Candidate PreambleSearch::take_best()
+{
+    d_last = *d_best;
+    move_to(d_last.start + d_band.symbol_len());
+    const Match& match = d_last.match;
+    const double offset =
+        d_last.weak ? d_senders.improve(match.offset, match.offset_variance) : match.offset;
+    return {Candidate::found, d_last.start, offset, match.score};
+}
+
+void PreambleSearch::confirm()
+{
+    d_confirmed_at = d_last.start;
+    d_senders.count_packet();
+    if (d_last.weak)
+        d_senders.add(d_last.match.offset, d_last.match.offset_variance);
 }
 
 } // namespace gr::chantrack

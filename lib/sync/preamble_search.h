@@ -2,6 +2,8 @@
 #pragma once
 
 #include "sync/derotate.h"
+#include "sync/known_senders.h"
+#include "sync/matched_filter.h"
 #include "sync/sample_store.h"
 #include "sync/training_matcher.h"
 
@@ -9,41 +11,82 @@
 
 namespace gr::chantrack {
 
-/// Finds sync words. The two equal halves of the first one, as Schmidl and Cox use them, are
-/// cheap to watch for; the matcher then confirms the words and fixes timing and frequency.
+/// Finds the sync words of packets, with their timing and carrier offset.
+///
+/// Two cheap detectors point out places. The first word's two equal halves, as Schmidl and Cox use
+/// them, show at any offset. A matched filter sees weaker words, at the offsets where weak packets
+/// came before. The TrainingMatcher then decides, and measures.
+/// Places are indices of the store, and offsets are in carrier spacings.
 class PreambleSearch
 {
 public:
     struct Candidate {
-        enum { found, unconfirmed, out_of_range } kind;
-        std::int64_t start;
-        double offset; ///< carrier spacings
+        enum {
+            found,
+            unconfirmed, ///< two clearly equal halves, but not the sync words
+            out_of_range ///< the sync words, beyond `max_offset`
+        } kind;
+        std::int64_t start; ///< of the first word's prefix
+        double offset;
+        /// The log-likelihood ratio against noise, in nats: near cells times ln(1 + SNR), less 8.
+        /// Each further nat makes a false candidate e times rarer. 0 unless found.
+        double score = 0;
     };
 
-    /// The middle of the paths is put at `delay`.
+    /// The middle of the paths is put at `delay` samples.
     PreambleSearch(const Band& band, const SymbolRows& sync_words, double max_offset, double delay);
 
     /// Samples that the search reads on either side of its position.
-    int reach() const { return d_matcher.length() + 3 * d_band.symbol_len(); }
-    std::int64_t position() const { return d_position; }
+    int reach() const { return d_filter.block() + 3 * d_band.symbol_len(); }
+    /// Everything before this has been searched.
+    std::int64_t position() const;
     void move_to(std::int64_t position);
     /// Empty when more samples are needed.
     std::optional<Candidate> next(const SampleStore& store);
+    /// The last candidate that was found has proved real, so its sender is worth watching for.
+    void confirm();
 
 private:
-    std::optional<Candidate> examine(const SampleStore& store);
+    using Match = TrainingMatcher::Match;
+
+    struct Find {
+        std::int64_t start;
+        Match match;
+        bool weak = false;
+    };
+    struct Peak {
+        std::int64_t at = 0;
+        Correlation halves;
+        double height = 0; // 0 if there is none
+    };
+
+    int lookahead() const { return d_matcher.length() + d_half; }
+    std::int64_t frontier() const;
+    std::optional<Peak> step_halves(const SampleStore& store);
+    bool deserves_match(const SampleStore& store, const Peak& peak) const;
+    bool match_peak(const SampleStore& store, const Peak& peak);
+    Candidate explain(const SampleStore& store, const Peak& peak);
+    double score_of_known_sender(std::int64_t start) const;
+    void step_filter(const SampleStore& store);
+    Find sharpen(const SampleStore& store, std::int64_t start, const Match& match);
+    void offer(const Find& find);
+    Candidate take_best();
     double fraction(const Correlation& halves) const;
 
     const Band& d_band;
+    bool d_negated; // the second half, as it is when the odd carriers are used
     TrainingMatcher d_matcher;
+    MatchedFilter d_filter;
+    KnownSenders d_senders;
     double d_max_offset, d_delay;
     int d_half, d_step;
-    bool d_negated; // the second half, as it is when the odd carriers are used
-    int d_length;   // of the window
-    double d_threshold;
-    std::int64_t d_position = 0, d_peak_at = 0, d_next_wide_search = 0;
-    Correlation d_peak;
-    double d_peak_height = 0, d_last_offset = 0;
+    int d_length; // of the window in which the halves are compared
+    double d_least_coherence;
+
+    std::int64_t d_halves_at = 0, d_filter_at = 0, d_next_wide_search = 0, d_confirmed_at = 0;
+    Peak d_peak;
+    std::optional<Find> d_best; // waits until nothing better can overlap it
+    Find d_last{std::numeric_limits<std::int64_t>::min(), {}};
 };
 
 } // namespace gr::chantrack
