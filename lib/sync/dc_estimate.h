@@ -20,6 +20,8 @@ public:
     int block() const { return d_block; }
     /// Zero unless it is significant, since a signal's own mean would act as a spur.
     cfloat value() const { return d_applied; }
+    /// value(), or zero if a carrier could explain it even in the quietest of the recent blocks.
+    cfloat proven() const { return power(d_applied) > d_carrier_share * d_quiet ? d_applied : 0; }
     /// The sum and the energy of a block from which value() was subtracted.
     void add(cdouble sum, double energy);
     void forget();

@@ -2,41 +2,51 @@
 #include "sync/frame_finder.h"
 
 #include "base/check.h"
+#include "sync/pilot_lines.h"
 
 namespace gr::chantrack {
 namespace {
 
-/// Scores in nats. A search tries many places and offsets; a check of the next frame, only one.
-constexpr double score_to_find = 24, score_to_keep = 10;
-/// The estimator follows an offset that is left, and every correction restarts it.
-constexpr double tolerated_offset = 0.04;
-constexpr std::int64_t longest_history = 1 << 22;
-constexpr int shortest_useful_prefix = 4;
+/// Nats, in the window where the paths were. Noise passes once in 5000 checks.
+constexpr double score_to_keep = 7;
+/// Nats, in any other window. Noise passes less than once in 1e5 checks.
+constexpr double score_to_move = 12;
+/// A fade may last this many frames. After that, a signal that returns is a new one.
+constexpr std::int64_t longest_hold = 16;
+/// The paths are averaged over frames that score about this much together, so a strong frame
+/// stands alone and a drifting clock is seen at once.
+constexpr double score_of_average = 200;
+/// But over sixteen frames at most.
+constexpr double most_kept = 15.0 / 16;
+/// A path that has faded is expected back for some hundred frames.
+constexpr double spread_decay = 0.995;
 
-int averaged_symbols(const OfdmFormat& format)
+/// Samples that the paths may move by before the frames are cut anew, which restarts the
+/// estimator: a small part of the prefix, but more than the rounding and the band's blur.
+double timing_tolerance(const Band& band)
 {
-    const auto frame =
-        static_cast<std::int64_t>(format.training_symbols.size()) + format.data_len.value_or(1000);
-    return static_cast<int>(
-        std::min<std::int64_t>(frame, std::clamp(192 / std::max(format.cp_len, 1), 2, 32)));
+    constexpr double rounding = 1.4, share_of_prefix = 1.0 / 6;
+    return std::max(
+        {rounding, share_of_prefix * band.cp_len(), 0.5 * band.fft_len() / band.span()});
 }
 
 } // namespace
 
 FrameFinder::FrameFinder(const OfdmFormat& format, double max_offset, double delay)
-    : d_band(format),
+    : d_format(format),
+      d_band(format),
       d_matcher(d_band, format.training_symbols),
-      d_max_offset(max_offset),
       d_delay(delay),
       d_training_len(static_cast<std::int64_t>(format.training_symbols.size()) *
                      format.symbol_len()),
       d_frame_len(format.data_len
                       ? d_training_len + std::int64_t{*format.data_len} * format.symbol_len()
                       : 0),
-      d_averaged(averaged_symbols(format)),
-      d_store(2 * d_matcher.length() + (d_averaged + 4) * format.symbol_len(), d_band),
-      d_products(format.symbol_len() + format.cp_len),
-      d_powers(format.symbol_len() + format.cp_len),
+      d_search(d_band, d_matcher, d_frame_len, max_offset, delay),
+      d_store(d_search.lookahead() + 2 * format.symbol_len(), d_band),
+      d_carrier(d_band),
+      d_paths(d_band),
+      d_unsure(d_band),
       d_symbol{std::vector<cfloat>(format.symbol_len()), 0, {}, 0}
 {
     require_range("max_offset", max_offset, 0.5, infinity);
@@ -47,166 +57,177 @@ FrameFinder::FrameFinder(const OfdmFormat& format, double max_offset, double del
 void FrameFinder::restart(bool retuned)
 {
     d_store.restart(d_store.end(), retuned);
-    d_cursor = d_store.end() - d_band.symbol_len() / 2;
-    d_in_frame = false;
+    d_position = d_store.end();
+    d_search.move_to(d_position - d_band.symbol_len() / 2);
+    d_state = State::searching;
     d_found.reset();
-}
-
-bool FrameFinder::can_search() const
-{
-    const int ahead = std::max(2 * d_matcher.length(), (d_averaged + 1) * d_band.symbol_len());
-    return d_cursor < d_store.end() &&
-           d_store.holds(d_cursor + ahead + 2 * std::int64_t{d_band.symbol_len()});
-}
-
-/// Every symbol's prefix repeats its tail, which gives the symbols' timing and the offset but
-/// for whole carriers. That leaves one place in each symbol's length to try the training at.
-std::optional<FrameFinder::Start> FrameFinder::try_by_prefix()
-{
-    const int length = d_band.symbol_len(), cp = d_band.cp_len();
-    d_products.clear();
-    std::fill(d_powers.begin(), d_powers.end(), 0.0F);
-    for (std::int64_t at = d_cursor; at < d_cursor + std::int64_t{d_averaged} * length;
-         at += length)
-        simd::kernels().correlate(as_floats(d_store.at(at)),
-                                  as_floats(d_store.at(at + d_band.fft_len())), length + cp,
-                                  d_products.out(), d_powers.data());
-    Correlation window, best;
-    int place = length / 2;
-    for (int i = 0; i < length + cp - 1; ++i) {
-        window += {d_products[i], d_powers[i]};
-        if (i < cp - 1)
-            continue;
-        if (power(window.product) > power(best.product)) {
-            best = window;
-            place = i - cp + 1;
-        }
-        window += {-d_products[i - cp + 1], -d_powers[i - cp + 1]};
-    }
-    if (best.coherence() * cp * d_averaged < 5 || std::abs(best.product) < 1e-30) {
-        d_cursor += length;
-        return std::nullopt;
-    }
-    const std::int64_t index = d_cursor + place - cp / 4;
-    d_cursor += place + length / 2;
-    const double fraction = std::arg(best.product) / two_pi;
-    const double near = fraction + std::round(d_symbol.offset - fraction);
-    return Start{index, d_matcher.find(d_store.at(index), near, 1, d_max_offset + 0.5)};
-}
-
-std::optional<FrameFinder::Start> FrameFinder::try_everywhere()
-{
-    Start best{d_cursor, {}};
-    const int length = d_band.symbol_len();
-    for (int place = 0; place < length; place += std::max(length / 4, 1))
-        for (const double fraction : {-0.375, -0.125, 0.125, 0.375}) {
-            const auto match =
-                d_matcher.find(d_store.at(d_cursor + place), fraction, 1, d_max_offset + 0.5);
-            if (match.score > best.match.score)
-                best = {d_cursor + place, match};
-        }
-    d_cursor += length;
-    if (best.match.score < score_to_find)
-        return std::nullopt;
-    // The grid is coarse in both directions, so climb to the top.
-    best.index += nearest(best.match.timing(d_delay));
-    best.match = d_matcher.test(d_store.at(best.index), best.match.offset);
-    for (double step = 0.125; step > 0.004; step /= 2)
-        for (const double offset : {best.match.offset - step, best.match.offset + step})
-            if (const auto match = d_matcher.test(d_store.at(best.index), offset);
-                match.score > best.match.score)
-                best.match = match;
-    return best;
-}
-
-void FrameFinder::search()
-{
-    auto start = d_band.cp_len() >= shortest_useful_prefix ? try_by_prefix() : try_everywhere();
-    if (!start || start->match.score < score_to_find)
-        return;
-    // If training rows repeat, a place some symbols early matches in part.
-    const std::int64_t last = start->index + d_matcher.length();
-    for (std::int64_t index = start->index + d_band.symbol_len(); index < last;
-         index += d_band.symbol_len()) {
-        const auto match = d_matcher.test(d_store.at(index), start->match.offset);
-        if (match.share < 1.02 * start->match.share)
-            break;
-        start = {index, match};
-    }
-    start->index += nearest(start->match.timing(d_delay));
-    d_found = start;
-}
-
-void FrameFinder::open(const Start& start)
-{
-    d_anchor = d_start = d_position = start.index;
-    d_symbol.offset = start.match.offset;
-    d_cursor = d_start + d_training_len - d_band.symbol_len() / 2;
-    d_residual = {};
-    d_run = 0;
-    d_in_frame = true;
-}
-
-/// Checks that the next frame is where the last one ends.
-void FrameFinder::verify()
-{
-    const double left = std::arg(d_residual.product) / two_pi;
-    const bool off_frequency = std::abs(left) > tolerated_offset &&
-                               d_band.cp_len() >= shortest_useful_prefix &&
-                               d_residual.coherence() > 0.1;
-    const auto match =
-        d_matcher.test(d_store.at(d_position), d_symbol.offset + (off_frequency ? left : 0));
-    const double timing = match.timing(d_delay);
-    if (match.score < score_to_keep) {
-        // Samples may have gone missing, in which case the training has passed already.
-        d_cursor = std::max(d_cursor, d_position - longest_history);
-        d_in_frame = false;
-    } else if (off_frequency || std::abs(timing) > std::max(1.4, d_band.cp_len() / 6.0)) {
-        open({d_position + nearest(timing), match});
-    } else {
-        d_start = d_position;
-        d_cursor = d_start + d_training_len - d_band.symbol_len() / 2;
-        d_residual = {0.5 * d_residual.product, 0.5 * d_residual.energy};
-        ++d_run;
-    }
 }
 
 const FrameFinder::Symbol* FrameFinder::next()
 {
-    const int length = d_band.symbol_len();
-    const bool endless = d_frame_len == 0;
     for (;;) {
-        const std::int64_t oldest =
-            d_in_frame ? std::clamp(d_cursor, d_position - longest_history, d_position) : d_cursor;
-        d_store.release(std::min(oldest, d_found ? d_found->index : oldest) -
-                        2 * std::int64_t{length});
-        if (d_found && (!d_in_frame || d_position + length / 2 > d_found->index)) {
+        release();
+        const bool following = d_state == State::following;
+        if (d_found && (!following || d_position + d_band.symbol_len() / 2 > d_found->first)) {
+            if (!d_store.holds(d_found->last + d_matcher.length()))
+                return nullptr;
             open(*d_found);
             d_found.reset();
-        }
-        // A training that never repeats comes again only if the sender starts anew, at any time.
-        if (!d_found && (!d_in_frame || (endless && d_cursor < d_position + length))) {
-            if (can_search()) {
-                search();
-                continue;
-            }
-            if (!d_in_frame || !d_store.closed())
-                return nullptr;
-        }
-        if (endless || d_position < d_start + d_frame_len)
-            break;
-        if (!d_store.holds(d_position + d_matcher.length()))
+        } else if (wants_search()) {
+            if (!search())
+                return following && d_store.closed() ? give_symbol() : nullptr;
+        } else if (following && (endless() || d_position < d_start + d_frame_len)) {
+            return give_symbol();
+        } else if (following && d_position < d_due) {
+            ++d_run;
+            start_frame();
+        } else if (d_store.holds(d_due + d_matcher.length())) {
+            check_training();
+        } else {
             return nullptr;
-        verify();
+        }
     }
+}
+
+/// Keeps what a search may go back to, the frames that are held, and the symbol before each.
+void FrameFinder::release()
+{
+    std::int64_t oldest = std::max(d_search.position(), d_position - SampleStore::longest_history);
+    oldest = std::min(oldest, d_state == State::searching
+                                  ? std::max(oldest - d_search.lookback(), d_position)
+                                  : d_position);
+    if (d_found)
+        oldest = std::min(oldest, d_found->first);
+    d_store.release(oldest - 3 * std::int64_t{d_band.symbol_len()});
+}
+
+bool FrameFinder::wants_search() const
+{
+    switch (d_state) {
+    case State::searching:
+        return true;
+    case State::holding: // up to the training that is due, which the check must see first
+        return d_search.position() < d_due - 2 * std::int64_t{d_band.symbol_len()};
+    default: // A training that never repeats comes again if the sender starts anew, at any time.
+        return endless() && !d_found && d_search.position() < d_position + d_band.symbol_len();
+    }
+}
+
+/// One step. False when more samples are needed.
+bool FrameFinder::search()
+{
+    if (d_search.position() >= d_store.end() ||
+        !d_store.holds(d_search.position() + d_search.lookahead()))
+        return false;
+    d_found = d_search.step(d_store, d_position - d_band.symbol_len() / 2, d_carrier.offset());
+    return true;
+}
+
+void FrameFinder::open(const FrameSearch::Find& find)
+{
+    d_dc = d_store.removed_at(find.first).proven;
+    // The prefixes of all the frames that it took tell the offset better than the search's few.
+    d_carrier.restart(find.offset);
+    for (std::int64_t at = find.first; at < find.last; at += d_band.symbol_len())
+        d_carrier.observe(d_store.at(at + nearest(d_delay)));
+    start_run(find.first);
+
+    const double offset = d_carrier.offset();
+    d_paths.clear();
+    for (d_due = find.first; !endless() && d_due <= find.last; d_due += d_frame_len)
+        d_paths.add(d_matcher.measure(d_store.at(d_due), offset));
+    d_known = d_matcher.judge(d_paths, offset);
+    d_widest = d_known.spread;
+    d_unsure.clear();
+}
+
+/// Starts frames whose timing or frequency does not carry on from the last ones.
+void FrameFinder::start_run(std::int64_t start)
+{
+    d_state = State::following;
+    d_position = start;
+    d_carrier.settle();
+    d_run = 0;
+    start_frame();
+}
+
+void FrameFinder::start_frame()
+{
+    d_start = d_position;
+    d_search.move_to(d_start + d_training_len - d_band.symbol_len() / 2);
+    d_pilot_on_dc = has_pilot_line_on_dc(d_format, d_carrier.offset());
+    if (!d_pilot_on_dc)
+        d_dc = d_store.removed_at(d_start).applied;
+}
+
+/// Looks for the training that is due, alone and together with those that were missed before it.
+void FrameFinder::check_training()
+{
+    const auto jump = d_carrier.take_jump();
+    const double offset = jump.value_or(d_carrier.offset());
+    const DelayProfile& profile = d_matcher.measure(d_store.at(d_due), offset);
+    d_unsure.add(profile);
+    const double alone = d_matcher.score(profile, d_known.window);
+    if (!jump && std::max(alone, d_matcher.score(d_unsure, d_known.window)) >= score_to_keep) {
+        accept(alone);
+    } else if (const Match match = d_matcher.judge(profile, offset); match.score >= score_to_move) {
+        const std::int64_t start = d_due + nearest(match.timing(d_delay));
+        d_found = FrameSearch::Find{start, start, offset};
+        d_state = State::searching;
+    } else {
+        hold();
+    }
+}
+
+/// The training that was due is there, with this score. Follows the paths, if they have moved.
+void FrameFinder::accept(double score)
+{
+    const double kept = std::clamp(1 - score / score_of_average, 0.0, most_kept);
+    d_paths.add(d_unsure, static_cast<float>(kept));
+    d_unsure.clear();
+    d_known = d_matcher.judge(d_paths, d_carrier.offset());
+    // While some paths are in a fade, the middle of the others is off by up to half the difference.
+    d_widest = std::max(spread_decay * d_widest, d_known.spread);
+    const double timing = d_known.timing(d_delay);
+    const bool moved =
+        std::abs(timing) > timing_tolerance(d_band) + (d_widest - d_known.spread) / 2;
+    if (moved && d_state == State::following) {
+        d_paths.advance(nearest(timing));
+        d_known = d_matcher.judge(d_paths, d_carrier.offset());
+        d_due += nearest(timing);
+        start_run(d_due);
+    }
+    d_state = State::following;
+    d_due += d_frame_len;
+}
+
+/// The signal may be in a fade. Or samples have gone missing, and the training has passed already.
+void FrameFinder::hold()
+{
+    if (d_state == State::following)
+        d_search.move_to(std::max(d_search.position(), d_position - SampleStore::longest_history));
+    d_due += d_frame_len;
+    const std::int64_t longest = std::min(longest_hold * d_frame_len, SampleStore::longest_history);
+    d_state = d_due - d_position <= longest ? State::holding : State::searching;
+}
+
+const FrameFinder::Symbol* FrameFinder::give_symbol()
+{
+    const int length = d_band.symbol_len();
+    // At the end of a stream, a symbol may lack the part of its echo that the FFT does not need.
     if (d_position + length > d_store.end() + (d_store.closed() ? d_band.cp_len() / 2 : 0))
         return nullptr;
-    cfloat* out = d_symbol.samples.data();
-    derotate(d_store.at(d_position), length, d_symbol.offset / d_band.fft_len(),
-             d_position - d_anchor, out);
-    d_residual += Correlation::of(out, d_band.fft_len(), d_band.cp_len());
     d_symbol.index = d_position;
     d_symbol.frame = d_position == d_start ? std::optional(d_run) : std::nullopt;
+    d_symbol.offset = d_carrier.offset();
+    const cfloat* in = d_store.at(d_position);
+    cfloat* out = d_symbol.samples.data();
+    if (d_pilot_on_dc)
+        d_store.read_with_dc(d_position, length, d_dc, out);
+    d_carrier.turn(d_pilot_on_dc ? out : in, out);
+    // The prefix comes `delay` late, so only the symbol before this one is sure to be whole.
+    if (d_run > 0 || d_position > d_start)
+        d_carrier.observe(in - length + nearest(d_delay));
     d_position += length;
     return &d_symbol;
 }

@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/derotate.h"
-#include "sync/sample_store.h"
-#include "sync/training_matcher.h"
-
-#include <optional>
+#include "sync/carrier_loop.h"
+#include "sync/frame_search.h"
 
 namespace gr::chantrack {
 
 /// Cuts a raw stream into the frames of a format, and takes out the carrier offset.
+///
+/// A frame is given out once its training, or that of a later frame in the same rhythm, has been
+/// seen. So the frames of a fade come late, and none come after the signal has gone.
 class FrameFinder
 {
 public:
@@ -17,7 +17,7 @@ public:
         std::vector<cfloat> samples; ///< with the prefix
         std::int64_t index;          ///< of the first in the input
         /// If it opens a frame: how many frames came straight before it, with the same timing
-        /// and frequency.
+        /// and no jump in phase or frequency.
         std::optional<std::uint64_t> frame;
         double offset; ///< carrier spacings
     };
@@ -28,40 +28,53 @@ public:
     void feed(const cfloat* samples, std::size_t count) { d_store.append(samples, count); }
     /// The stream ends or breaks here. Collect the symbols, then restart.
     void close() { d_store.close(); }
+    /// `retuned`: what was learned of the receiver no longer holds.
     void restart(bool retuned);
-    /// Null when more samples are needed.
+    /// Null when more samples are needed. Valid until the next call.
     const Symbol* next();
 
 private:
-    struct Start {
-        std::int64_t index;
-        TrainingMatcher::Match match;
+    using Match = TrainingMatcher::Match;
+
+    enum class State {
+        searching,
+        following, ///< giving out frames
+        holding    ///< a training is missing: searching, but also checking where the next are due
     };
 
-    bool can_search() const;
-    void search();
-    std::optional<Start> try_by_prefix();
-    std::optional<Start> try_everywhere();
-    void open(const Start& start);
-    void verify();
+    bool endless() const { return d_frame_len == 0; }
+    void release();
+    bool wants_search() const;
+    bool search();
+    void open(const FrameSearch::Find& find);
+    void start_run(std::int64_t start);
+    void start_frame();
+    void check_training();
+    void accept(double score);
+    void hold();
+    const Symbol* give_symbol();
 
+    OfdmFormat d_format;
     Band d_band;
     TrainingMatcher d_matcher;
-    double d_max_offset, d_delay;
+    double d_delay;
     std::int64_t d_training_len, d_frame_len; // samples; 0 if the training never repeats
-    int d_averaged;                           // symbols whose prefixes give the timing
+    FrameSearch d_search;
     SampleStore d_store;
-    Split d_products;
-    Floats d_powers;
+    CarrierLoop d_carrier;
 
-    bool d_in_frame = false;
-    std::int64_t d_cursor = 0;   // of the search
-    std::int64_t d_start = 0;    // of the frame
-    std::int64_t d_position = 0; // of the next symbol
-    std::int64_t d_anchor = 0;   // the sample whose phase is kept
-    std::optional<Start> d_found;
+    State d_state = State::searching;
+    std::optional<FrameSearch::Find> d_found; // waits for the symbols before it to go out
+    std::int64_t d_start = 0;                 // of the frame
+    std::int64_t d_position = 0;              // of the next symbol; none before it goes out again
+    std::int64_t d_due = 0;                   // the first training that has not been checked
     std::uint64_t d_run = 0;
-    Correlation d_residual; // of the prefixes, after the offset was taken out
+    DelayProfile d_paths;  // of the recent frames
+    DelayProfile d_unsure; // of the frames that are held
+    Match d_known;         // of d_paths
+    double d_widest = 0;   // spread of the paths in the recent past
+    bool d_pilot_on_dc = false;
+    cfloat d_dc; // as it was before a pilot came to lie on it
     Symbol d_symbol;
 };
 

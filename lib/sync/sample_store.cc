@@ -23,7 +23,8 @@ void SampleStore::restart(std::int64_t next, bool forget_dc)
 {
     d_end = d_begin = next - d_margin;
     std::fill_n(grow(d_margin), d_margin, cfloat());
-    d_end = next;
+    d_end = d_first_block = next;
+    d_removed.clear();
     d_in_block = 0;
     d_closed = false;
     if (forget_dc)
@@ -47,6 +48,8 @@ void SampleStore::append(const cfloat* samples, std::size_t count)
     while (count > 0) {
         const int n = static_cast<int>(std::min<std::size_t>(count, d_dc.block() - d_in_block));
         const cfloat dc = d_dc.value();
+        if (d_in_block == 0)
+            d_removed.push_back({dc, d_dc.proven()});
         simd.condition(as_floats(samples), n, dc.real(), dc.imag(), as_floats(out));
         samples += n;
         out += n;
@@ -74,6 +77,21 @@ void SampleStore::release(std::int64_t index)
         return;
     std::copy(d_samples.begin() + stale, d_samples.begin() + (d_end - d_begin), d_samples.begin());
     d_begin += stale;
+    const std::int64_t blocks = std::max<std::int64_t>(d_begin - d_first_block, 0) / d_dc.block();
+    d_removed.erase(d_removed.begin(), d_removed.begin() + blocks);
+    d_first_block += blocks * d_dc.block();
+}
+
+SampleStore::Removed SampleStore::removed_at(std::int64_t index) const
+{
+    const bool real = index >= d_first_block && index < d_end;
+    return real ? d_removed[(index - d_first_block) / d_dc.block()] : Removed{};
+}
+
+void SampleStore::read_with_dc(std::int64_t index, int count, cfloat dc, cfloat* out) const
+{
+    for (int i = 0; i < count; ++i)
+        out[i] = at(index)[i] + (removed_at(index + i).applied - dc);
 }
 
 } // namespace gr::chantrack

@@ -13,6 +13,14 @@ namespace gr::chantrack {
 class SampleStore
 {
 public:
+    /// Samples that a reader may keep to go back to: 32 MB.
+    static constexpr std::int64_t longest_history = 1 << 22;
+
+    /// The DC that was subtracted from a sample, and what DcEstimate::proven() was then.
+    struct Removed {
+        cfloat applied, proven;
+    };
+
     /// `margin` zeros stand before the stream and after its end, for windows that overhang.
     /// If the band has a carrier at DC, the DC stays.
     SampleStore(int margin, const Band& band);
@@ -32,6 +40,10 @@ public:
     bool holds(std::int64_t until) const { return until <= d_end + (d_closed ? d_margin : 0); }
     /// Valid until the next call that is not const.
     const cfloat* at(std::int64_t index) const { return d_samples.data() + (index - d_begin); }
+    /// Zeros for the margins.
+    Removed removed_at(std::int64_t index) const;
+    /// Copies samples, with `dc` subtracted in place of the estimate.
+    void read_with_dc(std::int64_t index, int count, cfloat dc, cfloat* out) const;
 
 private:
     cfloat* grow(std::size_t count);
@@ -41,7 +53,9 @@ private:
     DcEstimate d_dc;
     std::vector<cfloat> d_samples;
     std::int64_t d_begin = 0, d_end = 0;
-    int d_in_block = 0; // samples that the DC estimate has yet to see
+    std::vector<Removed> d_removed; // for each block of the DC estimate
+    std::int64_t d_first_block = 0; // the index at which those start
+    int d_in_block = 0;             // samples that the DC estimate has yet to see
 };
 
 } // namespace gr::chantrack

@@ -67,6 +67,12 @@ void DelayProfile::add(const DelayProfile& other, float kept)
     groups = kept * groups + other.groups;
 }
 
+void DelayProfile::advance(int samples)
+{
+    const int size = static_cast<int>(power.size());
+    std::rotate(power.begin(), power.begin() + wrap(samples, size), power.end());
+}
+
 void DelayProfile::clear()
 {
     std::fill(power.begin(), power.end(), 0.0F);

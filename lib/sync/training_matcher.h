@@ -14,6 +14,8 @@ struct DelayProfile {
 
     /// Multiplies what it holds by `kept`, and adds another.
     void add(const DelayProfile& other, float kept = 1);
+    /// Makes it the profile as seen from a start that is so many samples later.
+    void advance(int samples);
     void clear();
 
     std::vector<float> power; ///< by FFT bin; a symbol that matches in full adds up to 1
