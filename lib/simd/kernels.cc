@@ -47,6 +47,7 @@ const Kernels table{CHANTRACK_NAME(CHANTRACK_PATH),
                     condition,
                     moments,
                     lagged,
+                    lagged_runs,
                     shift,
                     deconvolve,
                     correlate};

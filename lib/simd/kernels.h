@@ -215,6 +215,8 @@ struct Kernels {
     Sums (*moments)(const float* in, int n);
     /// Of conj(a) b, and of the mean of their powers.
     Sums (*lagged)(const float* a, const float* b, int n);
+    /// The same for each of `count` runs of n samples, one after another.
+    void (*lagged_runs)(const float* a, const float* b, int n, int count, Sums* out);
     /// out[i] = in[i] exp(2 pi j (turns + i slope))
     void (*shift)(const float* in, int n, double turns, double slope, float* out);
     /// out[i] = received[i] - the sum of taps[l] sent[i - l]

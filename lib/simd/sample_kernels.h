@@ -81,6 +81,12 @@ inline Sums lagged(const float* a, const float* b, int n)
     return {total[0], total[1], total[2] / 2};
 }
 
+inline void lagged_runs(const float* a, const float* b, int n, int count, Sums* out)
+{
+    for (long run = 0; run < count; ++run)
+        out[run] = lagged(a + 2 * run * n, b + 2 * run * n, n);
+}
+
 inline void shift(const float* in, int n, double turns, double slope, float* out)
 {
     constexpr int stretch = 32 * pairs; // rounding grows along the recurrence, so it starts anew

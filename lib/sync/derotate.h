@@ -15,6 +15,11 @@ inline void derotate(const cfloat* in, int count, double offset, std::int64_t pl
                           as_floats(out));
 }
 
+inline double mean_power(const cfloat* samples, int count)
+{
+    return simd::kernels().moments(as_floats(samples), count).energy / static_cast<float>(count);
+}
+
 /// The sum of conj(x[i]) x[i + lag], and that of the mean of their powers.
 struct Correlation {
     cdouble product;
@@ -34,7 +39,7 @@ struct Correlation {
         return *this;
     }
 
-    /// From 0 to 1.
+    /// The squared correlation coefficient, from 0 to 1.
     double coherence() const { return power(product) / (square(energy) + 1e-300); }
 };
 

@@ -3,22 +3,11 @@
 
 #include "base/check.h"
 
-#include <utility>
-
 namespace gr::chantrack {
 namespace {
 
-// Evidence and scores are in nats: noise passes s of them with odds of about exp(-s) a try.
+// Scores are in nats: noise passes s of them with odds of about exp(-s) a try.
 
-/// The halves alone must show this much, or their phase says nothing of the offset.
-constexpr double least_halves_evidence = 2;
-/// With this much they pass whatever the power does, as it need not rise between packets.
-constexpr double ample_halves_evidence = 9;
-/// Otherwise the power must rise too, and both together must show the second figure. The matcher
-/// then runs once in some thousand samples of noise, and costs less than the rest of the search.
-constexpr double least_rise_evidence = 1.2, least_evidence = 6;
-/// The power before a peak is measured over this many symbols: the shortest usual gap.
-constexpr int quiet_symbols = 2;
 /// A match that scores this much at a rough timing and offset may pass at the right ones.
 constexpr double score_to_refine = 8;
 /// To be found at any offset.
@@ -27,12 +16,14 @@ constexpr double score_of_stranger = 16;
 constexpr double least_score = 9;
 /// Symbols from one packet to the next on a busy link, for which the least score holds.
 constexpr double usual_wait = 64;
+/// After this many symbols without a packet, the filter skips blocks in which the power does not
+/// rise by so many deviations. That spares three quarters of its work on an idle link.
+constexpr std::int64_t idle_wait = 1024;
+constexpr double least_rise = 0.7;
 /// The scores of sync words out of range leave no doubt, as the user is told to act on them.
 constexpr double score_out_of_range = 42;
 /// A coherence of the halves that noise does not reach.
 constexpr double clear_coherence = 0.6;
-/// A tone keeps its coherence at any lag, where the sync word keeps far less than this.
-constexpr double tone_coherence = 0.8;
 /// The halves tell the signal's share of the power. Sync words explain at least half of that.
 constexpr double least_explained = 0.5;
 /// No side lobe of other sync words explains this share of the energy, so none need be awaited.
@@ -60,21 +51,6 @@ bool uses_odd_carriers(const SymbolRows& sync_words)
     return energy[1] > energy[0];
 }
 
-double mean_power(const cfloat* samples, int count)
-{
-    return simd::kernels().moments(as_floats(samples), count).energy / static_cast<float>(count);
-}
-
-/// The log-likelihood ratio for a higher power in the samples `after` than in those `before`.
-double evidence_of_rise(double before, int count_before, double after, int count_after)
-{
-    if (after <= before)
-        return 0;
-    const double both =
-        (count_before * before + count_after * after) / (count_before + count_after);
-    return count_before * std::log(both / before) + count_after * std::log(both / after);
-}
-
 } // namespace
 
 PreambleSearch::PreambleSearch(const Band& band, const SymbolRows& sync_words, double max_offset,
@@ -82,13 +58,11 @@ PreambleSearch::PreambleSearch(const Band& band, const SymbolRows& sync_words, d
     : d_band(band),
       d_negated(uses_odd_carriers(sync_words)),
       d_matcher(band, sync_words),
+      d_halves(band, d_matcher.length()),
       d_filter(band, sync_words),
       d_max_offset(max_offset),
       d_delay(delay),
-      d_half(band.fft_len() / 2),
-      d_step(std::max(d_half / 4, 1)), // so that a window misses an eighth of the halves at most
-      d_length(d_half + band.cp_len() / 2),
-      d_least_coherence(1 - std::exp(-least_halves_evidence / d_length))
+      d_half(band.fft_len() / 2)
 {
     require_range("max_offset", max_offset, 0.5, infinity);
 }
@@ -96,7 +70,7 @@ PreambleSearch::PreambleSearch(const Band& band, const SymbolRows& sync_words, d
 /// The earliest place that a detector may yet point out.
 std::int64_t PreambleSearch::frontier() const
 {
-    const std::int64_t halves = d_peak.height > 0 ? d_peak.at : d_halves_at;
+    const std::int64_t halves = d_halves.frontier();
     return d_senders.offsets().empty() ? halves : std::min(halves, d_filter_at);
 }
 
@@ -107,69 +81,32 @@ std::int64_t PreambleSearch::position() const
 
 void PreambleSearch::move_to(std::int64_t position)
 {
-    d_halves_at = d_filter_at = position;
-    d_peak = {};
+    d_halves.move_to(position);
+    d_filter_at = position;
     d_best.reset();
 }
 
 std::optional<PreambleSearch::Candidate> PreambleSearch::next(const SampleStore& store)
 {
     // Enough lies ahead to examine any peak, yet no more than the shortest packet has.
-    while (store.holds(d_halves_at + lookahead())) {
-        if (!d_senders.offsets().empty() &&
-            d_filter_at + d_filter.block() <= d_halves_at + d_matcher.length())
-            step_filter(store);
-        const auto peak = step_halves(store);
-        if (peak && deserves_match(store, *peak) && !match_peak(store, *peak) &&
-            peak->halves.coherence() > clear_coherence)
+    const std::int64_t readable = store.limit() - d_matcher.length() - d_half;
+    while (d_halves.position() <= readable) {
+        // The filter runs when the halves reach a set place, so the stream's cuts change no order.
+        std::int64_t until = d_best ? d_halves.position() + 1 : readable + 1;
+        if (!d_senders.offsets().empty()) {
+            const std::int64_t due = d_filter_at + d_filter.block() - d_matcher.length();
+            until = std::min(until, due);
+            if (d_halves.position() >= due)
+                step_filter(store);
+        }
+        const auto peak = d_halves.advance(store, until);
+        if (peak && !match_peak(store, *peak) && peak->halves.coherence() > clear_coherence)
             return explain(store, *peak);
         if (d_best && (d_best->match.share > unrivalled_share ||
                        frontier() >= d_best->start + d_band.symbol_len()))
             return take_best();
     }
     return std::nullopt;
-}
-
-/// Moves the window on. Returns a peak once it is clear that no higher one follows.
-std::optional<PreambleSearch::Peak> PreambleSearch::step_halves(const SampleStore& store)
-{
-    // A running sum would keep the rounding of a strong burst into a weak one.
-    const std::int64_t at = d_halves_at;
-    const Correlation halves = Correlation::of(store.at(at), d_half, d_length);
-    d_halves_at += d_step;
-    if (power(halves.product) > d_least_coherence * square(halves.energy)) {
-        // The energy counts too, so that a preamble wins over a weaker tone beside it.
-        const double height = square(halves.coherence()) * halves.energy;
-        if (height > d_peak.height) {
-            d_peak = {at, halves, height};
-            return std::nullopt;
-        }
-    }
-    if (d_peak.height == 0 || at - d_peak.at < d_half / 2 + d_band.cp_len() / 2)
-        return std::nullopt;
-    return std::exchange(d_peak, {});
-}
-
-/// Weak halves count for more where the power rises with them, as it does at a burst's start.
-bool PreambleSearch::deserves_match(const SampleStore& store, const Peak& peak) const
-{
-    const cfloat* window = store.at(peak.at);
-    const double coherence = peak.halves.coherence();
-    const double evidence = coherence < 1 ? -d_length * std::log(1 - coherence) : infinity;
-    if (evidence < ample_halves_evidence) {
-        const int quiet = quiet_symbols * d_band.symbol_len(), loud = d_matcher.length();
-        // The lesser of the two, or every peak of the noise just before a burst would pass.
-        const double after = std::min(peak.halves.energy / d_length, mean_power(window, loud));
-        const double before = mean_power(window - d_band.cp_len() - quiet, quiet);
-        const double rise = evidence_of_rise(before, quiet, after, loud);
-        if (rise < least_rise_evidence || evidence + rise < least_evidence)
-            return false;
-    }
-    const auto coherent_at = [&](int lag) {
-        return Correlation::of(window, lag, d_length).coherence() > tone_coherence * coherence;
-    };
-    // Two lags that share no period with the halves or with each other.
-    return !(coherent_at(d_half * 3 / 4) && coherent_at(d_half / 3 + 1));
 }
 
 /// The offset that the halves show, which is that of the signal but for an even number.
@@ -217,19 +154,31 @@ double PreambleSearch::score_of_known_sender(std::int64_t start) const
     return least_score + std::max(std::log(symbols / usual_wait), 0.0);
 }
 
+bool PreambleSearch::is_idle(const SampleStore& store, std::int64_t first) const
+{
+    if (first - d_confirmed_at < idle_wait * d_band.symbol_len())
+        return false;
+    const int count = d_filter.block();
+    return mean_power(store.at(first), count) <=
+           mean_power(store.at(first - count), count) * (1 + least_rise * std::sqrt(2.0 / count));
+}
+
 /// Scans one block for the known senders.
 void PreambleSearch::step_filter(const SampleStore& store)
 {
+    const std::int64_t first = d_filter_at;
+    d_filter_at += d_filter.advance();
+    if (is_idle(store, first))
+        return;
     d_filter.tune(d_senders.offsets());
-    for (const int middle : d_filter.scan(store.at(d_filter_at))) {
-        const std::int64_t start = d_filter_at + middle - d_band.cp_len() / 4;
+    for (const int middle : d_filter.scan(store.at(first))) {
+        const std::int64_t start = first + middle - d_band.cp_len() / 4;
         for (const double offset : d_senders.offsets()) {
             const Match match = d_matcher.test(store.at(start), offset);
             if (match.score >= score_of_known_sender(start))
                 offer(sharpen(store, start, match));
         }
     }
-    d_filter_at += d_filter.advance();
 }
 
 /// The timing and the offset of a match that was made at rough ones.

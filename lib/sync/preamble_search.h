@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/derotate.h"
+#include "sync/halves_detector.h"
 #include "sync/known_senders.h"
 #include "sync/matched_filter.h"
 #include "sync/sample_store.h"
@@ -48,25 +48,19 @@ public:
 
 private:
     using Match = TrainingMatcher::Match;
+    using Peak = HalvesDetector::Peak;
 
     struct Find {
         std::int64_t start;
         Match match;
         bool weak = false;
     };
-    struct Peak {
-        std::int64_t at = 0;
-        Correlation halves;
-        double height = 0; // 0 if there is none
-    };
 
-    int lookahead() const { return d_matcher.length() + d_half; }
     std::int64_t frontier() const;
-    std::optional<Peak> step_halves(const SampleStore& store);
-    bool deserves_match(const SampleStore& store, const Peak& peak) const;
     bool match_peak(const SampleStore& store, const Peak& peak);
     Candidate explain(const SampleStore& store, const Peak& peak);
     double score_of_known_sender(std::int64_t start) const;
+    bool is_idle(const SampleStore& store, std::int64_t first) const;
     void step_filter(const SampleStore& store);
     Find sharpen(const SampleStore& store, std::int64_t start, const Match& match);
     void offer(const Find& find);
@@ -76,15 +70,13 @@ private:
     const Band& d_band;
     bool d_negated; // the second half, as it is when the odd carriers are used
     TrainingMatcher d_matcher;
+    HalvesDetector d_halves;
     MatchedFilter d_filter;
     KnownSenders d_senders;
     double d_max_offset, d_delay;
-    int d_half, d_step;
-    int d_length; // of the window in which the halves are compared
-    double d_least_coherence;
+    int d_half;
 
-    std::int64_t d_halves_at = 0, d_filter_at = 0, d_next_wide_search = 0, d_confirmed_at = 0;
-    Peak d_peak;
+    std::int64_t d_filter_at = 0, d_next_wide_search = 0, d_confirmed_at = 0;
     std::optional<Find> d_best; // waits until nothing better can overlap it
     Find d_last{std::numeric_limits<std::int64_t>::min(), {}};
 };

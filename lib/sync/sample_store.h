@@ -36,8 +36,9 @@ public:
     bool closed() const { return d_closed; }
     /// Past the last real sample.
     std::int64_t end() const { return d_end; }
-    /// Whether the samples before `until` can be read. Once closed, the margin counts.
-    bool holds(std::int64_t until) const { return until <= d_end + (d_closed ? d_margin : 0); }
+    /// Past the last sample that can be read. Once closed, the margin counts.
+    std::int64_t limit() const { return d_end + (d_closed ? d_margin : 0); }
+    bool holds(std::int64_t until) const { return until <= limit(); }
     /// Valid until the next call that is not const.
     const cfloat* at(std::int64_t index) const { return d_samples.data() + (index - d_begin); }
     /// Zeros for the margins.
