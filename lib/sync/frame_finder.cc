@@ -26,8 +26,8 @@ constexpr double spread_decay = 0.995;
 double timing_tolerance(const Band& band)
 {
     constexpr double rounding = 1.4, share_of_prefix = 1.0 / 6;
-    return std::max(
-        {rounding, share_of_prefix * band.cp_len(), 0.5 * band.fft_len() / band.span()});
+    const double blur = 1.0 * band.fft_len() / band.span();
+    return std::max({rounding, share_of_prefix * band.cp_len(), blur});
 }
 
 } // namespace

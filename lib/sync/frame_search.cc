@@ -11,6 +11,11 @@ constexpr double score_to_find = 24;
 constexpr double score_to_gather = 5;
 /// Sixteen frames find a signal at 6 dB less than one does. Over more, the offset would drift.
 constexpr std::int64_t most_earlier_frames = 15;
+/// A gathered match must score so many times more than at any other carrier, of at least so many
+/// on either side. Chance matches differ by far less.
+constexpr double clear_lead = 3, least_rivals = 8;
+/// It must also explain half of the signal that the prefixes show.
+constexpr double least_explained = 0.5;
 /// A place one symbol on must explain this much more, or both lie within repeated rows.
 constexpr double better_share = 1.02;
 /// Without a prefix: places in a symbol, and offsets in a spacing. Each loses about 1 dB at most.
@@ -52,7 +57,7 @@ std::optional<FrameSearch::Start> FrameSearch::try_by_prefix(const SampleStore& 
     const std::int64_t index = d_position + timing->place - d_band.cp_len() / 4;
     d_position += timing->place + d_band.symbol_len() / 2;
     const double near = timing->fraction + std::round(likely_offset - timing->fraction);
-    return Start{index, d_matcher.find(store.at(index), near, 1, d_max_offset)};
+    return Start{index, d_matcher.find(store.at(index), near, 1, d_max_offset), timing->share};
 }
 
 std::optional<FrameSearch::Start> FrameSearch::try_everywhere(const SampleStore& store)
@@ -85,7 +90,7 @@ FrameSearch::Start FrameSearch::gather(const SampleStore& store, std::int64_t in
         d_sum.add(d_matcher.measure(store.at(index - (frames - 1) * d_frame_len), offset));
         const Match match = d_matcher.judge(d_sum, offset);
         if (match.score > best.match.score)
-            best = {index, match, frames};
+            best = {index, match, 0, frames};
         // A signal's score grows with each frame, and that of noise falls.
         if (match.score < std::min(best.match.score / 2, score_to_gather))
             break;
@@ -93,16 +98,26 @@ FrameSearch::Start FrameSearch::gather(const SampleStore& store, std::int64_t in
     return best;
 }
 
-/// One weak training may have picked a side lobe, some whole carriers off.
-FrameSearch::Start FrameSearch::best_carrier(const SampleStore& store, Start start, int most_frames)
+/// The match at the best whole carrier, if that stands clear of all others. One weak training may
+/// have picked a side lobe. And what is not the training but repeats with the frames gathers a
+/// score as well, though about as much on one carrier as on another.
+std::optional<FrameSearch::Start> FrameSearch::clear_winner(const SampleStore& store, Start start,
+                                                            int most_frames)
 {
     const double offset = start.match.offset;
-    const int farthest = d_band.fft_len() / 2;
-    for (int shift = -farthest; shift <= farthest; ++shift)
-        if (shift != 0 && std::abs(offset + shift) <= d_max_offset) {
-            const Start other = gather(store, start.index, offset + shift, most_frames);
-            start = other.match.score > start.match.score ? other : start;
-        }
+    const double reach = std::max(d_max_offset + std::abs(offset), least_rivals);
+    const int farthest = static_cast<int>(std::min(reach, (d_band.fft_len() - 1) / 2.0));
+    double second = 0;
+    for (int shift = -farthest; shift <= farthest; ++shift) {
+        if (shift == 0)
+            continue;
+        Start other = gather(store, start.index, offset + shift, most_frames);
+        if (other.match.score > start.match.score)
+            std::swap(start, other);
+        second = std::max(second, other.match.score);
+    }
+    if (start.match.score < clear_lead * second || std::abs(start.match.offset) > d_max_offset)
+        return std::nullopt;
     return start;
 }
 
@@ -118,8 +133,14 @@ std::optional<FrameSearch::Find> FrameSearch::step(const SampleStore& store, std
     Start start = gather(store, hint->index, hint->match.offset, frames);
     if (start.match.score < score_to_find)
         return std::nullopt;
-    if (hint->match.score < score_to_find)
-        start = best_carrier(store, start, frames);
+    if (hint->match.score < score_to_find) {
+        if (start.match.share < least_explained * hint->repeating)
+            return std::nullopt;
+        const auto winner = clear_winner(store, start, frames);
+        if (!winner)
+            return std::nullopt;
+        start = *winner;
+    }
     // If training rows repeat, a place some symbols early matches in part.
     for (int later = d_band.symbol_len(); later < d_matcher.length();
          later += d_band.symbol_len()) {

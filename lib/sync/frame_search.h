@@ -41,13 +41,14 @@ private:
     struct Start {
         std::int64_t index;
         Match match;
-        int frames = 1; // that the match is of, counted back from the index
+        double repeating = 0; // the share of the power that the prefixes showed
+        int frames = 1;       // that the match is of, counted back from the index
     };
 
     std::optional<Start> try_by_prefix(const SampleStore& store, double likely_offset);
     std::optional<Start> try_everywhere(const SampleStore& store);
     Start gather(const SampleStore& store, std::int64_t index, double offset, int most_frames);
-    Start best_carrier(const SampleStore& store, Start start, int most_frames);
+    std::optional<Start> clear_winner(const SampleStore& store, Start start, int most_frames);
 
     const Band& d_band;
     TrainingMatcher& d_matcher;

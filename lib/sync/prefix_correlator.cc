@@ -50,7 +50,7 @@ std::optional<PrefixCorrelator::Timing> PrefixCorrelator::find(const cfloat* sam
     if (best.coherence() * cp * d_symbols < least_evidence ||
         std::abs(best.product) < least_product)
         return std::nullopt;
-    return Timing{place, std::arg(best.product) / two_pi};
+    return Timing{place, std::arg(best.product) / two_pi, std::sqrt(best.coherence())};
 }
 
 } // namespace gr::chantrack

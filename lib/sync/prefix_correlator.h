@@ -15,6 +15,7 @@ public:
     struct Timing {
         int place;       ///< of a prefix, in samples from the first; less than a symbol
         double fraction; ///< of the carrier offset, from -0.5 to 0.5 spacings
+        double share;    ///< of the power that repeats: about SNR / (1 + SNR)
     };
 
     /// A shorter prefix is lost in the echoes.

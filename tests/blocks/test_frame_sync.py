@@ -122,6 +122,14 @@ def test_noise_gives_nothing(fmt):
     assert not len(run(chantrack.frame_sync(fmt), gaussian(np.random.default_rng(0), 300_000)).data)
 
 
+@pytest.mark.parametrize("snr_db", [6, 30])
+@pytest.mark.parametrize("spacings", [9.6, 12, 15.3])
+def test_chance_matches_that_repeat_with_the_frames_give_nothing(snr_db, spacings):
+    """The signal lies beyond max_offset, and every frame holds the same data."""
+    samples = turned(SHORT, np.tile(steady(SHORT, 1), 30), spacings)
+    assert not len(run(chantrack.frame_sync(SHORT), samples + noise(len(samples), snr_db)).data)
+
+
 def test_a_signal_too_weak_for_one_training_is_found_and_kept():
     """At 1 dB one training of 20 carriers scores about 9 nats, and 24 are needed."""
     samples = link(NARROW, 0.01, 1, delays=(0, 5), frames=60, ray=2).samples
