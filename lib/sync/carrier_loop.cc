@@ -10,15 +10,19 @@ namespace {
 constexpr double memory = 128;
 /// Symbols from one change of the slope to the next, which spares most arctangents.
 constexpr int update_every = 16;
-/// An offset this small leaks 29 dB under the signal, and Doppler alone shows as much.
-constexpr double tolerated_offset = 0.02;
+/// An offset this small leaks 35 dB under the signal, and Doppler alone shows as much.
+constexpr double tolerated_offset = 0.01;
 /// Spacings a symbol. This bends the phase as much as fading at 0.005 spacings of Doppler does.
 constexpr double steepest_slope = 2e-4;
 /// Steering would take 500 symbols, with leakage 15 dB under the signal. A restart costs less.
 constexpr double largest_steered = 0.1;
-/// The measurement's own deviations that are added to each limit. Steering by mistake costs
-/// little, and a restart much.
-constexpr double deviations_to_steer = 2, deviations_to_jump = 4;
+/// Deviations of the measurement that are added to that, since a restart by mistake costs much.
+constexpr double deviations_to_jump = 4;
+/// A measurement with this deviation steers at half speed, so that a weak signal's is averaged
+/// for longer, and that of noise alone moves next to nothing.
+constexpr double rough_deviation = 0.03;
+/// An estimator with sparse pilots copes with twice this, but not with much more.
+constexpr double sure_deviation = 0.015;
 
 } // namespace
 
@@ -61,9 +65,14 @@ void CarrierLoop::observe(const cfloat* symbol)
         return;
     d_until_update = update_every;
     const double error = miss(d_average);
-    const double excess =
-        std::abs(error) - tolerated_offset - deviations_to_steer * deviation(d_average);
-    d_slope = std::copysign(std::clamp(excess / memory, 0.0, steepest_slope), error);
+    const double trust = 1 / (1 + square(deviation(d_average) / rough_deviation));
+    const double slope = trust * (std::abs(error) - tolerated_offset) / memory;
+    d_slope = std::copysign(std::clamp(slope, 0.0, steepest_slope), error);
+}
+
+bool CarrierLoop::is_sure() const
+{
+    return !PrefixCorrelator::serves(d_band) || deviation(d_average) < sure_deviation;
 }
 
 std::optional<double> CarrierLoop::take_jump()

@@ -25,6 +25,8 @@ public:
     void turn(const cfloat* in, cfloat* out);
     /// Learns from a symbol as it was received, from its prefix on.
     void observe(const cfloat* symbol);
+    /// Whether further prefixes would add little to what settle() knows.
+    bool is_sure() const;
     /// The offset that the symbols since the last call show, if it is too far off to steer to.
     std::optional<double> take_jump();
 

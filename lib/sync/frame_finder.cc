@@ -18,6 +18,8 @@ constexpr std::int64_t longest_hold = 16;
 constexpr double score_of_average = 200;
 /// But over sixteen frames at most.
 constexpr double most_kept = 15.0 / 16;
+/// Symbols that a weak signal waits for its offset to be measured: the memory of the loop.
+constexpr std::int64_t longest_listening = 128;
 /// A path that has faded is expected back for some hundred frames.
 constexpr double spread_decay = 0.995;
 
@@ -61,6 +63,7 @@ void FrameFinder::restart(bool retuned)
     d_search.move_to(d_position - d_band.symbol_len() / 2);
     d_state = State::searching;
     d_found.reset();
+    d_heard = 0;
 }
 
 const FrameFinder::Symbol* FrameFinder::next()
@@ -69,7 +72,7 @@ const FrameFinder::Symbol* FrameFinder::next()
         release();
         const bool following = d_state == State::following;
         if (d_found && (!following || d_position + d_band.symbol_len() / 2 > d_found->first)) {
-            if (!d_store.holds(d_found->last + d_matcher.length()))
+            if (!d_store.holds(d_found->last + d_matcher.length()) || !listen(*d_found))
                 return nullptr;
             open(*d_found);
             d_found.reset();
@@ -123,13 +126,27 @@ bool FrameFinder::search()
     return true;
 }
 
+/// Measures the offset on the prefixes of a find, and on later ones for as long as it is unsure.
+/// An estimator that starts far off frequency may take long to recover. False when more samples
+/// are needed.
+bool FrameFinder::listen(const FrameSearch::Find& find)
+{
+    const std::int64_t length = d_band.symbol_len(), first = find.first + nearest(d_delay);
+    if (d_heard == 0)
+        d_carrier.restart(find.offset);
+    const std::int64_t fewest = (find.last - find.first) / length + d_search.prefix_symbols();
+    for (; d_heard < fewest || (d_heard < longest_listening && !d_carrier.is_sure()); ++d_heard) {
+        if (first + (d_heard + 1) * length > d_store.end())
+            return d_store.closed();
+        d_carrier.observe(d_store.at(first + d_heard * length));
+    }
+    return true;
+}
+
 void FrameFinder::open(const FrameSearch::Find& find)
 {
     d_dc = d_store.removed_at(find.first).proven;
-    // The prefixes of all the frames that it took tell the offset better than the search's few.
-    d_carrier.restart(find.offset);
-    for (std::int64_t at = find.first; at < find.last; at += d_band.symbol_len())
-        d_carrier.observe(d_store.at(at + nearest(d_delay)));
+    d_heard = 0;
     start_run(find.first);
 
     const double offset = d_carrier.offset();

@@ -46,6 +46,7 @@ private:
     void release();
     bool wants_search() const;
     bool search();
+    bool listen(const FrameSearch::Find& find);
     void open(const FrameSearch::Find& find);
     void start_run(std::int64_t start);
     void start_frame();
@@ -65,6 +66,7 @@ private:
 
     State d_state = State::searching;
     std::optional<FrameSearch::Find> d_found; // waits for the symbols before it to go out
+    std::int64_t d_heard = 0;                 // symbols of it whose prefixes were measured
     std::int64_t d_start = 0;                 // of the frame
     std::int64_t d_position = 0;              // of the next symbol; none before it goes out again
     std::int64_t d_due = 0;                   // the first training that has not been checked

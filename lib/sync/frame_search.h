@@ -28,6 +28,8 @@ public:
     int lookahead() const;
     /// Samples before the position that a step may want, for the earlier frames.
     std::int64_t lookback() const { return d_earlier_frames * d_frame_len; }
+    /// Symbols whose prefixes a step adds up.
+    int prefix_symbols() const { return d_prefixes.symbols(); }
     std::int64_t position() const { return d_position; }
     void move_to(std::int64_t position) { d_position = position; }
 

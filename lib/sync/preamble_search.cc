@@ -18,7 +18,7 @@ constexpr double least_score = 9;
 constexpr double usual_wait = 64;
 /// After this many symbols without a packet, the filter skips blocks in which the power does not
 /// rise by so many deviations. That spares three quarters of its work on an idle link.
-constexpr std::int64_t idle_wait = 1024;
+constexpr std::int64_t idle_wait = 4096;
 constexpr double least_rise = 0.7;
 /// The scores of sync words out of range leave no doubt, as the user is told to act on them.
 constexpr double score_out_of_range = 42;

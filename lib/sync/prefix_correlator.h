@@ -24,6 +24,8 @@ public:
     /// `most_symbols` is how many are sure to follow one another.
     PrefixCorrelator(const Band& band, std::int64_t most_symbols);
 
+    /// Whose prefixes are added.
+    int symbols() const { return d_symbols; }
     /// Samples that find() reads.
     int length() const { return (d_symbols + 2) * d_band.symbol_len(); }
     /// Empty if nothing stands out from noise.
@@ -31,7 +33,7 @@ public:
 
 private:
     const Band& d_band;
-    int d_symbols; // whose prefixes are added
+    int d_symbols;
     Split d_products;
     Floats d_powers;
 };

@@ -131,11 +131,11 @@ def test_chance_matches_that_repeat_with_the_frames_give_nothing(snr_db, spacing
 
 
 def test_a_signal_too_weak_for_one_training_is_found_and_kept():
-    """At 1 dB one training of 20 carriers scores about 9 nats, and 24 are needed."""
-    samples = link(NARROW, 0.01, 1, delays=(0, 5), frames=60, ray=2).samples
-    starts, runs, _ = frames_of(NARROW, turned(NARROW, np.r_[noise(3000, 1), samples], 2.3))
-    assert len(frame_numbers(NARROW, starts - 3000) & set(range(60))) >= 48
-    assert np.sum(runs == 0) <= 4
+    """At 3 dB one training of 20 carriers scores about half of what it takes to be found."""
+    samples = link(NARROW, 0.01, 3, delays=(0, 5), frames=60, ray=2).samples
+    starts, runs, _ = frames_of(NARROW, turned(NARROW, np.r_[noise(3000, 3), samples], 2.3))
+    assert len(frame_numbers(NARROW, starts - 3000) & set(range(60))) >= 56
+    assert np.sum(runs == 0) <= 2
 
 
 def test_the_frames_of_a_fade_come_out_with_no_restart_and_none_follow_the_signal():

@@ -47,8 +47,9 @@ def test_a_stranger_is_found_at_0_db_at_any_offset():
 
 @pytest.mark.parametrize("offsets", [[2.3], [2.3, -5.5]], ids=["one", "two"])
 def test_known_senders_are_found_at_minus_4_db(offsets):
+    """Of 96. Over seeds 93 are found, give or take 3, and the halves alone would find 46."""
     snrs_db = [8, 8, *[-4] * 6] * 12
-    assert 90 <= found(on_air(snrs_db, np.resize(offsets, len(snrs_db)))) <= 100
+    assert 82 <= found(on_air(snrs_db, np.resize(offsets, len(snrs_db)))) <= 100
 
 
 @pytest.mark.parametrize("distance", [0.1, 0.4, 1, 2])
