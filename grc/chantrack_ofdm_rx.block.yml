@@ -93,6 +93,11 @@ parameters:
   dtype: real
   default: '8'
   hide: part
+- id: effort
+  label: Second-pass effort
+  dtype: raw
+  default: None
+  hide: ${ 'part' if estimator == 'auto' else 'all' }
 - id: debug_log
   label: Log every packet
   dtype: bool
@@ -197,6 +202,7 @@ asserts:
 - ${ own_plan or fft_len >= 54 }
 - ${ len(packet_length_tag_key) > 0 }
 - ${ max_offset >= 0.5 }
+- ${ effort is None or effort >= 0 }
 - ${ 0 <= taps <= cp_len + 1 }
 - ${ samp_rate > 0 }
 - ${ gamma > 0 }
@@ -225,6 +231,7 @@ templates:
         fec=${fec},
         pdu_output=${pdu_output},
         max_offset=${max_offset},
+        effort=${effort},
         debug_log=${debug_log},
         estimator=${estimator},
         observe='symbol' if ${estimator} in ('auto', 'pilot_ls', 'lmmse', 'sta') else ${observe},
@@ -240,6 +247,7 @@ templates:
     )
   callbacks:
   - set_estimator(${estimator})
+  - set_effort(${effort})
 
 documentation: |
   In: raw samples. Out: the packets that pass their CRC, as tagged bytes and as PDUs, each with
@@ -250,6 +258,9 @@ documentation: |
 
   The default tracker needs nothing from the Tuning tab. Every estimator learns what is left at
   None, and the estimator can be changed while the flowgraph runs.
+
+  A packet that fails gets a second pass. Its effort is the work that this may take, in passes over
+  each input sample: None for the default, which is 8 with the code, and 0 for no second pass.
 
   The status port feeds the Link Monitor.
 

@@ -26,7 +26,8 @@ function(add_vector_path name width)
     target_include_directories(kernels_${name} PRIVATE .)
     target_compile_definitions(kernels_${name} PRIVATE CHANTRACK_PATH=${name}
                                                        CHANTRACK_WIDTH=${width})
-    target_compile_options(kernels_${name} PRIVATE -fopenmp-simd -fno-trapping-math -ffp-contract=fast ${ARGN})
+    target_compile_options(kernels_${name} PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
+                           -ffp-contract=fast ${ARGN})
     target_sources(gnuradio-chantrack PRIVATE $<TARGET_OBJECTS:kernels_${name}>)
 endfunction()
 

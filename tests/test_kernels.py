@@ -97,7 +97,7 @@ def test_track_releases_the_gil():
 
 
 @pytest.mark.parametrize(
-    "program", [["random_input", "20"], ["track_example"], ["tracker_parts"]], ids=str
+    "program", [["random_input", "20"], ["track_example"], ["stages"]], ids=str
 )
 def test_the_cpp_programs_succeed(program):
     done = subprocess.run([BUILD / "tests/native" / program[0], *program[1:]], capture_output=True)

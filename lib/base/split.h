@@ -54,6 +54,19 @@ private:
     Floats d_im;
 };
 
+/// The sum of conj(a) b, over a padded `count`.
+inline cfloat inner(simd::In a, simd::In b, int count)
+{
+    const simd::Sums sums = simd::kernels().inner(a, b, count);
+    return {sums.re, sums.im};
+}
+
+/// sum += factor values, over a padded `count`.
+inline void accumulate(simd::In values, cfloat factor, int count, simd::Out sum)
+{
+    simd::kernels().accumulate(values, factor.real(), factor.imag(), count, sum);
+}
+
 inline const float* as_floats(const cfloat* values)
 {
     return reinterpret_cast<const float*>(values);

@@ -13,6 +13,7 @@ namespace gr::chantrack {
 namespace {
 
 using Outcome = PacketDecoder::Outcome;
+using Retry = PacketDecoder::Retry;
 
 class packet_receiver_impl final : public packet_receiver, public QueuedBlock
 {
@@ -37,9 +38,9 @@ public:
 
     void configure(const TrackerConfig& config) override
     {
-        auto tracker = make_tracker(d_decoder.band(), config, d_decoder.frames());
+        auto tracker = make_tracker(d_decoder.band(), config, Frames::packets);
         const gr::thread::scoped_lock lock(d_setlock);
-        d_decoder.replace(std::move(tracker));
+        d_decoder.replace(std::move(tracker), config);
         d_told_rate = config.samp_rate;
     }
 
@@ -53,6 +54,23 @@ public:
                 {"header", count(Outcome::header)},
                 {"crc", count(Outcome::crc) + count(Outcome::cut_off)},
                 {"overflow", d_gaps.load()}};
+    }
+
+    void set_effort(std::optional<double> effort) override
+    {
+        require_range("effort", effort.value_or(0), 0, 1e6);
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_decoder.set_effort(effort);
+    }
+
+    std::map<std::string, std::uint64_t> retries() const override
+    {
+        const auto count = [this](Retry retry) {
+            return d_retries[static_cast<int>(retry)].load();
+        };
+        return {{"saved", count(Retry::saved)},
+                {"failed", count(Retry::failed)},
+                {"skipped", count(Retry::skipped)}};
     }
 
 private:
@@ -103,6 +121,7 @@ private:
             return false;
         if (result->outcome != Outcome::cut_off || !d_at_gap)
             ++d_counts[static_cast<int>(result->outcome)];
+        ++d_retries[static_cast<int>(result->retry)];
         TrackerStatus status = result->status;
         status.doppler *= d_source.rate() / d_told_rate;
         status.carrier_offset =
@@ -214,7 +233,9 @@ private:
         pmt::pmt_t message =
             status_message(status, d_decoder.band(), d_decoder.first_estimate(), points.data(),
                            std::min<std::size_t>(points.size(), 512));
-        for (const auto& [name, count] : counts())
+        auto counted = counts();
+        counted.merge(retries());
+        for (const auto& [name, count] : counted)
             message = pmt::dict_add(message, pmt::intern(name), pmt::from_uint64(count));
         message_port_pub(keys().status, message);
     }
@@ -231,6 +252,7 @@ private:
     bool d_log_packets;
     int d_weak_snr_db;
     std::array<std::atomic<std::uint64_t>, 6> d_counts{};
+    std::array<std::atomic<std::uint64_t>, 4> d_retries{};
     std::int64_t d_next_report = INT64_MIN;
     std::uint64_t d_failures = 0, d_successes = 0, d_weak_run = 0, d_misfit_run = 0;
     std::atomic<std::uint64_t> d_gaps{0};

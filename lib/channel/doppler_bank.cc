@@ -6,9 +6,9 @@ namespace {
 
 constexpr int models = simd::lanes;
 /// In radians a symbol. The faster the fading, the more a wrong Doppler costs.
-constexpr std::array<double, models> rates{2e-4, 1e-3,  0.003, 0.0075, 0.015, 0.027, 0.045, 0.072,
-                                           0.11, 0.165, 0.24,  0.34,   0.48,  0.66,  0.9,   1.25};
-constexpr int middling = 7;
+constexpr std::array<double, models> rates{2e-4,  0.0015, 0.006, 0.014, 0.027, 0.045, 0.072, 0.11,
+                                           0.165, 0.24,   0.34,  0.48,  0.66,  0.9,   1.25,  1.65};
+constexpr int middling = 6;
 constexpr float forgetting = 0.98F;
 
 /// Without branches, since the best model changes unpredictably.
@@ -39,7 +39,7 @@ DopplerBank::DopplerBank(int max_rank, std::optional<double> rate)
 {
     for (int m = 0; m < models; ++m) {
         d_rates[m] = static_cast<float>(std::max(rate.value_or(rates[m]), rates[0]));
-        const auto covariance = MotionModel::stationary(d_rates[m]);
+        const auto covariance = MotionModel::jakes_covariance(d_rates[m]);
         for (int i = 0; i < order; ++i)
             for (int j = 0; j < order; ++j)
                 d_unknown.covariance[i][j][m] = covariance[i][j];

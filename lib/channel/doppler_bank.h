@@ -41,6 +41,8 @@ private:
 class DopplerBank
 {
 public:
+    using Lanes = std::array<float, simd::lanes>;
+
     /// `rate`, in radians a symbol, gives every model that Doppler. They then differ in their
     /// drive alone, since the channel's power is still to be learned.
     DopplerBank(int max_rank, std::optional<double> rate);
@@ -62,6 +64,8 @@ public:
     int leader() const { return d_leader; }
     /// Scores a measurement, and returns the best model with it counted.
     int choose(const Split& measured, float noise);
+    /// Of the scored measurement, in nats.
+    float likelihood(int model) const { return d_newest.likelihood[model]; }
     /// Whether the scored measurement lies far outside what a model expected.
     bool jumped(int model) const { return d_newest.jump[model] > 0; }
     void read(int model, Components& prior) const;
@@ -71,13 +75,10 @@ public:
     void coast(const Floats& powers);
 
     const MotionModel& model(int model) const { return d_each[model]; }
-    const simd::BankCell& cell(int component) const { return d_cells[component]; }
     /// The Doppler in radians a symbol, averaged over the models by their scores.
     double rate() const;
 
 private:
-    using Lanes = std::array<float, simd::lanes>;
-
     std::vector<simd::BankCell> d_cells;
     simd::BankCell d_unknown{}; // of unit power
     std::array<MotionModel, simd::lanes> d_each;

@@ -9,9 +9,9 @@ constexpr std::array<double, order> rays{-0.8660254037844386, 0, 0.8660254037844
 
 } // namespace
 
-std::array<MotionModel::Row, order> MotionModel::stationary(double rate)
+MotionModel::Matrix MotionModel::jakes_covariance(double rate)
 {
-    std::array<Row, order> covariance{};
+    Matrix covariance{};
     for (const double ray : rays) {
         const cdouble difference = 1.0 - std::polar(1.0, -rate * ray);
         const std::array<cdouble, order> state{1, difference, square(difference)};
@@ -25,7 +25,7 @@ std::array<MotionModel::Row, order> MotionModel::stationary(double rate)
 
 /// The poles are the rays, damped. In the backward difference D = 1 - 1/z, the model is the
 /// product of (D - D of each pole), and the weights are the partial sums of its coefficients.
-MotionModel::MotionModel(double rate, double damping)
+MotionModel::MotionModel(double rate, double damping) : rate(static_cast<float>(rate))
 {
     const double radius = std::exp(-rate * damping), gain = radius * radius * radius;
     const cdouble pole = std::polar(radius, rate * rays[2]);
@@ -48,6 +48,16 @@ MotionModel::MotionModel(double rate, double damping)
 
     // Of the cubic through the last three values and the predicted one.
     slope = {weights[0] / 3, 1 + weights[1] / 3, 1.0F / 6 + weights[2] / 3};
+}
+
+MotionModel::Matrix MotionModel::transition() const
+{
+    Matrix matrix{};
+    for (int row = 0; row < order; ++row)
+        for (int column = 0; column < order; ++column)
+            matrix[row][column] =
+                weights[column] + (row <= column && column < order - 1 ? 1.0F : 0);
+    return matrix;
 }
 
 } // namespace gr::chantrack

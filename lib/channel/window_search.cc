@@ -55,20 +55,24 @@ int most(const Bases& bases, int (*measure)(const DelayBasis&))
 
 } // namespace
 
+std::pair<double, double> expected_delays(const Band& band, std::optional<int> taps)
+{
+    if (taps)
+        return {-0.25, *taps - 0.75};
+    const double first = std::max(first_delay(band), -widest_width(band) / 4);
+    return {first, first + widest_width(band)};
+}
+
 WindowSearch::WindowSearch(const Band& band, std::optional<int> taps, bool brief)
     : d_band(band),
       d_brief(brief),
       d_bases(
           taps ? std::make_shared<const std::vector<DelayBasis>>(1, DelayBasis(band, *taps - 0.5))
                : cached_bases(band)),
-      d_centre(taps
-                   ? (*taps - 1) / 2.0
-                   : std::max(first_delay(band), -widest_width(band) / 4) + widest_width(band) / 2),
+      d_centre((expected_delays(band, taps).first + expected_delays(band, taps).second) / 2),
       d_max_segments(
           most(d_bases,
                [](const DelayBasis& basis) { return static_cast<int>(basis.segments().size()); })),
-      d_max_segment_rank(
-          most(d_bases, [](const DelayBasis& basis) { return basis.largest_rank(); })),
       d_max_rank(most(d_bases, [](const DelayBasis& basis) { return basis.total_rank(); })),
       d_subspace(d_max_segments, d_max_rank),
       d_turned(band.size()),

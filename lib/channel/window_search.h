@@ -17,6 +17,10 @@ struct Window {
     double last() const { return centre + basis->width() / 2; }
 };
 
+/// The first and the last delay at which paths are looked for: those of `taps`, or else the prefix
+/// and some way before it.
+std::pair<double, double> expected_delays(const Band& band, std::optional<int> taps);
+
 /// Finds the delay window that will give the least error, from a few snapshots of the channel.
 class WindowSearch
 {
@@ -32,7 +36,6 @@ public:
     /// Whether what a known symbol left unexplained in a window is far from white.
     bool misses_path(Window window, const Split& residual);
     int max_segments() const { return d_max_segments; }
-    int max_segment_rank() const { return d_max_segment_rank; }
     int max_rank() const { return d_max_rank; }
 
     void restart();
@@ -64,7 +67,7 @@ private:
     bool d_brief;
     std::shared_ptr<const std::vector<DelayBasis>> d_bases; // widest first
     double d_centre;
-    int d_max_segments, d_max_segment_rank, d_max_rank;
+    int d_max_segments, d_max_rank;
     std::array<Snapshot, 8> d_snapshots;
     std::size_t d_newest = 0;
     int d_open = 0;   // symbols that the newest snapshot can still take

@@ -108,6 +108,7 @@ TrackerStatus DirectTracker::status() const
 {
     TrackerStatus status;
     status.locked = d_estimate.locked;
+    status.doppler = std::numeric_limits<double>::quiet_NaN();
     status.noise_var = noise_var();
     status.snr_db = d_started ? decibels(d_level.value() / noise_var() - 1) : 0;
     status.last_delay = d_config.taps ? *d_config.taps - 1 : d_band.cp_len();

@@ -11,6 +11,9 @@ namespace gr::chantrack {
 class Leakage
 {
 public:
+    /// It is worth cancelling from this share of the noise, where it costs 0.6 dB.
+    static constexpr double least_share = 0.15;
+
     explicit Leakage(const Band& band);
 
     /// Its power over that of the channel's change from one symbol to the next.

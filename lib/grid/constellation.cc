@@ -2,7 +2,6 @@
 #include "grid/constellation.h"
 
 #include "base/check.h"
-#include "grid/decision_worth.h"
 
 #include <gnuradio/chantrack/ofdm_format.h>
 
@@ -57,13 +56,14 @@ Constellation::Constellation(std::vector<cfloat> points) : d_points(std::move(po
     d_bits = nearest(std::log2(d_points.size()));
     for (std::size_t i = 0; i < d_points.size(); ++i) {
         d_power += power(d_points[i]) / static_cast<float>(d_points.size());
+        d_least_power = std::min(d_least_power, power(d_points[i]));
+        d_most_power = std::max(d_most_power, power(d_points[i]));
         for (std::size_t j = 0; j < i; ++j)
             d_distance = std::min(d_distance, power(d_points[i] - d_points[j]));
     }
     d_distance = std::sqrt(d_distance);
     d_closeness = 1 / d_distance;
     find_grid();
-    d_worth = decision_worth(shape(), d_power);
 }
 
 void Constellation::find_grid()
@@ -75,7 +75,8 @@ void Constellation::find_grid()
     }
     const double columns = std::round(2 * right / d_distance) + 1;
     const double rows = std::round(2 * top / d_distance) + 1;
-    if (columns * rows != static_cast<double>(d_points.size()))
+    if (columns * rows != static_cast<double>(d_points.size()) ||
+        std::max(columns, rows) > simd::Points::most_levels)
         return;
     std::vector<unsigned> labels(d_points.size());
     for (unsigned label = 0; label < d_points.size(); ++label) {
@@ -99,8 +100,15 @@ void Constellation::find_grid()
 
 simd::Points Constellation::shape() const
 {
-    return {as_floats(d_points.data()), static_cast<int>(d_points.size()), d_columns, d_rows,
-            d_distance};
+    return {as_floats(d_points.data()),
+            static_cast<int>(d_points.size()),
+            d_columns,
+            d_rows,
+            d_distance,
+            d_separable ? d_labels.data() : nullptr,
+            d_bits,
+            d_least_power,
+            d_most_power};
 }
 
 unsigned Constellation::search(cfloat symbol) const

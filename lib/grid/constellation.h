@@ -22,7 +22,6 @@ public:
     /// The least distance between two points.
     float distance() const { return d_distance; }
     simd::Points shape() const;
-    const simd::Worth& worth() const { return d_worth; }
 
     unsigned label(cfloat symbol) const
     {
@@ -51,12 +50,11 @@ private:
 
     std::vector<cfloat> d_points;
     int d_bits = 0;
-    float d_power = 0;
+    float d_power = 0, d_least_power = infinity_f, d_most_power = 0;
     float d_distance = infinity_f, d_closeness = 0; // its inverse
     int d_columns = 0, d_rows = 0;                  // 0 unless the points fill a centred grid
     std::vector<unsigned> d_labels;                 // of that grid, by columns
     bool d_separable = false;                       // whether each bit depends on one axis alone
-    simd::Worth d_worth{};
 };
 
 } // namespace gr::chantrack

@@ -46,10 +46,22 @@ void SymbolPlan::set_pilots(const cfloat* values)
 {
     for (const int pilot : d_pilots)
         d_known.set(pilot, *values++);
+    // Most pilots differ only in phase from one symbol to the next.
+    if (const float energy = pilot_energy(); std::abs(energy - d_pilot_energy) > 1e-3F * energy)
+        weigh();
+}
+
+float SymbolPlan::pilot_energy() const
+{
+    float energy = 0;
+    for (const int pilot : d_pilots)
+        energy += power(d_known[pilot]);
+    return energy;
 }
 
 void SymbolPlan::weigh()
 {
+    d_pilot_energy = pilot_energy();
     // Pilots and empty carriers among data average out. A comb of training aliases instead.
     const int group = is_training() ? 1 : 8;
     const float data_power = is_training() ? 0 : d_constellation->mean_power();
@@ -61,6 +73,9 @@ void SymbolPlan::weigh()
         total += sum;
         peak = std::max(peak, sum / static_cast<float>(group));
     }
+    d_occupied = 0;
+    for (int i = 0; i < d_band->span(); ++i)
+        d_occupied += d_data[i] > 0 || power(d_known[i]) > 0 ? 1 : 0;
     d_power = total / static_cast<float>(d_band->active());
     d_bunching = std::max(1.0F, peak / (1.4F * d_power));
 }

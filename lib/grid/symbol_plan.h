@@ -23,6 +23,8 @@ public:
     const Constellation& constellation() const { return *d_constellation; }
     const Split& known() const { return d_known; }
     const std::vector<int>& pilots() const { return d_pilots; }
+    /// How many carriers are not empty.
+    int occupied() const { return d_occupied; }
     /// The mean of |x|^2 over the active carriers.
     float mean_power() const { return d_power; }
     /// 1, or more if the power is so bunched in frequency that a step sized for an even
@@ -41,6 +43,7 @@ public:
     }
 
 private:
+    float pilot_energy() const;
     void weigh();
 
     const Band* d_band;
@@ -49,7 +52,8 @@ private:
     Split d_known;
     Floats d_data;
     std::vector<int> d_pilots;
-    float d_power = 0, d_bunching = 1;
+    int d_occupied = 0;
+    float d_power = 0, d_bunching = 1, d_pilot_energy = 0;
 };
 
 std::vector<SymbolPlan> training_plans(const Band& band, const SymbolRows& rows);
@@ -73,6 +77,13 @@ struct Decisions {
         fit = simd::kernels().decide(plan.with(carriers, hard), channel.in(), variance,
                                      static_cast<int>(weight.size()), mean.out(), weight.data(),
                                      gradient.out());
+    }
+
+    /// As if the symbol held nothing.
+    void erase()
+    {
+        gradient.clear();
+        std::fill(weight.begin(), weight.end(), 0.0F);
     }
 
     bool hard = false; ///< promises a variance near 0

@@ -5,17 +5,32 @@
 #include <gnuradio/fec/cc_encoder.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <random>
 
 namespace gr::chantrack {
 
+namespace {
+
+constexpr int constraint_length = 7;
+constexpr std::array generators{109, 79};
+/// No ratio counts for more than this, which keeps the sums exact and an impulse from deciding.
+constexpr float certain_ratio = 40;
+
+} // namespace
+
 ChannelCode::ChannelCode(int max_bits)
-    : d_encoder(fec::code::cc_encoder::make(max_bits, 7, 2, {109, 79}, 0, CC_TERMINATED)),
-      d_decoder(fec::code::cc_decoder::make(max_bits, 7, 2, {109, 79}, 0, -1, CC_TERMINATED)),
+    : d_encoder(fec::code::cc_encoder::make(max_bits, constraint_length, 2,
+                                            {generators[0], generators[1]}, 0, CC_TERMINATED)),
+      d_decoder(fec::code::cc_decoder::make(max_bits, constraint_length, 2,
+                                            {generators[0], generators[1]}, 0, -1, CC_TERMINATED)),
       d_buffer(coded_size(max_bits))
 {
+    for (std::size_t k = 0; k < generators.size(); ++k)
+        for (int state = 0; state < simd::Trellis::states / 2; ++state)
+            d_trellis.signs[k][state] = __builtin_parity(2 * state & generators[k]) != 0 ? 1 : -1;
 }
 
 void ChannelCode::prepare(int bits)
@@ -58,6 +73,23 @@ void ChannelCode::decode(const float* ratios, int count, Bits& bits)
             128 + std::clamp(ratios[d_order[i]] * scale, -127.0F, 127.0F));
     bits.resize(count);
     d_decoder->generic_work(d_buffer.data(), bits.data());
+}
+
+void ChannelCode::decode_softly(float* ratios, int count, Bits& bits)
+{
+    prepare(count);
+    const std::size_t steps = d_order.size() / 2;
+    d_ratios.resize(d_order.size());
+    d_extrinsic.resize(d_order.size());
+    d_metrics.resize((steps + 1) * simd::Trellis::states);
+    bits.resize(steps);
+    for (std::size_t i = 0; i < d_order.size(); ++i)
+        d_ratios[i] = std::clamp(ratios[d_order[i]], -certain_ratio, certain_ratio);
+    simd::kernels().bcjr(d_trellis, d_ratios.data(), static_cast<int>(steps), d_metrics.data(),
+                         bits.data(), d_extrinsic.data());
+    bits.resize(count);
+    for (std::size_t i = 0; i < d_order.size(); ++i)
+        ratios[d_order[i]] = std::clamp(d_extrinsic[i], -certain_ratio, certain_ratio);
 }
 
 } // namespace gr::chantrack

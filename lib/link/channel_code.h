@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/split.h"
+
 #include <gnuradio/fec/generic_decoder.h>
 #include <gnuradio/fec/generic_encoder.h>
 
@@ -18,11 +20,13 @@ public:
 
     explicit ChannelCode(int max_bits);
 
-    static int coded_size(int bits) { return 2 * (bits + 6); }
+    static constexpr int coded_size(int bits) { return 2 * (bits + 6); }
 
     void encode(const Bits& bits, Bits& coded);
     /// `ratios` are positive for a 1, and there are coded_size(count) of them.
     void decode(const float* ratios, int count, Bits& bits);
+    /// The same, more slowly. It also replaces each ratio by what all others say of that bit.
+    void decode_softly(float* ratios, int count, Bits& bits);
 
 private:
     void prepare(int bits);
@@ -31,6 +35,8 @@ private:
     fec::generic_decoder::sptr d_decoder;
     std::vector<int> d_order; // where each coded bit is sent
     Bits d_buffer;
+    simd::Trellis d_trellis{};
+    Floats d_ratios, d_extrinsic, d_metrics;
 };
 
 } // namespace gr::chantrack

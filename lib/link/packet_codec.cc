@@ -85,6 +85,7 @@ PacketCodec::PacketCodec(const PacketFormat& format, const CarrierCycle& cycle)
                            ? cycle.symbols_for(
                                  0, groups(ChannelCode::coded_size(header_bits), format.bps_header))
                            : 1),
+      d_scrambled(format.scramble_bits),
       d_mask(max_bytes)
 {
     for (int symbol = 0; symbol < d_header_symbols; ++symbol)
@@ -166,13 +167,18 @@ void PacketCodec::set_ratios(const Points& points, const Constellation& constell
     }
 }
 
+/// Adds the repeated bits to those that they repeat.
+void PacketCodec::set_header_ratios(const Points& points)
+{
+    set_ratios(points, d_header_points);
+    for (std::size_t i = HeaderGuesser::coded_bits; i < d_ratios.size(); ++i)
+        d_ratios[i % HeaderGuesser::coded_bits] += d_ratios[i];
+}
+
 std::optional<PacketCodec::Header> PacketCodec::decode_header(const Points& points)
 {
     if (d_header_code) {
-        set_ratios(points, d_header_points);
-        const std::size_t coded = ChannelCode::coded_size(header_bits);
-        for (std::size_t i = coded; i < d_ratios.size(); ++i)
-            d_ratios[i % coded] += d_ratios[i];
+        set_header_ratios(points);
         d_header_code->decode(d_ratios.data(), header_bits, d_bits);
         return parse_header();
     }
@@ -240,9 +246,64 @@ bool PacketCodec::decode_payload(const Points& points, int size, Bytes& payload)
         set_labels(points, d_payload_points);
         pack(d_bits, d_payload_points.bits(), total, payload);
     }
+    return check(size, payload);
+}
+
+bool PacketCodec::decode_payload(const Points& points, int size, Bytes& payload,
+                                 std::vector<float>& extrinsic)
+{
+    extrinsic.clear();
+    if (!d_payload_code)
+        return decode_payload(points, size, payload);
+    const int total = size + crc_bytes;
+    set_ratios(points, d_payload_points);
+    std::swap(d_ratios, extrinsic);
+    d_payload_code->decode_softly(extrinsic.data(), 8 * total, d_bits);
+    std::fill(extrinsic.begin() + ChannelCode::coded_size(8 * total), extrinsic.end(), 0.0F);
+    pack(d_bits, 1, total, payload);
+    return check(size, payload);
+}
+
+HeaderGuesser& PacketCodec::guesser()
+{
+    return d_guesser ? *d_guesser : d_guesser.emplace(d_scrambled, crc_bytes);
+}
+
+void PacketCodec::remember(Header header)
+{
+    if (coded())
+        guesser().remember(header);
+}
+
+std::optional<PacketCodec::Header> PacketCodec::guess_header(const Points& points)
+{
+    set_header_ratios(points);
+    return guesser().guess(d_ratios.data());
+}
+
+int PacketCodec::best_number(const Points& points, int size)
+{
+    set_header_ratios(points);
+    return guesser().best_number(d_ratios.data(), size);
+}
+
+void PacketCodec::header_ratios(Header header, std::vector<float>& ratios)
+{
+    constexpr float known = 20; // sure, yet a cell that is clear can still overrule it
+    const HeaderGuesser::Word word = guesser().codeword(header);
+    ratios.resize(std::size_t{1} * d_header_count * d_header_points.bits());
+    for (std::size_t i = 0; i < ratios.size(); ++i) {
+        const std::size_t bit = i % HeaderGuesser::coded_bits;
+        ratios[i] = (word[bit / 8] >> bit % 8 & 1U) != 0 ? known : -known;
+    }
+}
+
+/// Descrambles the payload, and takes its CRC off.
+bool PacketCodec::check(int size, Bytes& payload) const
+{
     scramble(payload);
     std::uint32_t crc = 0;
-    for (int i = total - 1; i >= size; --i)
+    for (int i = size + crc_bytes - 1; i >= size; --i)
         crc = (crc << 8U) | payload[i];
     payload.resize(size);
     return crc == checksum(payload, size);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "link/carrier_cycle.h"
-#include "link/channel_code.h"
+#include "link/header_guesser.h"
 
 #include <gnuradio/digital/packet_header_ofdm.h>
 
@@ -16,10 +16,7 @@ using Bytes = std::vector<std::uint8_t>;
 class PacketCodec
 {
 public:
-    struct Header {
-        int size; ///< of the payload, without its CRC
-        int number;
-    };
+    using Header = PacketHeader;
 
     /// Equalized points with the variances of their errors.
     struct Points {
@@ -43,9 +40,26 @@ public:
     /// False if the CRC fails.
     bool decode_payload(const Points& points, int size, Bytes& payload);
 
-private:
-    static constexpr int header_bits = 32;
+    // For the second pass. Ratios come a point at a time, with a label's lowest bit first.
+    bool coded() const { return d_payload_code.has_value(); }
+    /// As decode_payload. With a code, `extrinsic` gets what all other bits say of each.
+    bool decode_payload(const Points& points, int size, Bytes& payload,
+                        std::vector<float>& extrinsic);
+    /// Lets the next guesses lean on a packet that was delivered.
+    void remember(Header header);
+    /// For a coded header that does not decode. See HeaderGuesser.
+    std::optional<Header> guess_header(const Points& points);
+    /// For a coded header whose size the payload's CRC has proved.
+    int best_number(const Points& points, int size);
+    /// Those of a coded header that is known.
+    void header_ratios(Header header, std::vector<float>& ratios);
 
+private:
+    static constexpr int header_bits = Header::bits;
+
+    HeaderGuesser& guesser();
+    void set_header_ratios(const Points& points);
+    bool check(int size, Bytes& payload) const;
     std::optional<Header> parse_header();
     std::optional<Header> mend_header(const Points& points);
     void set_labels(const Points& points, const Constellation& constellation);
@@ -56,6 +70,8 @@ private:
     int d_header_symbols, d_header_count = 0;
     digital::packet_header_ofdm::sptr d_header;
     std::optional<ChannelCode> d_header_code, d_payload_code;
+    bool d_scrambled;
+    std::optional<HeaderGuesser> d_guesser; // made on first use, since a sender needs none
     Bytes d_mask, d_bytes, d_bits, d_coded;
     std::vector<float> d_ratios;
     std::vector<tag_t> d_fields;

@@ -2,6 +2,16 @@
 #include "link/packet_decoder.h"
 
 namespace gr::chantrack {
+namespace {
+
+/// With the code, a link near its limit lives on the second pass. Without, it saves few packets,
+/// and gets about a twentieth of the receiver's time.
+constexpr double coded_effort = 8, uncoded_effort = 0.02;
+/// Symbols in a row out of lock, after which the signal is gone or the header has lied. The code
+/// bridges a long fade.
+constexpr int most_unlocked = 8, most_unlocked_coded = 200;
+
+} // namespace
 
 PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& config,
                              double max_offset)
@@ -9,14 +19,27 @@ PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& co
       d_cycle(format.carriers, format.sync_words),
       d_codec(format, d_cycle),
       d_sync(training_plans(band(), format.sync_words)),
-      d_tracker(make_tracker(band(), config, frames())),
+      d_tracker(make_tracker(band(), config, Frames::packets)),
+      d_config(config),
       d_search(band(), format.sync_words, max_offset, middle_delay(band(), config)),
       d_store(d_search.reach(), band()),
       d_equalizer(band()),
       d_first_estimate(band()),
       d_symbol(band().symbol_len())
 {
+    set_effort(std::nullopt);
     restart(true);
+}
+
+void PacketDecoder::set_effort(std::optional<double> effort)
+{
+    d_budget.set_effort(effort.value_or(d_coded ? coded_effort : uncoded_effort));
+}
+
+void PacketDecoder::replace(std::unique_ptr<Tracker> tracker, const TrackerConfig& config)
+{
+    d_next_tracker = std::move(tracker);
+    d_next_config = config;
 }
 
 void PacketDecoder::restart(bool retuned)
@@ -32,10 +55,14 @@ bool PacketDecoder::begin_packet(const PreambleSearch::Candidate& candidate)
     d_result.length = 0;
     d_result.status = {};
     d_result.header_snr_db = 0;
+    d_result.retry = Retry::none;
     if (candidate.kind != PreambleSearch::Candidate::found)
         return false;
-    if (d_next_tracker)
+    if (d_next_tracker) {
         d_tracker = std::move(d_next_tracker);
+        d_config = d_next_config;
+        d_second_pass.reset();
+    }
     d_tracker->restart();
     d_popped = d_pushed = -static_cast<int>(d_sync.size());
     d_size = d_unlocked = 0;
@@ -131,24 +158,82 @@ const PacketDecoder::Result* PacketDecoder::next()
     for (;;) {
         if (!read_symbol())
             return d_store.closed() ? finish(Outcome::cut_off) : nullptr;
-        if (d_unlocked > (d_coded ? 200 : 8)) // the signal is gone, or the header lied
+        if (d_unlocked > (d_coded ? most_unlocked_coded : most_unlocked))
             return finish(Outcome::crc);
         if (d_unread > 0)
             continue;
         d_points.values.resize(d_wanted);
         if (d_size > 0)
-            return finish(d_codec.decode_payload(d_points, d_size, d_result.payload)
-                              ? Outcome::delivered
-                              : Outcome::crc);
-        d_result.header_snr_db = status().snr_db;
-        const auto header = d_codec.decode_header(d_points);
-        if (!header)
+            return read_payload();
+        if (!read_header())
             return finish(Outcome::header);
-        d_search.confirm();
-        d_size = header->size;
-        d_result.number = header->number;
-        expect(d_codec.payload_points(d_size));
     }
+}
+
+/// Null if there is none, or no work is left for it. It belongs to the default tracker, so that
+/// the other estimators show what they do by themselves.
+SecondPass* PacketDecoder::second_pass()
+{
+    if (d_config.estimator != "auto" || d_budget.effort() == 0)
+        return nullptr;
+    const bool affordable = d_budget.credit(d_result.start, d_position) > 0;
+    d_result.retry = affordable ? Retry::failed : Retry::skipped;
+    if (affordable && !d_second_pass)
+        d_second_pass.emplace(d_cycle, d_codec, d_sync, d_config);
+    return affordable && d_second_pass ? &*d_second_pass : nullptr;
+}
+
+SecondPass::Packet PacketDecoder::packet() const
+{
+    return {d_result.start, d_position, d_result.offset, d_tracker->status().noise_var};
+}
+
+bool PacketDecoder::read_header()
+{
+    d_result.header_snr_db = status().snr_db;
+    auto header = d_codec.decode_header(d_points);
+    if (header)
+        d_search.confirm();
+    else if (SecondPass* again = second_pass())
+        header = again->read_header(d_store, packet(), d_budget.credit(d_result.start, d_position));
+    if (!header)
+        return false;
+    d_size = header->size;
+    d_result.number = header->number;
+    expect(d_codec.payload_points(d_size));
+    return true;
+}
+
+const PacketDecoder::Result* PacketDecoder::read_payload()
+{
+    PacketHeader header{d_size, d_result.number};
+    SecondPass* again = nullptr;
+    if (!d_codec.decode_payload(d_points, d_size, d_result.payload)) {
+        again = second_pass();
+        if (again == nullptr || !again->read_payload(d_store, packet(), header, d_result.payload,
+                                                     d_budget.credit(d_result.start, d_position)))
+            return finish(Outcome::crc);
+    }
+    if (d_result.retry != Retry::none) {
+        d_result.retry = Retry::saved;
+        d_search.confirm();
+    }
+    d_result.number = header.number;
+    d_codec.remember(header);
+    finish(Outcome::delivered);
+    if (again != nullptr) { // the first pass was lost, and so were its measurements
+        const SecondPass::Measurements found = again->measurements();
+        TrackerStatus& status = d_result.status;
+        status.locked = true;
+        status.noise_var = found.noise_var;
+        status.snr_db = decibels(found.level / found.noise_var);
+        status.doppler = found.rate / two_pi * d_config.samp_rate / band().symbol_len();
+        status.carrier_offset = 0;
+        status = with_data_power(status, d_codec.payload_constellation());
+        d_result.offset = found.offset;
+        d_points = again->points();
+    }
+    return &d_result;
 }
 
 bool PacketDecoder::clipped() const

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "detect/equalizer.h"
-#include "link/packet_codec.h"
+#include "link/second_pass.h"
+#include "link/work_budget.h"
 #include "sync/preamble_search.h"
 #include "tracker/tracker.h"
 
@@ -13,6 +14,8 @@ class PacketDecoder
 {
 public:
     enum class Outcome { delivered, no_preamble, out_of_range, header, crc, cut_off };
+    /// What the second pass did for a packet that failed the first.
+    enum class Retry { none, skipped, failed, saved };
 
     /// What became of one packet, or of something that looked like one.
     struct Result {
@@ -21,8 +24,8 @@ public:
         int length = 0;         ///< samples that were read
         double offset = 0;      ///< carrier spacings, as the sync words gave it
         TrackerStatus status;
-        double header_snr_db = 0; ///< before any decision on the payload   ///< set once there was
-                                  ///< a preamble
+        double header_snr_db = 0; ///< before any decision on the payload
+        Retry retry = Retry::none;
         int number = 0;
         Bytes payload;
     };
@@ -30,9 +33,10 @@ public:
     PacketDecoder(const PacketFormat& format, const TrackerConfig& config, double max_offset);
 
     const Band& band() const { return d_cycle.band(); }
-    Frames frames() const { return d_coded ? Frames::coded_packets : Frames::packets; }
-    /// Takes effect with the next packet.
-    void replace(std::unique_ptr<Tracker> tracker) { d_next_tracker = std::move(tracker); }
+    /// Takes effect with the next packet. `tracker` was made from `config`, for packets.
+    void replace(std::unique_ptr<Tracker> tracker, const TrackerConfig& config);
+    /// The second pass's work for each input sample, in passes; 0 turns it off.
+    void set_effort(std::optional<double> effort);
 
     void feed(const cfloat* samples, std::size_t count) { d_store.append(samples, count); }
     /// The stream ends or breaks here. Collect the results, then restart.
@@ -54,6 +58,10 @@ private:
     bool read_symbol();
     void collect();
     TrackerStatus status() const;
+    SecondPass* second_pass();
+    SecondPass::Packet packet() const;
+    bool read_header();
+    const Result* read_payload();
     const Result* finish(Outcome outcome);
 
     bool d_coded;
@@ -61,6 +69,9 @@ private:
     PacketCodec d_codec;
     std::vector<SymbolPlan> d_sync;
     std::unique_ptr<Tracker> d_tracker, d_next_tracker;
+    TrackerConfig d_config, d_next_config;
+    std::optional<SecondPass> d_second_pass; // made on first use
+    WorkBudget d_budget;
     PreambleSearch d_search;
     SampleStore d_store;
     Equalizer d_equalizer;

@@ -75,6 +75,24 @@ inline float scale(In in, float re, float im, int n, Out out)
     return sum(energy);
 }
 
+inline Sums inner(In a, In b, int n)
+{
+    Complex cross{};
+    Vec energy{};
+    for (int i = 0; i < n; i += width) {
+        cross = cross + load(b, i) * conj(load(a, i));
+        energy += power(load(b, i));
+    }
+    const Quad total = sums(cross.re, cross.im, energy, Vec{});
+    return {total[0], total[1], total[2]};
+}
+
+inline void accumulate(In in, float re, float im, int n, Out total)
+{
+    for (int i = 0; i < n; i += width)
+        store(total, i, load(total, i) + load(in, i) * Complex{splat(re), splat(im)});
+}
+
 /// Several vectors at once, so that each sum does not wait for the one before.
 template <int vectors>
 void weighted_rows(const float* rows, long stride, int count, In weights, Out out, int at)

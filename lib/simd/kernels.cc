@@ -3,10 +3,11 @@
 
 #include "simd/array_kernels.h"
 #include "simd/bank_kernels.h"
+#include "simd/code_kernels.h"
 #include "simd/decision_kernels.h"
-#include "simd/joint_kernels.h"
 #include "simd/matrix_kernels.h"
 #include "simd/sample_kernels.h"
+#include "simd/site_kernels.h"
 
 #define CHANTRACK_QUOTE(name) #name
 #define CHANTRACK_NAME(name) CHANTRACK_QUOTE(name)
@@ -21,6 +22,8 @@ const Kernels table{CHANTRACK_NAME(CHANTRACK_PATH),
                     multiply,
                     subtract,
                     scale,
+                    inner,
+                    accumulate,
                     synthesize,
                     analyze,
                     decide,
@@ -34,13 +37,14 @@ const Kernels table{CHANTRACK_NAME(CHANTRACK_PATH),
                     correct,
                     smooth,
                     combine,
-                    weigh,
-                    joint_step,
-                    gram,
-                    quadratic,
+                    weigh_cells,
+                    weigh_rows,
+                    inner_columns,
                     product,
                     mirror,
                     eliminate,
+                    transition,
+                    bcjr,
                     downdate,
                     fir,
                     add_path,

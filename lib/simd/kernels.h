@@ -22,11 +22,16 @@ struct Out {
 
 /// A constellation. One whose points fill a rectangular grid is decided one axis at a time.
 struct Points {
+    static constexpr int most_levels = 64; ///< on an axis of a grid
+
     const float* values; ///< interleaved
     int count;
     int columns; ///< 0 unless a grid
     int rows;
     float spacing;
+    const unsigned* labels; ///< of a grid by columns, if each bit depends on one axis; or null
+    int bits;
+    float least_power, most_power;
 };
 
 /// On carrier i: common + weight * own[i], or common alone if `own` is null.
@@ -95,34 +100,36 @@ struct Past {
     float *variance, *cross[order];
 };
 
-/// A decision's share of a known point's information, on the channel's magnitude and its phase.
-/// The nodes lie two to an octave, where scale |h|^2 / variance is 1, 1.5, 2, 3, 4 and so on.
-struct Worth {
-    static constexpr int nodes = 54;
-    float scale, magnitude[nodes], phase[nodes];
+/// The Gaussian term that each cell adds to the log-likelihood of its channel h:
+/// 2 Re(conj(h) weighted) - precision |h|^2 - Re(conj(h)^2 pseudo).
+struct Site {
+    float* precision;
+    Out pseudo, weighted;
 };
 
-/// How far a symbol's decisions can be trusted.
-struct Doubts {
-    const Worth* worth;   ///< null if there are none
-    const float* data;    ///< 1 on carriers that hold an unknown point
-    const float* weights; ///< E |x|^2
-    In gradient;
-    float noise;
-    const float* variances; ///< of the channel
-    float mean_power;       ///< of the sent values
+/// One symbol as expectation propagation sees it. detect/cells.h describes the arrays.
+struct Cells {
+    Symbol symbol;
+    const float* noise;
+    const float* priors; ///< bits x n, or null
+    In channel;
+    const float* variance;
+    Site site;
+    Out cavity;
+    float* cavity_variance;
+    Out mean;
+    float* misfit;
 };
 
-/// A 2 by 2 matrix for each carrier, over the channel's real and imaginary part.
-struct Symmetric {
-    float *real, *mixed, *imaginary;
-};
+/// Cells on each side over which the share of information in doubtful decisions is pooled.
+constexpr int pooling_reach = 3;
+/// Floats that weigh_cells() needs for n cells. They must start as zeros.
+constexpr int cell_scratch(int n) { return 10 * (n + lanes) + lanes; }
 
-/// The arrays of a JointState, whose blocks are `rows` by `width`.
-struct Joint {
-    float *mean, *covariance;
-    const float* spread;
-    int stride, rows, width;
+/// A real matrix whose rows are padded to whole vectors.
+struct Matrix {
+    float* values;
+    int stride;
 };
 
 /// A real matrix that is read one value at a time, so that its transpose costs nothing.
@@ -133,6 +140,14 @@ struct Factor {
 
 struct Sums {
     float re, im, energy;
+};
+
+/// A terminated convolutional code of rate 1/2 with 64 states, whose generators both tap the newest
+/// and the oldest bit. The newest is the lowest bit of a state.
+struct Trellis {
+    static constexpr int states = 64;
+    /// 1 or -1 for each generator: its output from each of the first 32 states, on an input of 0.
+    float signs[2][states / 2];
 };
 
 struct Kernels {
@@ -150,6 +165,10 @@ struct Kernels {
     float (*subtract)(In a, In b, float scale, int n, Out out);
     /// out = in (re + j im). Returns the energy of out.
     float (*scale)(In in, float re, float im, int n, Out out);
+    /// The sum of conj(a) b, and the energy of b.
+    Sums (*inner)(In a, In b, int n);
+    /// sum += in (re + j im)
+    void (*accumulate)(In in, float re, float im, int n, Out sum);
     /// Between n carriers and `count` real basis rows of length n.
     void (*synthesize)(const float* rows, int n, int count, In components, Out out);
     void (*analyze)(const float* rows, int n, int count, In carriers, Out components);
@@ -181,25 +200,29 @@ struct Kernels {
     /// out = (re + j im) times the weighted sum of the states. Returns the energy of that sum.
     float (*combine)(const Prior& state, const float* weights, float re, float im, int n, Out out);
 
-    /// Each carrier's information on the channel times re + j im, and its gradient over the noise.
-    void (*weigh)(const Doubts& doubts, In channel, float re, float im, int n, Out gradient,
-                  Symmetric out);
-    /// Predicts with a MotionModel's weights and drive.
-    void (*joint_step)(Joint joint, int size, const float* model, float drive);
+    /// Finds each cell's cavity, and moves its site by `step` of the way to what the cell shows.
+    /// The residual is the sum of the noise's posterior power.
+    Fit (*weigh_cells)(const Cells& cells, float step, int n, float* scratch);
+    /// Multiplies `count` rows, each of n real and then n imaginary parts, by a site's precision.
+    void (*weigh_rows)(const Site& site, Matrix rows, int count, int n, Matrix out);
+    /// out[i] = the sum over the rows of Re(conj(a[i]) b[i]), for rows as above.
+    void (*inner_columns)(Matrix a, Matrix b, int count, int n, float* out);
 
-    /// out[a][b] = the sum of weights[i] rows[a][i] rows[b][i]
-    void (*gram)(const float* rows, int n, int count, const float* weights, int stride, float* out);
-    /// out[i] = the sum of matrix[a][b] rows[a][i] rows[b][i], for a symmetric matrix
-    void (*quadratic)(const float* rows, int n, int count, const float* matrix, int stride,
-                      float* out);
     /// out = base + scale a b. `a` is rows by inner, and the others have rows of length n.
-    /// `base` may be null.
-    void (*product)(Factor a, const float* b, int stride, int rows, int inner, int n, float scale,
-                    const float* base, float* out);
+    /// `base` is laid out like `out`, and may be null.
+    void (*product)(Factor a, Matrix b, int rows, int inner, int n, float scale, const float* base,
+                    Matrix out);
     /// out = the transpose, for n a multiple of 4. In place, the mean of both.
-    void (*mirror)(float* matrix, int stride, int n, float* out);
+    void (*mirror)(Matrix matrix, int n, Matrix out);
     /// Gauss-Jordan: turns `count` rows [A B] of length n into [I A^-1 B].
-    void (*eliminate)(float* matrix, int stride, int n, int count);
+    void (*eliminate)(Matrix matrix, int n, int count);
+    /// matrix = F matrix F^T, where F is `order` square by rows, and acts on blocks of `rows` by n.
+    void (*transition)(const float* f, Matrix matrix, int rows, int n);
+
+    /// Max-log BCJR, on two log-likelihood ratios for each step. `forward` has room for the states
+    /// of steps + 1. Writes the likeliest inputs, and what all others say of each coded bit.
+    void (*bcjr)(const Trellis& trellis, const float* ratios, int steps, float* forward,
+                 unsigned char* bits, float* extrinsic);
 
     /// matrix -= scale conj(row)^T row, on interleaved doubles, for any n.
     void (*downdate)(double* matrix, const double* row, double scale, int n);

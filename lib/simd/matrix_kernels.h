@@ -7,97 +7,74 @@
 
 namespace gr::chantrack::simd::CHANTRACK_PATH {
 
-inline void gram(const float* rows, int n, int count, const float* weights, int stride, float* out)
-{
-    for (long a = 0; a < count; ++a)
-        for (long first = 0; first <= a; first += 4) {
-            const float* row[4];
-            for (long b = 0; b < 4; ++b)
-                row[b] = rows + (first + b < a ? first + b : a) * n;
-            Vec total[4] = {};
-            for (int i = 0; i < n; i += width) {
-                const Vec weighted = load(rows + a * n + i) * load(weights + i);
-                for (int b = 0; b < 4; ++b)
-                    total[b] += weighted * load(row[b] + i);
-            }
-            const Quad values = sums(total[0], total[1], total[2], total[3]);
-            for (long b = first; b < first + 4 && b <= a; ++b)
-                out[a * stride + b] = out[b * stride + a] = values[b - first];
-        }
-}
-
-template <int vectors>
-void quadratic_at(const float* rows, long n, int count, const float* matrix, long stride,
-                  float* out)
-{
-    Vec total[vectors] = {};
-    for (long a = 0; a < count; ++a) {
-        Vec inner[vectors];
-        for (long v = 0; v < vectors; ++v)
-            inner[v] = 0.5F * matrix[a * stride + a] * load(rows + a * n + v * width);
-        for (long b = 0; b < a; ++b)
-            for (long v = 0; v < vectors; ++v)
-                inner[v] += matrix[a * stride + b] * load(rows + b * n + v * width);
-        for (long v = 0; v < vectors; ++v)
-            total[v] += inner[v] * load(rows + a * n + v * width);
-    }
-    for (long v = 0; v < vectors; ++v)
-        store(out + v * width, max(2 * total[v], Vec{}));
-}
-
-inline void quadratic(const float* rows, int n, int count, const float* matrix, int stride,
-                      float* out)
-{
-    int i = 0;
-    for (; i + 4 * width <= n; i += 4 * width)
-        quadratic_at<4>(rows + i, n, count, matrix, stride, out + i);
-    for (; i < n; i += width)
-        quadratic_at<1>(rows + i, n, count, matrix, stride, out + i);
-}
-
 /// A tile of a product that stays in registers.
 template <int rows, int vectors>
-void product_tile(Factor a, const float* b, long stride, int inner, float scale, const float* base,
-                  float* out)
+void product_tile(Factor a, Matrix b, int inner, float scale, const float* base, Matrix out)
 {
     Vec total[rows][vectors] = {};
     for (long k = 0; k < inner; ++k)
         for (long row = 0; row < rows; ++row)
             for (long v = 0; v < vectors; ++v)
                 total[row][v] += a.values[row * a.row_step + k * a.column_step] *
-                                 load(b + k * stride + v * width);
+                                 load(b.values + k * b.stride + v * width);
     for (long row = 0; row < rows; ++row)
         for (long v = 0; v < vectors; ++v) {
-            const long at = row * stride + v * width;
-            store(out + at, scale * total[row][v] + (base != nullptr ? load(base + at) : Vec{}));
+            const long at = row * out.stride + v * width;
+            store(out.values + at,
+                  scale * total[row][v] + (base != nullptr ? load(base + at) : Vec{}));
         }
 }
 
 template <int rows>
-void product_rows(Factor a, const float* b, long stride, long row, int inner, int n, float scale,
-                  const float* base, float* out)
+void product_rows(Factor a, Matrix b, long row, int inner, int n, float scale, const float* base,
+                  Matrix out)
 {
     a.values += row * a.row_step;
     for (long i = 0; i < n; i += 2L * width) {
-        const long at = row * stride + i;
-        (i + width < n ? product_tile<rows, 2>
-                       : product_tile<rows, 1>)(a, b + i, stride, inner, scale,
-                                                base != nullptr ? base + at : nullptr, out + at);
+        const long at = row * out.stride + i;
+        const Matrix from{b.values + i, b.stride}, to{out.values + at, out.stride};
+        const float* added = base != nullptr ? base + at : nullptr;
+        if (i + width < n)
+            product_tile<rows, 2>(a, from, inner, scale, added, to);
+        else
+            product_tile<rows, 1>(a, from, inner, scale, added, to);
     }
 }
 
-inline void product(Factor a, const float* b, int stride, int rows, int inner, int n, float scale,
-                    const float* base, float* out)
+inline void product(Factor a, Matrix b, int rows, int inner, int n, float scale, const float* base,
+                    Matrix out)
 {
+    constexpr int tallest = width == 16 ? 8 : 6; // as many sums as there are registers for
     long row = 0;
-    for (; row + 6 <= rows; row += 6)
-        product_rows<6>(a, b, stride, row, inner, n, scale, base, out);
+    for (; row + tallest <= rows; row += tallest)
+        product_rows<tallest>(a, b, row, inner, n, scale, base, out);
     for (; row + 4 <= rows; row += 4)
-        product_rows<4>(a, b, stride, row, inner, n, scale, base, out);
+        product_rows<4>(a, b, row, inner, n, scale, base, out);
     for (; row + 2 <= rows; row += 2)
-        product_rows<2>(a, b, stride, row, inner, n, scale, base, out);
+        product_rows<2>(a, b, row, inner, n, scale, base, out);
     if (row < rows)
-        product_rows<1>(a, b, stride, row, inner, n, scale, base, out);
+        product_rows<1>(a, b, row, inner, n, scale, base, out);
+}
+
+inline void transition(const float* f, Matrix matrix, int rows, int n)
+{
+    const long down = static_cast<long>(rows) * matrix.stride;
+    for (long row = 0; row < rows; ++row)
+        for (long i = 0; i < n; i += width) {
+            float* const corner = matrix.values + row * matrix.stride + i;
+            Vec half[order][order] = {};
+            for (long a = 0; a < order; ++a)
+                for (long b = 0; b < order; ++b)
+                    for (long k = 0; k < order; ++k)
+                        half[a][b] += f[a * order + k] * load(corner + k * down + b * n);
+            for (long a = 0; a < order; ++a)
+                for (long b = 0; b < order; ++b) {
+                    Vec whole{};
+                    for (long k = 0; k < order; ++k)
+                        whole += f[b * order + k] * half[a][k];
+                    store(corner + a * down + b * n, whole);
+                }
+        }
 }
 
 struct Tile {
@@ -127,24 +104,27 @@ inline Tile transposed(const Tile& tile)
              high(high(a, c), high(b, d))}};
 }
 
-inline void mirror(float* matrix, int stride, int n, float* out)
+inline void mirror(Matrix matrix, int n, Matrix out)
 {
-    const bool itself = out == matrix;
+    const bool itself = out.values == matrix.values;
+    const long stride = matrix.stride;
     for (long i = 0; i < n; i += 4)
         for (long j = itself ? i : 0; j < n; j += 4) {
-            Tile tile = load_tile(matrix + i * stride + j, stride);
+            Tile tile = load_tile(matrix.values + i * stride + j, stride);
             if (itself) {
-                const Tile other = transposed(load_tile(matrix + j * stride + i, stride));
+                const Tile other = transposed(load_tile(matrix.values + j * stride + i, stride));
                 for (int row = 0; row < 4; ++row)
                     tile.rows[row] = 0.5F * (tile.rows[row] + other.rows[row]);
-                store_tile(matrix + i * stride + j, stride, tile);
+                store_tile(matrix.values + i * stride + j, stride, tile);
             }
-            store_tile(out + j * stride + i, stride, transposed(tile));
+            store_tile(out.values + j * out.stride + i, out.stride, transposed(tile));
         }
 }
 
-inline void eliminate(float* matrix, int stride, int n, int count)
+inline void eliminate(Matrix system, int n, int count)
 {
+    float* const matrix = system.values;
+    const long stride = system.stride;
     const auto size_at = [&](long row, long column) {
         return __builtin_fabsf(matrix[row * stride + column]);
     };

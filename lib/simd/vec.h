@@ -41,6 +41,13 @@ inline Vec max(Vec a, Vec b) { return a > b ? a : b; }
 #endif
 inline Vec abs(Vec a) { return reinterpret_cast<Vec>(reinterpret_cast<Ints>(a) & 0x7fffffff); }
 
+inline Vec sqrt(Vec a)
+{
+    for (int k = 0; k < width; ++k)
+        a[k] = __builtin_sqrtf(a[k]);
+    return a;
+}
+
 inline Vec ramp()
 {
     static constexpr float indices[lanes] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};

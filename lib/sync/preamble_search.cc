@@ -31,6 +31,10 @@ constexpr double unrivalled_share = 0.6;
 /// Above this coherence, an SNR of 10 dB, the halves give the offset to 0.016 spacings, and only a
 /// deep fade would hide the sender's next packet from them.
 constexpr double strong_coherence = 0.82;
+/// With no more carriers than this, an echo or a sparse plan can keep clean sync words under the
+/// score. They must then hold this share of the energy, which they do from an SNR of 8 dB.
+constexpr int few_carriers = 16;
+constexpr double least_energy_share = 0.85;
 /// The search of all offsets is slow, and runs at most once in so many lengths of the sync words.
 constexpr std::int64_t wide_search_spacing = 50;
 /// Of the first word's energy, the most that may lie on the carriers that should be empty.
@@ -100,7 +104,8 @@ std::optional<PreambleSearch::Candidate> PreambleSearch::next(const SampleStore&
                 step_filter(store);
         }
         const auto peak = d_halves.advance(store, until);
-        if (peak && !match_peak(store, *peak) && peak->halves.coherence() > clear_coherence)
+        if (peak && !match_peak(store, *peak) && !match_few_carriers(store, *peak) &&
+            peak->halves.coherence() > clear_coherence)
             return explain(store, *peak);
         if (d_best && (d_best->match.share > unrivalled_share ||
                        frontier() >= d_best->start + d_band.symbol_len()))
@@ -129,6 +134,21 @@ bool PreambleSearch::match_peak(const SampleStore& store, const Peak& peak)
         find.match.share < least_explained * std::sqrt(peak.halves.coherence()))
         return false;
     offer(find);
+    return true;
+}
+
+/// Sync words on a few carriers cannot reach the score. But those carriers are then a small part of
+/// the FFT, so the energy shows the offset, and the halves must do for the timing.
+bool PreambleSearch::match_few_carriers(const SampleStore& store, const Peak& peak)
+{
+    if (d_band.active() > few_carriers || peak.halves.coherence() < strong_coherence)
+        return false;
+    const std::int64_t start = peak.at - d_band.cp_len() / 2;
+    const Match match =
+        d_matcher.find_by_energy(store.at(start), fraction(peak.halves), 2, d_max_offset + 0.5);
+    if (match.share < least_energy_share)
+        return false;
+    offer({start, match});
     return true;
 }
 

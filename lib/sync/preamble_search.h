@@ -29,7 +29,7 @@ public:
         std::int64_t start; ///< of the first word's prefix
         double offset;
         /// The log-likelihood ratio against noise, in nats: near cells times ln(1 + SNR), less 8.
-        /// Each further nat makes a false candidate e times rarer. 0 unless found.
+        /// Each further nat makes a false candidate e times rarer. 0 if there is none.
         double score = 0;
     };
 
@@ -58,6 +58,7 @@ private:
 
     std::int64_t frontier() const;
     bool match_peak(const SampleStore& store, const Peak& peak);
+    bool match_few_carriers(const SampleStore& store, const Peak& peak);
     Candidate explain(const SampleStore& store, const Peak& peak);
     double score_of_known_sender(std::int64_t start) const;
     bool is_idle(const SampleStore& store, std::int64_t first) const;

@@ -286,6 +286,35 @@ void TrainingMatcher::locate(const DelayProfile& profile, Match& match) const
     match.spread = high - low;
 }
 
+TrainingMatcher::Match TrainingMatcher::find_by_energy(const cfloat* start, double near, int step,
+                                                       double limit)
+{
+    const int size = d_band.fft_len();
+    const std::size_t rows = std::min(group, d_references.size());
+    transform(start, near, 0, rows);
+    double total = least_energy;
+    for (std::size_t row = 0; row < rows; ++row)
+        total += mean_power(d_bins[row].data(), size) * size;
+    Match best;
+    for (int shift = -(size / 2 / step) * step; shift < size / 2; shift += step) {
+        if (std::abs(near + shift) > limit)
+            continue;
+        d_sum.clear();
+        for (std::size_t row = 0; row < rows; ++row) {
+            d_band.gather(d_bins[row].data(), d_carriers, shift);
+            simd::kernels().multiply(d_carriers.in(), d_references[row].in(), true, d_band.size(),
+                                     d_carriers.out());
+            const double turns = -shift * static_cast<double>(row) * d_band.cp_len() / size;
+            accumulate(d_carriers.in(), phasor(two_pi * turns), d_band.size(), d_sum.out());
+        }
+        if (const double share = d_band.rotate(d_sum, 0, 0, 1, d_sum) / total; share > best.share) {
+            best.share = share;
+            best.offset = near + shift;
+        }
+    }
+    return best;
+}
+
 const DelayProfile& TrainingMatcher::measure(const cfloat* start, double offset)
 {
     transform(start, offset, 0, d_references.size());

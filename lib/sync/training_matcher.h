@@ -64,6 +64,9 @@ public:
     Match test(const cfloat* start, double offset);
     /// At the most likely offset, which must be within a third of a spacing of `near`.
     Match refine(const cfloat* start, double near);
+    /// As find(), by which carriers hold the energy and how the first rows agree on them. That
+    /// serves where the carriers are too few to show delays. Only `offset` and `share` are set.
+    Match find_by_energy(const cfloat* start, double near, int step, double limit);
 
     /// The two halves of test(). The profile is valid until the next call of anything above.
     const DelayProfile& measure(const cfloat* start, double offset);

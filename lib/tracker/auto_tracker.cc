@@ -1,6 +1,4 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The tracker's life between symbols: the FFT, starts, gaps, and moves of the delay window.
-
 #include "tracker/auto_tracker.h"
 
 #include "filters/ar_model.h"
@@ -10,7 +8,32 @@
 namespace gr::chantrack {
 namespace {
 
-/// In radians a symbol.
+/// A symbol's energy must lie within this factor of 1, or its squares would not fit a float.
+constexpr double energy_range = 1e30;
+/// Nor may the level creep further from 1 than this.
+constexpr double level_range = 1e3;
+/// The level that `tap_powers` tell is believed within this factor of what is measured.
+constexpr double told_level_range = 100;
+/// A residual of so many times the noise is more than chance; and one that teaches nothing.
+constexpr double raised_residual = 2.5, smeared_residual = 10;
+/// Nothing fits if it reaches so many times the noise, and this share of the channel's power.
+constexpr double misfit_residual = 4, misfit_share = 0.3;
+/// A residual of this share of the level is worth a look for a path outside the window.
+constexpr double missed_path_share = 0.02;
+/// Decisions that are less certain than this fit whatever channel they were taken with.
+constexpr double telling_certainty = 0.6;
+/// A slip within so many symbols of the last shows that the statistics are wrong too.
+constexpr int slip_interval = 24;
+/// A prediction whose error reaches this share of its power may be a quarter turn off.
+constexpr double phase_lost_error = 0.1;
+/// The odds of a slip in each waiting symbol: if a part of the band fits badly, and if the training
+/// after them shows one.
+constexpr double astray_probability = 0.25, contradicted_probability = 0.4;
+/// Symbols between measurements of the clock, by the channel's slope and by its mean delay.
+constexpr int slope_interval = 4, delay_interval = 8;
+
+} // namespace
+
 std::optional<double> told_rate(const Band& band, const TrackerConfig& config)
 {
     if (!config.ar.empty())
@@ -20,233 +43,338 @@ std::optional<double> told_rate(const Band& band, const TrackerConfig& config)
     return std::nullopt;
 }
 
-} // namespace
-
 AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames frames)
     : d_band(band),
       d_config(config),
       d_frames(frames),
-      d_carrier_share(1.0 / band.active()),
-      d_search(band, config.taps, frames != Frames::stream),
-      d_window(d_search.widest()),
-      d_subspace(d_search.max_segments(), d_search.max_rank()),
-      d_profile(d_search.max_rank(), band.active()),
-      d_bank(d_search.max_rank(), told_rate(band, config)),
-      d_joint(band, d_subspace, d_search.max_segments(), d_search.max_segment_rank()),
+      d_demodulator(band, frames == Frames::stream),
+      d_filter(band, config.taps, told_rate(band, config), config.lag, frames != Frames::stream),
+      d_refiner(band, d_filter.window().first(), d_filter.window().last(), told_rate(band, config),
+                config.lag),
       d_leakage(band),
-      d_smoother(band, d_search.max_rank(), config.lag, d_subspace, d_leakage),
-      d_oscillators(band),
-      d_fit(band),
-      d_decisions(band),
-      d_fft(band.fft_len(), Fft::forward),
-      d_raw(band.size()),
-      d_carriers(band.size()),
-      d_cleaned(band.size()),
-      d_channel(band.size()),
-      d_slope(band.size()),
-      d_prior(d_search.max_rank()),
-      d_state(d_search.max_rank()),
-      d_guess(d_search.max_rank()),
-      d_old_guess(d_guess),
-      d_measured(d_search.max_rank()),
-      d_change(d_search.max_rank())
+      d_fitter(band, d_demodulator, d_filter, d_refiner, d_leakage),
+      d_queue(band, config.lag, d_filter.smoother(), d_refiner, d_leakage),
+      d_slope(band.size())
 {
-    d_subspace.select(*d_window.basis, 0);
+    restart();
 }
 
 void AutoTracker::restart()
 {
-    d_started = false;
-    d_slipped = 0;
-    d_oscillators.restart(d_frames == Frames::stream);
-    d_window = d_search.widest();
-    d_lock.lose(true);
+    d_lock.search();
+    d_filter.reset_window();
+    d_demodulator.restart();
+    d_demodulator.centre = d_filter.window().centre;
 }
 
 void AutoTracker::push(const cfloat* symbol, const SymbolPlan& plan)
 {
-    if (d_started && d_search.due(plan.is_training(), d_after_training))
-        search_window();
-    // The FFT goes where the delay window has the same margin on both sides.
-    const int cp = d_band.cp_len();
-    d_early = std::clamp(nearest(cp / 2.0 - delay() + d_slipped), 0, cp);
-    transform(symbol + cp - d_early);
+    search_window(plan);
+    d_demodulator.transform(symbol, d_filter.level() / (d_filter.noise() + 1e-30));
     process(plan);
 }
 
 void AutoTracker::push_carriers(const cfloat* row, const SymbolPlan& plan)
 {
-    if (d_started && d_search.due(plan.is_training(), d_after_training))
-        search_window();
-    d_band.load(row, d_raw);
-    if (!d_started) { // centre the window on the channel's mean delay, wherever the timing put it
-        cdouble turn;
-        for (int i = 1; i < d_band.span(); ++i)
-            turn += d_raw[i] * std::conj(d_raw[i - 1] * plan.known()[i]) * plan.known()[i - 1];
-        d_oscillators.timing = std::isfinite(power(turn))
-                                   ? -std::arg(turn) / two_pi * d_band.fft_len() - d_window.centre
-                                   : 0;
-    }
+    search_window(plan);
+    d_demodulator.load(row);
+    if (state() == LinkState::searching)
+        d_demodulator.find_timing(plan);
     process(plan);
 }
 
-void AutoTracker::transform(const cfloat* body)
+void AutoTracker::flush()
 {
-    const int size = d_band.fft_len();
-    // An offset that is left leaks rate^2 / 12 of the power, which must stay under the noise.
-    d_spin_rate =
-        square(d_oscillators.rate) * d_profile.level() > 0.2 * noise() ? d_oscillators.rate : 0;
-    const double slope = -d_spin_rate / two_pi / d_band.symbol_len();
-    if (d_spin_rate != 0)
-        simd::kernels().shift(as_floats(body), size, -slope * (size - 1) / 2, slope,
-                              as_floats(d_fft.in()));
-    else
-        std::copy_n(body, size, d_fft.in());
-    d_fft.run();
-    d_band.gather(d_fft.out(), d_raw);
+    d_refiner.flush();
+    d_queue.flush();
 }
 
 int AutoTracker::take_slip()
 {
-    const double place = delay() - d_slipped;
-    const double beyond = place - std::clamp(place, -d_band.cp_len() / 2.0, d_latest_delay);
-    const int most = d_band.cp_len() / 4 + 1;
-    const int slip = d_started ? std::clamp(static_cast<int>(beyond), -most, most) : 0;
-    d_slipped += slip;
-    return slip;
+    return state() == LinkState::searching ? 0 : d_demodulator.take_slip();
 }
 
-/// Fills d_carriers, and returns their energy.
-double AutoTracker::normalize()
+void AutoTracker::process(const SymbolPlan& plan)
 {
+    d_queue.next().estimate.training = plan.is_training();
+    // A level that has crept far is set anew at each frame, however far that is.
+    const double gain = d_demodulator.gain.gain();
+    const bool crept = d_filter.level() > level_range || d_filter.level() * level_range < 1;
+    double energy = d_demodulator.normalize();
+    const auto usable = [&] { return energy < energy_range && energy * energy_range > 1; };
+    const bool afresh = plan.is_training() && (state() == LinkState::searching ||
+                                               (opens_frame(plan) && (crept || !usable())));
+    if (afresh && gain != 1) {
+        d_demodulator.gain.reset();
+        energy = d_demodulator.normalize();
+        if (!usable())
+            restart();
+    }
+    if (!usable() || (state() == LinkState::searching && !afresh)) {
+        coast();
+        d_previous.training = plan.is_training();
+        return;
+    }
+    if (afresh)
+        acquire(plan);
 
-    const double phase = d_oscillators.phase - d_oscillators.rate * d_early / d_band.symbol_len();
-    return d_band.rotate(d_raw, -fft_delay(), -phase, d_gain * d_fft.scale(), d_carriers);
+    d_filter.predict();
+    const bool gain_stepped = d_filter.age() > 0 && follow_gain(plan, energy);
+    SymbolFit fit = d_fitter.fit(plan, tracking());
+    const Verdict verdict = judge(plan, fit, gain_stepped);
+    if (verdict == Verdict::usual) {
+        refine_if_doubtful(plan, fit);
+    } else if (verdict == Verdict::corrupted) {
+        d_fitter.disregard(plan, fit);
+    } else {
+        if (!d_previous.training)
+            d_queue.distrust(contradicted_probability);
+        verdict == Verdict::slipped ? resume() : acquire(plan);
+        d_filter.predict();
+        fit = d_fitter.fit(plan, tracking());
+    }
+
+    d_filter.noise_meter().add(fit.residual, d_filter.freedom());
+    judge_lock(plan, fit);
+    enqueue(plan, fit, verdict);
+    learn_oscillators(fit);
+    learn_window(plan, fit);
+    d_previous = {plan.is_training(), plan.is_comb(), verdict, fit.innovation.excess};
 }
 
-std::optional<double> AutoTracker::told_noise() const
+/// Starts on a channel of which nothing is known, with the training symbol in hand.
+void AutoTracker::acquire(const SymbolPlan& plan)
 {
-    if (d_config.noise_var)
-        return *d_config.noise_var * square<double>(d_gain);
-    return std::nullopt;
-}
-
-void AutoTracker::select(double noise_share)
-{
-    d_subspace.select(*d_window.basis, 0.05 * noise_share);
-    d_joint.restart();
-}
-
-void AutoTracker::acquire(const SymbolPlan& plan, double energy)
-{
-    d_smoother.flush();
-    // The last channel's SNR, with 20 dB to spare, says how many weak components to carry.
-    const double noise_share = d_symbols > 0 ? 0.01 * noise() / d_profile.level() : 0;
-    const double level = energy / carriers() / plan.mean_power();
-    d_gain_before = d_gain = static_cast<float>(d_gain / std::sqrt(level));
-    const double told =
-        std::accumulate(d_config.tap_powers.begin(), d_config.tap_powers.end(), 0.0);
-    d_profile.set_level(told > 0 ? std::clamp(told * square<double>(d_gain), 1e-2, 1e2) : 1);
-
-    const double timing = d_oscillators.timing;
-    if (d_started)
-        d_window = d_search.widest_around(d_window);
-    d_oscillators.restart(d_frames == Frames::stream);
-    d_oscillators.timing = timing;
-    if (!d_started)
-        d_latest_delay = d_band.cp_len();
-    select(std::min(noise_share, 1e-3));
-    d_profile.restart(d_subspace);
-    d_bank.restart(d_subspace.rank(), d_profile.powers());
-    d_search.restart();
-    d_pilots.restart();
-    d_noise.reset(told_noise());
-    d_rate.reset();
-    d_settled_noise = infinity;
-    d_symbols = d_resumed = 0;
-    d_started = true;
-    normalize();
+    d_queue.drain_smoother();
+    d_demodulator.acquire(d_demodulator.normalize() / d_band.active() / plan.mean_power());
+    const double told = std::reduce(d_config.tap_powers.begin(), d_config.tap_powers.end()) *
+                        square<double>(d_demodulator.gain.gain());
+    const double level = told > 0 ? std::clamp(told, 1 / told_level_range, told_level_range) : 1;
+    d_filter.start(level, told_noise());
+    d_refiner.interrupt(level);
+    d_fitter.interrupt();
+    d_lock.acquire();
+    d_resumed = 0;
+    d_demodulator.centre = d_filter.window().centre;
+    d_demodulator.normalize();
 }
 
 /// Starts the channel anew, and keeps its statistics. Near the noise they take hundreds of
 /// symbols to learn, and without them the next slip would come soon.
 void AutoTracker::resume()
 {
-    d_smoother.flush();
-    d_bank.forget(d_subspace.rank(), d_profile.powers());
-    d_joint.stop();
-    d_pilots.restart();
-    d_resumed = d_symbols;
-    d_search.hurry(); // a path outside the window may have caused it
+    d_queue.drain_smoother();
+    d_filter.forget();
+    d_refiner.interrupt();
+    d_fitter.interrupt();
+    d_resumed = d_filter.age();
 }
 
-void AutoTracker::skip()
+/// Passes a symbol that cannot be used.
+void AutoTracker::coast()
 {
-    d_smoother.add_erased();
-    if (!d_started)
+    d_refiner.skip();
+    d_queue.add_erased();
+    if (state() == LinkState::searching)
         return;
-    d_joint.stop();
-    d_bank.coast(d_profile.powers());
-    d_oscillators.coast();
-    const Pass pass = predict();
-    d_lock.lose(pass.error * carriers() > 0.1 * pass.energy);
+    d_filter.coast();
+    d_demodulator.oscillators.coast();
+    const ChannelFilter::Belief prediction = d_filter.predict();
+    d_lock.coast(prediction.error > phase_lost_error * prediction.energy);
 }
 
-void AutoTracker::move_window(Window window, double measurement_noise)
+bool AutoTracker::follow_gain(const SymbolPlan& plan, double energy)
 {
-    d_smoother.flush();
-    const Window old = d_window;
-    d_bank.read(d_bank.leader(), d_prior);
-    const std::array<Split*, order> spread{&d_channel, &d_slope, &d_cleaned};
-    for (int i = 0; i < order; ++i)
-        d_subspace.synthesize(d_prior.mean[i], *spread[i]);
-    d_window = window;
-    select(measurement_noise / d_profile.level());
-    for (int i = 0; i < order; ++i) {
-        d_band.rotate(*spread[i], old.centre - window.centre, 0, 1, *spread[i]);
-        d_subspace.analyze(*spread[i], d_state.mean[i]);
+    // A model that is too slow understates its error, but the last symbol has shown it.
+    const ChannelFilter::Belief prediction = d_filter.belief();
+    if (!d_demodulator.gain.follow(plan, energy,
+                                   {prediction.energy,
+                                    std::max(prediction.error, d_previous.excess),
+                                    d_band.active() * d_filter.noise()}))
+        return false;
+    d_filter.noise_meter().tell(told_noise());
+    d_demodulator.normalize();
+    return true;
+}
+
+AutoTracker::Verdict AutoTracker::judge(const SymbolPlan& plan, const SymbolFit& fit,
+                                        bool gain_stepped)
+{
+    if (d_filter.age() == 0)
+        return Verdict::usual;
+    const double noise = d_filter.noise();
+    const bool raised = fit.residual >= raised_residual * noise;
+    const bool first_upset = d_previous.verdict != Verdict::corrupted; // a second is a real change
+    if (!plan.is_training()) {
+        // A step late in a symbol hardly shows in its power, but it smears the carriers.
+        const bool smeared = (fit.innovation.outlier && fit.certainty < telling_certainty) ||
+                             (fit.innovation.similar && fit.residual > smeared_residual * noise);
+        return raised && (gain_stepped || (smeared && first_upset)) ? Verdict::corrupted
+                                                                    : Verdict::usual;
     }
-    const float old_power = d_profile.powers()[0];
-    d_profile.restart(d_subspace);
-    const bool inside = window.first() > old.first() - 0.5 && window.last() < old.last() + 0.5;
-    d_bank.rebase(d_subspace.rank(), d_state, d_profile.powers(), old_power,
-                  inside ? 0 : measurement_noise);
+
+    const bool misfit =
+        fit.residual > std::max(misfit_residual * noise, misfit_share * channel_power());
+    if (raised && (gain_stepped || misfit) && fit.innovation.similar && tracking() && first_upset)
+        return Verdict::corrupted;
+    // A path that rose slowly outside the window has been learned as noise, and fits that.
+    const bool missed_path =
+        opens_frame(plan) && !plan.is_comb() &&
+        fit.residual > missed_path_share * d_filter.level() &&
+        d_filter.search().misses_path(d_filter.window(), d_fitter.decisions().gradient);
+    if (misfit || missed_path || (opens_frame(plan) && !tracking()))
+        return Verdict::new_channel;
+    if (!fit.innovation.abrupt)
+        return Verdict::usual;
+    const bool rare = tracking() && d_filter.age() > d_resumed + slip_interval;
+    return d_frames == Frames::stream && rare ? Verdict::slipped : Verdict::new_channel;
 }
 
-void AutoTracker::search_window()
+/// Packets are refined as a whole, and only if they fail.
+void AutoTracker::refine_if_doubtful(const SymbolPlan& plan, SymbolFit& fit)
 {
-    const double measurement_noise = noise() / d_information;
-    const Window window = d_search.search(d_window, d_profile.level());
-    const float weakest = d_subspace.powers()[d_subspace.rank() - 1];
-    if (window.basis != d_window.basis || window.centre != d_window.centre ||
-        (d_subspace.rank() < window.basis->total_rank() &&
-         weakest * d_profile.level() > 10 * measurement_noise))
-        move_window(window, measurement_noise);
-    if (d_latest_delay ==
-        d_band.cp_len()) // from here on, a later centre is taken as the clock's doing
-        d_latest_delay = std::max(d_band.cp_len() / 2.0, delay() - d_slipped + 1);
-    d_settled_noise = noise();
+    if (d_frames == Frames::stream && !d_refiner.active() &&
+        d_fitter.doubt(plan, fit) != Doubt::none)
+        d_refiner.activate(d_filter.window().first(), d_filter.window().last());
+    if (d_refiner.active() && !d_fitter.refined())
+        fit = d_fitter.refit(plan, fit);
+}
+
+void AutoTracker::judge_lock(const SymbolPlan& plan, const SymbolFit& fit)
+{
+    if (plan.is_training())
+        d_lock.add_training(channel_power() * plan.mean_power(),
+                            d_filter.belief().error / d_band.active() * plan.mean_power(),
+                            d_filter.noise());
+    else
+        d_lock.add_data(
+            {fit.residual, channel_power() * square(plan.constellation().distance()),
+             fit.innovation.abrupt && !fit.pilots.jump, fit.pilots.verdict,
+             d_refiner.active() && plan.pilots().empty() ? d_refiner.slip_probability() : 0});
+}
+
+/// Passes the symbol to the filter, the refiner and the queue, which each move on to the next.
+void AutoTracker::enqueue(const SymbolPlan& plan, const SymbolFit& fit, Verdict verdict)
+{
+    EstimateQueue::Entry& entry = d_queue.next();
+    Estimate& estimate = entry.estimate;
+    std::swap(estimate.carriers, d_demodulator.carriers());
+    estimate.locked =
+        d_lock.locked() && (verdict == Verdict::usual || verdict == Verdict::corrupted);
+    estimate.variance = static_cast<float>(fit.noise);
+    entry.slip_probability = static_cast<float>(d_lock.slip_probability());
+    estimate.delay = d_demodulator.delay();
+    estimate.phase = d_demodulator.oscillators.phase;
+    estimate.scale = 1 / d_demodulator.gain.gain();
+    entry.sent_power = plan.mean_power();
+    entry.view = {d_demodulator.centre, fit.turn};
+    entry.leaks = fit.leakage > 0 && !plan.is_training();
+    if (entry.leaks) {
+        entry.plan = plan;
+        entry.sent.assign(d_fitter.decisions().mean, d_band.size());
+        entry.fft_delay = d_demodulator.fft_delay();
+    }
+
+    // A comb leaves the filters surer than they should be, which the next symbol shows as motion.
+    d_filter.accept({estimate.phase, phasor(fit.turn), d_demodulator.spin()}, !d_previous.comb);
+    if (verdict != Verdict::corrupted)
+        d_filter.learn(fit.information);
+    if (fit.pilots.verdict == PilotPhase::Verdict::disagree)
+        d_filter.loosen();
+    if (d_refiner.active())
+        d_refiner.accept(d_fitter.doubt(plan, fit));
+    else
+        d_refiner.record(d_fitter.channel(), d_fitter.decisions(), fit.noise, entry.view);
+    if (d_refiner.astray()) {
+        d_queue.distrust(astray_probability);
+        if (plan.pilots().empty())
+            d_lock.suspect_slip(astray_probability);
+    }
+    d_queue.add();
+}
+
+/// The part of the slope that turns or delays the whole channel is the oscillators' to take over.
+void AutoTracker::learn_oscillators(const SymbolFit& fit)
+{
+    Oscillators& oscillators = d_demodulator.oscillators;
+    const Split& channel = d_fitter.channel();
+    const double energy = d_filter.belief().energy;
+    const double reference = std::max(energy, d_filter.level() * d_band.active());
+    if (d_filter.age() % slope_interval == 0) {
+        d_filter.subspace().synthesize(d_fitter.slope(), d_slope);
+        oscillators.clock.add_slope(
+            simd::kernels().turning(channel.in(), d_slope.in(), d_band.size()), energy / reference,
+            slope_interval);
+    }
+    if (d_frames == Frames::stream && d_filter.age() % delay_interval == 0)
+        oscillators.clock.add_delay(channel, d_demodulator.delay(),
+                                    d_filter.window().basis->width(), delay_interval);
+    if (!fit.pilots.jump && d_filter.expected())
+        oscillators.learn_jitter(fit.phase);
+
+    const cfloat motion = inner(d_filter.state().value().in(), d_fitter.slope().in(),
+                                padded(d_filter.subspace().rank()));
+    // Right after a start, a jump is the carrier offset showing. Later it is no sign of one.
+    constexpr int offset_symbols = 3;
+    const double jump = d_filter.age() > offset_symbols ? fit.pilots.jump.value_or(0) : 0;
+    oscillators.phase += jump;
+    oscillators.advance(fit.turn - jump, times(motion, phasor(-fit.turn)).imag() / reference,
+                        reference);
+}
+
+/// Wrong decisions would look like paths that are not there. Sure ones that fit badly may be
+/// showing a path outside the window.
+void AutoTracker::learn_window(const SymbolPlan& plan, const SymbolFit& fit)
+{
+    const bool clean = fit.noise <= d_filter.noise() && fit.certainty > telling_certainty;
+    const bool telling =
+        !plan.is_comb() && (plan.is_training() || (tracking() && (clean || fit.sure())));
+    if (d_filter.search().wants_symbol(telling))
+        d_filter.search().add(d_fitter.channel(), d_fitter.decisions().gradient, fit.information,
+                              fit.noise, d_demodulator.centre);
+}
+
+void AutoTracker::search_window(const SymbolPlan& plan)
+{
+    if (state() == LinkState::searching ||
+        !d_filter.search().due(plan.is_training(), d_previous.training))
+        return;
+    if (const std::optional<Window> window = d_filter.find_window()) {
+        d_queue.drain_smoother();
+        d_filter.move_window(*window);
+        d_demodulator.centre = window->centre;
+    }
+    d_demodulator.settle_timing();
+}
+
+std::optional<double> AutoTracker::told_noise() const
+{
+    if (d_config.noise_var)
+        return *d_config.noise_var * square<double>(d_demodulator.gain.gain());
+    return std::nullopt;
 }
 
 TrackerStatus AutoTracker::status() const
 {
     TrackerStatus status;
     status.locked = d_lock.locked();
-    if (!d_started)
+    status.doppler = std::numeric_limits<double>::quiet_NaN();
+    if (state() == LinkState::searching)
         return status;
+    const Oscillators& oscillators = d_demodulator.oscillators;
     const double hertz = d_config.samp_rate / d_band.symbol_len() / two_pi;
-    const double scale = 1 / square<double>(d_gain);
-    status.snr_db = decibels(d_profile.level() / noise());
-    status.noise_var = noise() * scale;
-    const double rate = d_rate.count() > 0 ? d_rate.value() : d_bank.rate();
+    const double scale = 1 / square<double>(d_demodulator.gain.gain());
+    status.snr_db = decibels(d_filter.level() / d_filter.noise());
+    status.noise_var = d_filter.noise() * scale;
+    const double rate = told_rate(d_band, d_config).value_or(d_filter.rate());
     status.doppler = rate * hertz;
-    status.carrier_offset = d_oscillators.offset() * hertz;
-    status.clock_offset_ppm = 1e6 * d_oscillators.clock.drift() / d_band.symbol_len();
-    status.first_delay = d_oscillators.timing + d_window.first();
-    status.last_delay = d_oscillators.timing + d_window.last();
+    status.carrier_offset = oscillators.offset() * hertz;
+    status.clock_offset_ppm = 1e6 * oscillators.clock.drift() / d_band.symbol_len();
+    status.first_delay = oscillators.timing + d_filter.window().first();
+    status.last_delay = oscillators.timing + d_filter.window().last();
     const ArModel model = ArModel::jakes(std::min(rate / two_pi, 0.25));
     status.ar = model.ar();
-    status.drive_var = model.drive_share() * d_profile.level() * scale;
+    status.drive_var = model.drive_share() * d_filter.level() * scale;
     return status;
 }
 

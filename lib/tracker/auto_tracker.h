@@ -1,21 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "channel/joint_filter.h"
-#include "channel/noise_meter.h"
-#include "channel/power_profile.h"
-#include "channel/smoother.h"
-#include "channel/window_search.h"
-#include "detect/fit_monitor.h"
-#include "detect/leakage.h"
-#include "sync/oscillators.h"
+#include "tracker/estimate_queue.h"
 #include "tracker/lock_monitor.h"
+#include "tracker/symbol_fitter.h"
 #include "tracker/tracker.h"
 
 namespace gr::chantrack {
 
-/// The default tracker, which docs/methods.md derives. It works on carriers that are scaled to
-/// unit level, with the oscillators and the centre of the delay window taken out.
+/// The default tracker, which docs/methods.md derives. It only orders the stages:
+///
+///  1. Demodulator    samples to carriers, without the radio's gain, carrier and clock
+///  2. ChannelFilter  predicts the channel
+///  3. SymbolFitter   decides on the points and measures the channel, until both settle
+///  4. judge()        is the symbol usual, corrupted, or proof that the channel was wrong?
+///  5. StreamRefiner  takes over the decisions while they are in doubt
+///  6. learn()        the noise, the lock, the oscillators and the delay window
+///  7. EstimateQueue  waits `lag` symbols, and puts out the smoothed channel
 class AutoTracker final : public Tracker
 {
 public:
@@ -25,112 +26,67 @@ public:
     void push(const cfloat* symbol, const SymbolPlan& plan) override;
     /// For a caller that took the FFT, at a timing of its own. `row` has DC in its middle.
     void push_carriers(const cfloat* row, const SymbolPlan& plan);
-    const Estimate* pop() override { return d_smoother.pop(); }
-    void flush() override { d_smoother.flush(); }
+    const Estimate* pop() override { return d_queue.pop(); }
+    void flush() override;
     int take_slip() override;
     TrackerStatus status() const override;
 
 private:
-    /// What the passes over one symbol have found so far.
-    struct Pass {
-        int model;
-        double noise;       // of this symbol
-        double residual;    // mean, after a least-squares fit
-        double information; // of a carrier, times the noise
-        double sureness;    // of the decisions, from 0 to 1
-        double surprise;    // the energy of the prediction's miss, beyond the noise
-        double error;       // of the guess on a carrier
-        double energy;      // of the guess
-        double damping;     // of the Newton step
-
-        double turn;      // of the common phase
-        bool jumped;      // the measurement is far outside what the model expected
-        bool leapt;       // and is no longer the same channel
-        bool akin;        // the measurement has the prediction's shape and phase
-        bool torn;        // the symbol is too smeared to learn from
-        bool leaks, fast; // the channel moves within a symbol; it outran its prediction
-        PilotAid::Result pilots;
-        Oscillators::Comparison comparison;
-
-        bool sure() const { return sureness > 0.95; }
+    /// What a symbol turns out to be.
+    enum class Verdict {
+        usual,
+        corrupted,  ///< by an impulse or a step in gain: nothing is learned from it
+        slipped,    ///< training that shows the decisions to have slipped: the channel starts anew
+        new_channel ///< training that fits nothing so far: the statistics start anew too
     };
 
-    // auto_tracker.cc
-    void transform(const cfloat* body);
-    double normalize();
-    void acquire(const SymbolPlan& plan, double energy);
-    void resume();
-    void skip();
-    void search_window();
-    void move_window(Window window, double measurement_noise);
-    void select(double noise_share);
+    /// What the next symbol needs to know of the last.
+    struct Previous {
+        bool training = false, comb = false;
+        Verdict verdict = Verdict::usual;
+        double excess = 0; ///< of its innovation
+    };
 
-    // auto_passes.cc
+    void search_window(const SymbolPlan& plan);
     void process(const SymbolPlan& plan);
-    Pass predict();
-    bool follow_gain(const SymbolPlan& plan, const Pass& pass, double energy);
-    bool torn(const SymbolPlan& plan, const Pass& pass, bool stepped, bool unfit) const;
-    void disregard(Pass& pass);
-    void iterate(const SymbolPlan& plan, Pass& pass);
-    void start_guess(const SymbolPlan& plan, Pass& pass);
-    bool settled(const SymbolPlan& plan, const Pass& pass, double change,
-                 double assumed_noise) const;
-    void measure(const SymbolPlan& plan, const Split& carriers, Pass& pass);
-    void update(Pass& pass);
-    double improve_guess(const SymbolPlan& plan, const Pass& pass);
-    double set_slope(const Components& state, const Pass& pass);
+    void acquire(const SymbolPlan& plan);
+    void resume();
+    void coast();
+    bool follow_gain(const SymbolPlan& plan, double energy);
+    Verdict judge(const SymbolPlan& plan, const SymbolFit& fit, bool gain_stepped);
+    void refine_if_doubtful(const SymbolPlan& plan, SymbolFit& fit);
+    void judge_lock(const SymbolPlan& plan, const SymbolFit& fit);
+    void enqueue(const SymbolPlan& plan, const SymbolFit& fit, Verdict verdict);
+    void learn_oscillators(const SymbolFit& fit);
+    void learn_window(const SymbolPlan& plan, const SymbolFit& fit);
 
-    // auto_commit.cc
-    void commit(const SymbolPlan& plan, const Pass& pass);
-    void fill_slot(const SymbolPlan& plan, const Pass& pass);
-    void advance_joint_filter(bool sound);
-    void advance_oscillators(const Pass& pass);
-    void refresh_models();
-
-    double carriers() const { return d_band.active(); }
-    /// Of a sum over the carriers. The passes are a chain of small steps, which divisions slow.
-    double mean(double sum) const { return sum * d_carrier_share; }
-    int freedom() const { return std::max(d_band.active() - d_subspace.rank(), 1); }
-    /// Of the window's centre, from the input's timing.
-    double delay() const { return d_oscillators.timing + d_window.centre; }
-    double fft_delay() const { return delay() + d_early - d_slipped; }
-    double noise_floor() const { return 1e-8 * d_profile.level(); }
-    double noise() const { return std::max(d_noise.value(), noise_floor()); }
+    LinkState state() const { return d_lock.state(); }
+    bool tracking() const { return state() == LinkState::tracking; }
+    bool opens_frame(const SymbolPlan& plan) const
+    {
+        return plan.is_training() && !d_previous.training;
+    }
+    /// On a carrier, of the channel as it is now.
+    double channel_power() const { return d_filter.belief().energy / d_band.active(); }
+    /// At the scale of the carriers.
     std::optional<double> told_noise() const;
 
     const Band& d_band;
     const TrackerConfig d_config;
     const Frames d_frames;
-    const double d_carrier_share;
-    WindowSearch d_search;
-    Window d_window;
-    Subspace d_subspace;
-    PowerProfile d_profile;
-    DopplerBank d_bank;
-    JointFilter d_joint;
+    Demodulator d_demodulator;
+    ChannelFilter d_filter;
+    StreamRefiner d_refiner;
     Leakage d_leakage;
-    Smoother d_smoother;
-    Oscillators d_oscillators;
-    NoiseMeter d_noise;
-    PilotAid d_pilots;
+    SymbolFitter d_fitter;
     LockMonitor d_lock;
-    FitMonitor d_fit;
-    Decisions d_decisions;
-    Fft d_fft;
-
-    double d_spin_rate = 0; // what was taken out of the symbol's samples
-    Split d_raw, d_carriers, d_cleaned, d_channel, d_slope; // over the band
-    Components d_prior, d_state;
-    Split d_guess, d_old_guess, d_measured, d_change; // over the components
-
-    bool d_started = false, d_after_training = false, d_after_comb = false, d_after_torn = false;
-    float d_gain = 1, d_gain_before = 1;
-    int d_doubtful = 0; // symbols for which the joint filter is still to run
-    int d_early = 0, d_slipped = 0;
-    double d_latest_delay = 0; // of the window's centre, before the caller is asked to slip
-    double d_surprise = 0, d_settled_noise = 0, d_information = 1;
-    std::uint64_t d_symbols = 0, d_resumed = 0;
-    RunningMean d_rate{16};
+    EstimateQueue d_queue;
+    Previous d_previous;
+    std::uint64_t d_resumed = 0; // the filter's age at the last slip
+    Split d_slope;
 };
+
+/// The Doppler that a configuration tells, in radians a symbol.
+std::optional<double> told_rate(const Band& band, const TrackerConfig& config);
 
 } // namespace gr::chantrack

@@ -1,59 +1,54 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "tracker/pilot_aid.h"
+#include "sync/pilot_phase.h"
 
 namespace gr::chantrack {
 
-/// Judges whether the decisions can be trusted.
+/// The default tracker's one state.
+enum class LinkState {
+    searching, ///< it has no channel, and waits for a training symbol
+    tracking,  ///< it has the channel
+    coasting   ///< it carries a channel on that may be wrong, until symbols confirm it
+};
+
+/// Moves between the states, by how the symbols fit.
 class LockMonitor
 {
 public:
-    struct Symbol {
-        double noise;    ///< the residual's power on a carrier
+    /// Powers on a carrier.
+    struct Data {
+        double residual;
         double distance; ///< between neighbouring points, squared, at the receiver
-        bool leapt;      ///< the channel is far from its prediction
-        PilotAid::Verdict pilots;
+        bool abrupt;     ///< the channel is far from its prediction
+        PilotPhase::Verdict pilots;
+        double slip_probability; ///< the chance that this symbol's decisions have slipped
     };
 
-    bool locked() const { return d_locked; }
+    LinkState state() const { return d_state; }
+    /// The chance that the channel is a quarter turn off, which only known cells would show.
+    double slip_probability() const;
+    /// Tracking, with no likely slip.
+    bool locked() const;
+    void suspect_slip(double odds) { d_slip_probability = std::max(d_slip_probability, odds); }
 
-    /// `ambiguous`: only known symbols can show that the phase is right again.
-    void lose(bool ambiguous)
-    {
-        d_locked = false;
-        d_ambiguous |= ambiguous;
-    }
+    void search() { d_state = LinkState::searching; }
+    void acquire() { coast(true); }
+    /// `phase_lost`: only known cells can show that the phase is right again.
+    void coast(bool phase_lost);
 
-    /// An estimate of noise alone has about the power of its own `error`.
-    void training(double signal, double error, double noise)
-    {
-        d_locked = signal > 0.05 * noise + 2 * error;
-        d_ambiguous = !d_locked;
-        d_misfits = 0;
-        d_noise = noise;
-    }
-
-    void data(const Symbol& s)
-    {
-        // Any input lies within distance^2 / 6 of some point on average. A residual near that is
-        // a sign of loss only if the training showed less noise.
-        const bool misfit = s.noise > s.distance / 12 && s.noise > 3 * d_noise;
-        d_misfits = misfit ? d_misfits + 1 : 0;
-        if (d_misfits >= 3 || s.leapt || s.pilots == PilotAid::Verdict::disagree)
-            lose(true);
-        else if (!misfit && (!d_ambiguous || s.pilots == PilotAid::Verdict::agree)) {
-            d_locked = true;
-            d_ambiguous = false;
-        }
-        if (s.pilots == PilotAid::Verdict::agree && d_misfits >= 8)
-            d_noise = s.noise; // the noise really rose
-    }
+    /// The powers on a carrier of the estimated `signal`, of its `error`, and of the noise.
+    void add_training(double signal, double error, double noise);
+    void add_data(const Data& symbol);
 
 private:
-    bool d_locked = false, d_ambiguous = true;
-    int d_misfits = 0;
-    double d_noise = 0;
+    void track();
+
+    LinkState d_state = LinkState::searching;
+    bool d_phase_lost = true;
+    int d_misfits = 0; // symbols in a row
+    double d_slip_probability = 0;
+    double d_noise = 0; // when known cells last confirmed it
 };
 
 } // namespace gr::chantrack

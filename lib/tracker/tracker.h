@@ -29,9 +29,8 @@ public:
     virtual TrackerStatus status() const = 0;
 };
 
-/// Packets are short, and one symbol with errors loses an uncoded one, so some of what pays in a
-/// stream does not in them.
-enum class Frames { stream, packets, coded_packets };
+/// Packets are short and may come from several senders, and those that fail get a second pass.
+enum class Frames { stream, packets };
 
 /// Throws std::invalid_argument if the configuration is wrong or does not suit the band.
 std::unique_ptr<Tracker> make_tracker(const Band& band, const TrackerConfig& config, Frames frames);

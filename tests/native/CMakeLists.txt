@@ -13,13 +13,20 @@ add_executable(track_example ${PROJECT_SOURCE_DIR}/examples/cpp/track_example.cc
 target_link_libraries(track_example PRIVATE gnuradio-chantrack)
 add_test(NAME track_example COMMAND track_example)
 
-set(parts channel/joint_state.cc channel/motion_model.cc grid/decision_worth.cc simd/dispatch.cc
-          simd/kernels.cc)
-list(TRANSFORM parts PREPEND ${PROJECT_SOURCE_DIR}/lib/)
-add_executable(tracker_parts tracker_parts.cc ${parts})
-target_include_directories(tracker_parts PRIVATE ${PROJECT_SOURCE_DIR}/lib
-                                                 ${PROJECT_SOURCE_DIR}/include)
-target_link_libraries(tracker_parts PRIVATE gnuradio::gnuradio-runtime Eigen3::Eigen)
-target_compile_features(tracker_parts PRIVATE cxx_std_17)
-target_compile_options(tracker_parts PRIVATE -O1 -fopenmp-simd) # Eigen is slow to optimise
-add_test(NAME tracker_parts COMMAND tracker_parts)
+# The library exports none of its stages, so their tests link its objects.
+get_target_property(inlined gnuradio-chantrack INTERPROCEDURAL_OPTIMIZATION_RELEASE)
+add_library(chantrack-objects STATIC $<TARGET_OBJECTS:gnuradio-chantrack>)
+foreach(path avx2 avx512)
+    if(TARGET kernels_${path})
+        target_sources(chantrack-objects PRIVATE $<TARGET_OBJECTS:kernels_${path}>)
+    endif()
+endforeach()
+file(GLOB stage_tests CONFIGURE_DEPENDS stages/*.cc)
+add_executable(stages ${stage_tests})
+set_target_properties(chantrack-objects stages PROPERTIES LINKER_LANGUAGE CXX
+                      INTERPROCEDURAL_OPTIMIZATION_RELEASE ${inlined})
+target_include_directories(stages PRIVATE ${PROJECT_SOURCE_DIR}/lib ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(stages PRIVATE chantrack-objects gnuradio::gnuradio-digital gnuradio::gnuradio-fft
+                                     gnuradio::gnuradio-fec Eigen3::Eigen fftw3f::fftw3f)
+target_compile_options(stages PRIVATE -O1 -fopenmp-simd) # Eigen is slow to optimise
+add_test(NAME stages COMMAND stages)

@@ -34,6 +34,13 @@ public:
     virtual void configure(const TrackerConfig& config) = 0;
     /// "delivered", and the drops by cause: "no_preamble", "header", "crc" and "overflow".
     virtual std::map<std::string, std::uint64_t> counts() const = 0;
+
+    /// The work that the second pass may do on packets that fail, in passes over each input sample.
+    /// Empty for the default.
+    virtual void set_effort(std::optional<double> effort) = 0;
+    /// Packets that failed the first pass: "saved" by the second, "failed" in it too, or "skipped"
+    /// for want of effort.
+    virtual std::map<std::string, std::uint64_t> retries() const = 0;
 };
 
 /// The default tracker in the place of digital.ofdm_equalizer_simpledfe. It puts out received

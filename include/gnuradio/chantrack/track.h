@@ -29,7 +29,7 @@ struct TrackerStatus {
     bool locked = false;
     double snr_db = 0;           ///< mean power of an active carrier over the noise on it
     double noise_var = 0;        ///< at the scale of the input
-    double doppler = 0;          ///< hertz; 0 from an estimator that has no model of motion
+    double doppler = 0;          ///< hertz; NaN from an estimator that does not know it
     double carrier_offset = 0;   ///< hertz
     double clock_offset_ppm = 0; ///< positive if the paths arrive later and later
     double first_delay = 0;      ///< the delay window in use, in samples

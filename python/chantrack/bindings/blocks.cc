@@ -25,6 +25,9 @@ void bind_blocks(py::module_& module)
     // A setter waits for the block's work, which may wait for a Python block downstream.
     const py::call_guard<py::gil_scoped_release> unlocked;
 
+    // GNU Radio binds neither this count nor a weak pointer.
+    module.def("owners", [](gr::basic_block& block) { return block.weak_from_this().use_count(); });
+
     block<ofdm_modulator>(module, "ofdm_modulator");
     block<cp_insert>(module, "cp_insert");
     block<cp_remove>(module, "cp_remove");
@@ -43,6 +46,8 @@ void bind_blocks(py::module_& module)
     block<packet_transmitter>(module, "packet_transmitter");
     block<packet_receiver>(module, "packet_receiver")
         .def("configure", &packet_receiver::configure, unlocked)
+        .def("set_effort", &packet_receiver::set_effort, unlocked)
+        .def("retries", &packet_receiver::retries)
         .def("counts", &packet_receiver::counts);
     block<gain_tracker, gr::sync_block>(module, "gain_tracker");
     block<sequential_ls, gr::sync_block>(module, "sequential_ls");

@@ -26,10 +26,11 @@ def _decibels(power: Any) -> Any:
 
 
 def summary(report: Report) -> str:
+    doppler = report["doppler"]
     parts = [
         "locked" if report["locked"] else "NOT LOCKED",
         f"SNR {report['snr_db']:.1f} dB",
-        f"Doppler {report['doppler']:.3g} Hz",
+        "Doppler unknown" if np.isnan(doppler) else f"Doppler {doppler:.3g} Hz",
         f"offset {report['carrier_offset']:.4g} Hz",
     ]
     if "delivered" in report:

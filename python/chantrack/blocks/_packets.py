@@ -9,7 +9,7 @@ from gnuradio import blocks, gr
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._arguments import warn_ignored, whole
+from .._arguments import array, warn_ignored, whole
 from .._format import constellation_points
 from .._track import switched_config, tracker_config, tracker_options
 from ._packet_format import (
@@ -129,6 +129,8 @@ class ofdm_rx(_PacketBlock):
         fec: as the sender has it.
         pdu_output: leave out the stream port.
         max_offset: the largest carrier offset to look for, in carrier spacings.
+        effort: the work that a second pass may do on packets that fail, in passes over each input
+            sample. By default 8 with `fec` and 0.02 without; 0 turns it off. Only "auto" has one.
         samp_rate: in hertz at this block. An rx_rate tag refines and changes it, and is scaled
             if it shows a resampler in between. Left at 1, the tag gives it.
         estimator, observe, taps, doppler, noise_var, tap_powers: which estimator runs, and what it
@@ -156,6 +158,7 @@ class ofdm_rx(_PacketBlock):
         fec: bool = False,
         pdu_output: bool = False,
         max_offset: float = 8.0,
+        effort: float | None = None,
         estimator: str = "auto",
         observe: str = "symbol",
         taps: int | None = None,
@@ -179,6 +182,7 @@ class ofdm_rx(_PacketBlock):
         config = tracker_config(self._symbol_len, **self._options)
         keys = packet_length_tag_key, packet_num_tag_key
         self._block = _native.packet_receiver(fmt, config, *keys, max_offset, bool(debug_log))
+        self.set_effort(effort)
         self.connect(self, self._block, blocks.null_sink(gr.sizeof_char) if pdu_output else self)
         for port in ("pdus", "status"):
             self.message_port_register_hier_out(port)
@@ -190,6 +194,17 @@ class ofdm_rx(_PacketBlock):
         The last counts the gaps that the source tags, each of which may cost several packets.
         """
         return self._block.counts()
+
+    def retries(self) -> dict[str, int]:
+        """Packets that failed at first: "saved" by the second pass, "failed" again, or "skipped".
+
+        It skips those that come when its `effort` is spent.
+        """
+        return self._block.retries()
+
+    def set_effort(self, effort: float | None) -> None:
+        """Change the second pass's work for each input sample. None is the default."""
+        self._block.set_effort(None if effort is None else float(array("effort", effort, float, 0)))
 
     def set_estimator(self, estimator: str) -> None:
         """Go on with another estimator from the next packet."""

@@ -10,7 +10,6 @@ A block must not refer to the flowgraph or hierarchical block that holds it, or 
 
 from __future__ import annotations
 
-import ctypes
 import gc
 import sys
 import weakref
@@ -19,23 +18,12 @@ from typing import Any
 
 from gnuradio import gr
 
+from .. import _native
+
 WORK_DONE = -1  # what work() returns to end a stream
 _FULL_COLLECTION = 2  # the garbage collector's oldest generation
 
 _kept: set[_Kept] = set()
-
-
-def _shared_count(gateway: Any) -> int:
-    """The use_count() of a gateway's shared_ptr, or 0 if it is not laid out as expected.
-
-    GNU Radio binds neither this count nor a weak pointer. A pybind11 object's header is followed
-    by the C++ pointer and the shared_ptr's two words. The count follows the control block's vtable.
-    """
-    words = (ctypes.c_void_p * 3).from_address(id(gateway) + object.__basicsize__)
-    pointer, shared_pointer, control_block = words
-    if pointer != shared_pointer or not control_block:
-        return 0
-    return ctypes.c_int.from_address(control_block + ctypes.sizeof(ctypes.c_void_p)).value
 
 
 class _Kept:
@@ -44,13 +32,12 @@ class _Kept:
     def __init__(self, name: str, inputs: Any, outputs: Any) -> None:
         _release_unused()
         super().__init__(name, inputs, outputs)  # type: ignore[call-arg]
-        # A new gateway has one owner. Where the count says otherwise, the block is never released.
-        self._holders_unused = self._holders() if _shared_count(self.gateway) == 1 else None
+        self._holders_unused = self._holders()
 
     def _holders(self) -> tuple[int, int]:
         """In C++, and in Python, which holds the gateway on its way into a flowgraph."""
         in_python = sys.getrefcount(self.gateway)  # first, since it hands over to C++
-        return _shared_count(self.gateway), in_python
+        return _native.owners(self.gateway), in_python
 
     def _when_freed(self, close: Callable[[], None]) -> None:
         # Not at exit, when the flowgraph may still be running.

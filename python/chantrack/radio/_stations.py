@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import math
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -42,12 +43,18 @@ class Simulation:
         channel = fading_channel(
             self.doppler, samp_rate, *paths, noise_var=noise_var, seed=self.seed, k_factor=2
         )
-        faults = {
+        faults: dict[str, Any] = {
             "carrier_offset": 0.02 * samp_rate,
             "clock_offset_ppm": 10,
             "linewidth": 1e-6 * samp_rate,
         }
-        converter = {"gain_db": -6, "dc": 0.003, "iq_gain_db": 0.1, "iq_phase_deg": 0.5, "bits": 12}
+        converter: dict[str, Any] = {
+            "gain_db": -6,
+            "dc": 0.003,
+            "iq_gain_db": 0.1,
+            "iq_phase_deg": 0.5,
+            "bits": 12,
+        }
         return [
             channel,
             simulated_radio(
@@ -141,9 +148,8 @@ class Receiver:
             "{header} header, {crc} CRC, {overflow} overflow"
         )
         if (tags := self._sink.tags).keys() >= {"snr_db", "carrier_offset", "doppler"}:
-            text += (
-                "; SNR {snr_db:.1f} dB, offset {carrier_offset:.0f} Hz, Doppler {doppler:.0f} Hz"
-            )
+            text += "; SNR {snr_db:.1f} dB, offset {carrier_offset:.0f} Hz"
+            text += "" if math.isnan(tags["doppler"]) else ", Doppler {doppler:.0f} Hz"
         return text.format(**self.counts(), **tags)
 
     def check(self) -> None:

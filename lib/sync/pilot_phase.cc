@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sync/pilot_phase.h"
+
+namespace gr::chantrack {
+namespace {
+
+/// A jump must pass four standard deviations, and a tenth of the channel's amplitude.
+constexpr double jump_significance = 16, least_jump = 0.01;
+/// Pilots under this share of their predicted power show a dropout, and no phase.
+constexpr double least_power = 0.1;
+/// The record of the last few symbols: what is kept of it at each, and the most that one adds.
+constexpr double forgetting = 0.7, most_nats = 40;
+/// Nats by which another phase must fit the record better, and that a verdict needs.
+constexpr double slip_nats = 10, verdict_nats = 12;
+/// A slip is nearer a quarter turn than none: the cotangent of 34 degrees.
+constexpr double slip_cotangent = 1.5;
+/// Shares of the expected match above which the pilots agree, and under which they do not.
+constexpr double agreement = 0.6, disagreement = 0.2;
+/// Phase noise matters from a twentieth of the distance between points.
+constexpr double least_phase_noise = 1.0 / 400;
+/// And the pilots are worth asking if they would take a sixth of its variance away.
+constexpr double least_pilot_gain = 0.1;
+/// Timing jumps are sought up to so many samples, in steps of a quarter.
+constexpr int jump_reach = 3, jump_steps = 4;
+/// Nats by which a timing jump must fit better than any turn of the common phase.
+constexpr double timing_nats = 12;
+
+/// Over the pilots, of the received values y and the predicted ones p.
+struct Sums {
+    cdouble cross;                          // conj(p) y
+    double predicted = 1e-30, received = 0; // energies
+    double sent = 0, count = 0;
+
+    Sums(const SymbolPlan& plan, const Split& carriers, const Split& channel)
+    {
+        for (const int index : plan.pilots()) {
+            const cfloat expected = times(plan.known()[index], channel[index]);
+            cross += times(std::conj(expected), carriers[index]);
+            predicted += power(expected);
+            received += power(carriers[index]);
+            sent += power(plan.known()[index]);
+            ++count;
+        }
+    }
+
+    double expected_noise(const PilotPhase::Variances& variances) const
+    {
+        return variances.noise + variances.channel * sent / count;
+    }
+};
+
+} // namespace
+
+double PilotPhase::timing_jump(const SymbolPlan& plan, const Split& carriers, const Split& channel,
+                               const Variances& variances) const
+{
+    const Sums sums(plan, carriers, channel);
+    const double noise = sums.expected_noise(variances), energy = sums.received + sums.predicted;
+    const double unmoved = energy - 2 * std::sqrt(power(sums.cross));
+    if (unmoved < (sums.count + timing_nats) * noise)
+        return 0;
+    double best = 0, least = infinity;
+    for (int step = -jump_reach * jump_steps; step <= jump_reach * jump_steps; ++step) {
+        const double delay = 1.0 * step / jump_steps;
+        cdouble cross;
+        for (const int index : plan.pilots())
+            cross += carriers[index] * std::conj(plan.known()[index] * channel[index]) *
+                     phasor(two_pi * delay * (index + d_band.first()) / d_band.fft_len());
+        if (const double misfit = energy - 2 * cross.real(); misfit < least) {
+            least = misfit;
+            best = delay;
+        }
+    }
+    // What the jump leaves unexplained counts as noise, so a channel that has changed shows none.
+    return unmoved - least > timing_nats * std::max(noise, least) ? best : 0;
+}
+
+PilotPhase::Result PilotPhase::compare(const SymbolPlan& plan, const Split& carriers,
+                                       const Split& channel, const Variances& variances)
+{
+    const Sums sums(plan, carriers, channel);
+    const double energy = sums.predicted;
+    const double scatter =
+        (sums.received - power(sums.cross) / energy) / std::max(sums.count - 1, 1.0);
+    const double noise = std::max(sums.expected_noise(variances), scatter);
+    const cdouble ratio = sums.cross / energy;
+
+    const double weight = std::min(2 / noise, most_nats / energy);
+    d_match = forgetting * d_match + sums.cross * weight;
+    d_expected = forgetting * d_expected + energy * weight;
+
+    // In a fade, any error looks like a turn.
+    const bool audible = energy > 2 * sums.count * variances.noise;
+    const bool jumped =
+        sums.count > 1 && power(ratio) > least_power &&
+        power(ratio - 1.0) > jump_significance * (noise / energy + variances.phase) + least_jump;
+    const bool slipped = std::sqrt(power(d_match)) - d_match.real() > slip_nats &&
+                         d_match.real() < slip_cotangent * std::abs(d_match.imag());
+    const Constellation& points = plan.constellation();
+    Result result;
+    if (audible && (jumped || slipped)) {
+        result.factor = jumped ? ratio : d_match / std::abs(d_match);
+        result.jump = std::arg(result.factor);
+        restart();
+    } else if (variances.phase * energy > least_pilot_gain * noise &&
+               variances.phase * points.mean_power() >
+                   least_phase_noise * square(points.distance())) {
+        result.factor = std::polar(1.0, std::arg(ratio) * variances.phase /
+                                            (variances.phase + noise / (2 * energy)));
+    }
+    if (d_expected > verdict_nats)
+        result.verdict = d_match.real() > agreement * d_expected      ? Verdict::agree
+                         : d_match.real() < disagreement * d_expected ? Verdict::disagree
+                                                                      : Verdict::silent;
+    return result;
+}
+
+} // namespace gr::chantrack
