@@ -10,21 +10,103 @@ namespace {
 
 using Bases = std::shared_ptr<const std::vector<DelayBasis>>;
 
-constexpr int snapshot_symbols = 4;
-constexpr int snapshots_per_search = 4;
-constexpr int widest_spacing = 256; // symbols between snapshots
-/// For each component, in noise variances: it captures one by chance, tracking it costs a
-/// fraction of one, and it makes a wrong lock likelier.
-constexpr double penalty = 2.5;
+// The widths on offer. Delays are in samples.
 
-/// Real filters put taps before the first path, so the window starts early.
-double first_delay(const Band& band) { return -2 - band.cp_len() / 4.0; }
+/// Real filters put taps before the first path, so the widest window starts early by some samples
+/// and a share of the prefix. It ends a little after the prefix. More of each costs components.
+constexpr double early_samples = 2, early_prefix_share = 0.25, late_samples = 1;
+/// Of the FFT. A window needs about this share of the carriers as components, and the rest must be
+/// left to measure the noise by.
+constexpr double widest_share = 0.6;
+/// No more of the widest window than this share lies before delay 0.
+constexpr double most_early_share = 0.25;
+/// Of each width to the last. Nearer 1 fits the paths more tightly, with more bases to try.
+constexpr double width_ratio = 0.8;
+/// The narrowest window is for a single path, with a little room for error in its delay.
+constexpr double single_path_width = 0.1;
+/// A window for a known number of taps reaches this far beyond the first and the last.
+constexpr double tap_margin = 0.25;
+/// Room for errors in timing that widest_around() leaves on each side of the inner window.
+constexpr double edge_margin = 2;
+/// Bands whose bases are kept, which trades memory against start-up time.
+constexpr std::size_t cached_bands = 4;
+
+// The schedule.
+
+/// A longer snapshot has less noise, but a fast channel moves within it.
+constexpr int snapshot_symbols = 4;
+/// Searching more often costs CPU time, and finds a new path sooner.
+constexpr int snapshots_per_search = 4;
+/// Symbols between snapshots, with the same trade: after a coarse search, and at most.
+constexpr int spacing_after_coarse = 32, widest_spacing = 256;
+/// Any longer wait compares alike with every spacing, so the count stops here.
+constexpr int longest_wait = widest_spacing + snapshot_symbols + 1;
+static_assert(spacing_after_coarse <= widest_spacing);
+
+// The cost of a window, in noise variances.
+
+/// For each component: it captures one by chance, tracking it costs a fraction of one, and it
+/// makes a wrong lock likelier.
+constexpr double rank_penalty = 2.5;
+/// Components under this share of the noise are left out: their Wiener gain is under a tenth.
+constexpr double weakest_component = 0.1;
+/// Above this SNR, 40 dB, the residual is formed on the carriers. As a difference of energies in
+/// single precision, too much of it would be rounding.
+constexpr double high_snr = 1e4;
+
+// The search. These are tuned.
+
+/// A change of window loses some of what was learned, so it must save this much cost. More keeps a
+/// poor window for longer.
+constexpr double hysteresis = 20;
+/// The first snapshot's noise is known only roughly, and too low a value would favour a wide
+/// window. So a narrower one wins a near tie, if what it could miss is small: within this part of
+/// the channel's energy, 27 dB down, and this much cost.
+constexpr double tie_energy_ratio = 500, largest_tie = 10;
+/// Narrowing stops once the cost exceeds the least so far by this factor and this much, since paths
+/// are then being cut off. Less saves work, and may stop at a chance rise.
+constexpr double stop_ratio = 1.05, stop_margin = 30;
+/// A routine search starts so many widths above the present one. More costs work, and lets the
+/// window grow faster.
+constexpr std::size_t most_growth = 2;
+/// The widest window of a search is moved by this share of its width to each side.
+constexpr double first_step_share = 0.25;
+/// A coarse search skips the widest bases and tries one width in so many, to save work. Its result
+/// is widened by the one width that it skipped.
+constexpr std::size_t coarse_first = 2, coarse_stride = 2;
+constexpr int coarse_widening = 1;
+/// Noise can hide a path at the edge, so the result is one width wider for each halving of the
+/// total SNR under this, 28 dB, up to a limit. More misses fewer paths, and lets in more noise.
+constexpr double sufficient_snr = 600;
+constexpr int most_widening = 8;
+/// The FFT is placed by the centre, and paths that nearly fill the prefix leave it no room to be
+/// off. So a window wider than this share of the prefix is worth the work of centring.
+constexpr double centring_share = 0.8;
+/// Centring moves it in steps of this share of its width, up to a quarter to each side, while the
+/// cost stays within this factor and this much of its own.
+constexpr double centring_step_share = 1.0 / 32;
+constexpr int most_centring_steps = 8;
+constexpr double centring_ratio = 1.1, centring_margin = 10;
+
+// The test for a missed path.
+
+/// Weaker components, over a carrier's power, would add more noise to the test than signal.
+constexpr double weakest_tested_component = 0.01;
+/// An F-test, on the residual's energy for each dimension inside the widest window over that
+/// outside it. White noise gives 1. A lower threshold finds weaker paths, with more false restarts.
+constexpr int missed_path_ratio = 6;
+/// Fewer dimensions outside measure the noise too roughly for that test.
+constexpr int least_noise_dimensions = 8;
+
+double first_delay(const Band& band) { return -early_samples - early_prefix_share * band.cp_len(); }
 
 double widest_width(const Band& band)
 {
-    return std::min(band.cp_len() + 1 - first_delay(band), 0.6 * band.fft_len());
+    return std::min(band.cp_len() + late_samples - first_delay(band),
+                    widest_share * band.fft_len());
 }
 
+/// Bases from the widest down to the band's resolution, fft_len / span, and one for a single path.
 /// Short runs would spend longer on the eigenvectors than on tracking, so the last few are kept.
 Bases cached_bases(const Band& band)
 {
@@ -38,14 +120,14 @@ Bases cached_bases(const Band& band)
             return entry.second;
     std::vector<DelayBasis> bases{{band, widest_width(band)}};
     while (bases.back().width() * band.span() > 1.0 * band.fft_len())
-        bases.emplace_back(band, bases.back().width() * 0.8);
-    bases.emplace_back(band, 0.1);
-    if (cache.size() == 4)
+        bases.emplace_back(band, bases.back().width() * width_ratio);
+    bases.emplace_back(band, single_path_width);
+    if (cache.size() == cached_bands)
         cache.pop_front();
     return cache.emplace_back(key, std::make_shared<const std::vector<DelayBasis>>(bases)).second;
 }
 
-int most(const Bases& bases, int (*measure)(const DelayBasis&))
+int largest(const Bases& bases, int (*measure)(const DelayBasis&))
 {
     int result = 0;
     for (const auto& basis : *bases)
@@ -58,24 +140,24 @@ int most(const Bases& bases, int (*measure)(const DelayBasis&))
 std::pair<double, double> expected_delays(const Band& band, std::optional<int> taps)
 {
     if (taps)
-        return {-0.25, *taps - 0.75};
-    const double first = std::max(first_delay(band), -widest_width(band) / 4);
+        return {-tap_margin, *taps - 1 + tap_margin};
+    const double first = std::max(first_delay(band), -most_early_share * widest_width(band));
     return {first, first + widest_width(band)};
 }
 
 WindowSearch::WindowSearch(const Band& band, std::optional<int> taps, bool brief)
     : d_band(band),
       d_brief(brief),
-      d_bases(
-          taps ? std::make_shared<const std::vector<DelayBasis>>(1, DelayBasis(band, *taps - 0.5))
-               : cached_bases(band)),
+      d_bases(taps ? std::make_shared<const std::vector<DelayBasis>>(
+                         1, DelayBasis(band, *taps - 1 + 2 * tap_margin))
+                   : cached_bases(band)),
       d_centre((expected_delays(band, taps).first + expected_delays(band, taps).second) / 2),
-      d_max_segments(
-          most(d_bases,
-               [](const DelayBasis& basis) { return static_cast<int>(basis.segments().size()); })),
-      d_max_rank(most(d_bases, [](const DelayBasis& basis) { return basis.total_rank(); })),
+      d_max_segments(largest(
+          d_bases,
+          [](const DelayBasis& basis) { return static_cast<int>(basis.segments().size()); })),
+      d_max_rank(largest(d_bases, [](const DelayBasis& basis) { return basis.total_rank(); })),
       d_subspace(d_max_segments, d_max_rank),
-      d_turned(band.size()),
+      d_shifted(band.size()),
       d_fitted(band.size()),
       d_components(d_max_rank)
 {
@@ -88,8 +170,9 @@ Window WindowSearch::widest() const { return {&d_bases->front(), d_centre}; }
 Window WindowSearch::widest_around(Window window) const
 {
     const DelayBasis& basis = d_bases->front();
-    const double play = std::max((basis.width() - window.basis->width()) / 2 - 2, 0.0);
-    return {&basis, std::clamp(d_centre, window.centre - play, window.centre + play)};
+    const double most_shift =
+        std::max((basis.width() - window.basis->width()) / 2 - edge_margin, 0.0);
+    return {&basis, std::clamp(d_centre, window.centre - most_shift, window.centre + most_shift)};
 }
 
 bool WindowSearch::misses_path(Window window, const Split& residual)
@@ -97,19 +180,20 @@ bool WindowSearch::misses_path(Window window, const Split& residual)
     const Window wide = widest_around(window);
     if (wide.basis == window.basis)
         return false;
-    d_subspace.select(*wide.basis, 0.01);
-    const double total = d_band.rotate(residual, window.centre - wide.centre, 0, 1, d_turned);
-    d_subspace.analyze(d_turned, d_components);
+    d_subspace.select(*wide.basis, weakest_tested_component);
+    const double total = d_band.rotate(residual, window.centre - wide.centre, 0, 1, d_shifted);
+    d_subspace.analyze(d_shifted, d_components);
     const int rank = d_subspace.rank(), rest = d_band.active() - rank;
     const double inside =
         simd::kernels().scale(d_components.in(), 1, 0, padded(rank), d_components.out());
-    return rest >= 8 && inside * rest > 6 * (total - inside) * rank;
+    return rest >= least_noise_dimensions &&
+           inside * rest > missed_path_ratio * (total - inside) * rank;
 }
 
 void WindowSearch::restart()
 {
-    d_open = d_fresh = 0;
-    d_waited = d_spacing = snapshot_symbols;
+    d_symbols_wanted = d_new_snapshots = 0;
+    d_symbols_waited = d_spacing = snapshot_symbols;
     d_searched = false;
     for (auto& snapshot : d_snapshots)
         snapshot.weight = 0;
@@ -117,34 +201,36 @@ void WindowSearch::restart()
 
 void WindowSearch::hurry() { d_spacing = snapshot_symbols; }
 
-bool WindowSearch::wants_symbol(bool sound)
+bool WindowSearch::wants_symbol(bool reliable)
 {
     if (d_bases->size() == 1)
         return false;
-    // The snapshots spread out, to catch each path out of its fades. Doubtful decisions would
+    d_symbols_waited = std::min(d_symbols_waited + 1, longest_wait);
+    // The snapshots spread out, to catch each path out of its fades. Wrong decisions would
     // look like paths at odd delays, so a snapshot waits for better ones or for the training.
-    if (++d_waited >= d_spacing && sound && d_open == 0) {
+    if (d_symbols_waited >= d_spacing && reliable && d_symbols_wanted == 0) {
         d_newest = (d_newest + 1) % d_snapshots.size();
         d_snapshots[d_newest].weight = 0;
-        d_open = snapshot_symbols;
-        d_waited = 0;
-        ++d_fresh;
+        d_symbols_wanted = snapshot_symbols;
+        d_symbols_waited = 0;
+        d_new_snapshots = std::min(d_new_snapshots + 1, snapshots_per_search);
     }
-    const bool wanted = sound && d_open > 0;
-    d_open = wanted ? d_open - 1 : 0;
+    const bool wanted = reliable && d_symbols_wanted > 0;
+    d_symbols_wanted = wanted ? d_symbols_wanted - 1 : 0;
     return wanted;
 }
 
 bool WindowSearch::due(bool training, bool after_training) const
 {
     if (!d_searched)
-        return d_fresh > 0 && (d_open == 0 || !training);
+        return d_new_snapshots > 0 && (d_symbols_wanted == 0 || !training);
     // While the window is in question, the decisions should start from all that the training
     // showed.
     if (after_training && !training && d_spacing == snapshot_symbols)
-        return d_fresh > 0;
-    const bool starved = d_fresh > 0 && d_waited > d_spacing + snapshot_symbols;
-    return d_open == 0 && (d_fresh >= snapshots_per_search || starved);
+        return d_new_snapshots > 0;
+    // If no reliable symbol comes for the next snapshot, those in hand have to do.
+    const bool overdue = d_new_snapshots > 0 && d_symbols_waited > d_spacing + snapshot_symbols;
+    return d_symbols_wanted == 0 && (d_new_snapshots >= snapshots_per_search || overdue);
 }
 
 void WindowSearch::add(const Split& channel, const Split& gradient, double information,
@@ -165,16 +251,14 @@ void WindowSearch::add(const Split& channel, const Split& gradient, double infor
     snapshot.centre = centre;
 }
 
-/// The snapshots' energy over their noise, for a channel of unit level.
-double WindowSearch::weight() const
+double WindowSearch::total_snr(double level) const
 {
     double total = 0;
     for (const auto& snapshot : d_snapshots)
         total += snapshot.weight * d_band.active();
-    return total;
+    return level * total;
 }
 
-/// The error that a window would leave, in units of the snapshots' noise.
 double WindowSearch::cost(Window window, double level)
 {
     double total = 0;
@@ -182,41 +266,42 @@ double WindowSearch::cost(Window window, double level)
         if (snapshot.weight == 0)
             continue;
         const double noise = 1 / (level * snapshot.weight);
-        d_subspace.select(*window.basis, 0.1 * noise);
-        double left = d_band.rotate(snapshot.mean, snapshot.centre - window.centre, 0, 1, d_turned);
-        d_subspace.analyze(d_turned, d_components);
-        const bool precise = noise * 1e4 < 1; // a difference of energies would be mostly rounding
+        d_subspace.select(*window.basis, weakest_component * noise);
+        double left =
+            d_band.rotate(snapshot.mean, snapshot.centre - window.centre, 0, 1, d_shifted);
+        d_subspace.analyze(d_shifted, d_components);
+        const bool precise = noise * high_snr < 1;
         if (precise) {
             d_subspace.synthesize(d_components, d_fitted);
-            left = simd::kernels().subtract(d_turned.in(), d_fitted.in(), 1, d_band.size(),
+            left = simd::kernels().subtract(d_shifted.in(), d_fitted.in(), 1, d_band.size(),
                                             d_fitted.out());
         }
         const float* powers = d_subspace.powers().data();
         const simd::In value = d_components.in();
+        // A Wiener filter leaves the share `lost` of a component's energy in the residual. Unless
+        // the fit was subtracted above, `left` still holds all of that energy.
         const auto share = static_cast<float>(noise), counted = precise ? 0.0F : 1.0F;
-        float shrunk = 0, kept = 0;
-#pragma omp simd reduction(+ : shrunk, kept)
+        float shrinkage = 0, effective_rank = 0;
+#pragma omp simd reduction(+ : shrinkage, effective_rank)
         for (int d = 0; d < d_subspace.rank(); ++d) {
             const float lost = square(share / (powers[d] + share));
-            shrunk += (lost - counted) * (square(value.re[d]) + square(value.im[d]));
-            kept += 1 - lost;
+            shrinkage += (lost - counted) * (square(value.re[d]) + square(value.im[d]));
+            effective_rank += 1 - lost;
         }
-        left += shrunk;
-        total += penalty * kept;
+        left += shrinkage;
+        total += rank_penalty * effective_rank;
         total += left * snapshot.weight;
     }
     return total;
 }
 
-/// Of the centres that fit as well as a window's own. The FFT is placed by the centre, and paths
-/// that nearly fill the prefix leave it no room to be off.
 double WindowSearch::middle(Window window, double level)
 {
-    constexpr int most_steps = 8;
-    const double limit = 1.1 * cost(window, level) + 10, step = window.basis->width() / 32;
+    const double limit = centring_ratio * cost(window, level) + centring_margin;
+    const double step = centring_step_share * window.basis->width();
     const auto reach = [&](double move) {
         int steps = 0;
-        while (steps < most_steps &&
+        while (steps < most_centring_steps &&
                cost({window.basis, window.centre + (steps + 1) * move}, level) < limit)
             ++steps;
         return steps * move;
@@ -224,68 +309,75 @@ double WindowSearch::middle(Window window, double level)
     return window.centre + (reach(step) + reach(-step)) / 2;
 }
 
-Window WindowSearch::search(Window present, double level)
+WindowSearch::Candidate WindowSearch::best_position(const DelayBasis& basis, Window start,
+                                                    double step, double level)
 {
-    const double present_cost = cost(present, level);
-    Window best = present;
-    double best_cost =
-        present_cost - (d_searched ? 20 : 0); // a change loses some of what was learned
-    Window lead = widest();
-    double lead_cost = infinity;
-    const auto consider = [&](const DelayBasis& basis, double centre) {
+    Candidate best{start, infinity};
+    const auto consider = [&](double centre) {
         const double value = cost({&basis, centre}, level);
-        if (value < lead_cost) {
-            lead = {&basis, centre};
-            lead_cost = value;
-        }
+        if (value < best.cost)
+            best = {{&basis, centre}, value};
     };
-    const auto around = [&](const DelayBasis& basis, double centre, double step) {
-        consider(basis, centre - step);
-        consider(basis, centre + step);
+    const auto either_side = [&](double centre, double distance) {
+        consider(centre - distance);
+        consider(centre + distance);
     };
+    consider(start.centre);
+    either_side(start.centre, step);
+    if (!coarse())
+        either_side(best.window.centre, step / 2);
+    return best;
+}
+
+Window WindowSearch::cheapest_window(Window present, double level)
+{
+    Candidate best{present, cost(present, level) - (d_searched ? hysteresis : 0)};
+    const double tie = d_searched ? 0 : std::min(total_snr(level) / tie_energy_ratio, largest_tie);
+    const std::size_t place = present.basis - d_bases->data();
+    const bool routine = d_spacing > snapshot_symbols;
+    const std::size_t start = routine && place > most_growth ? place - most_growth : 0;
+    const std::size_t stride = coarse() ? coarse_stride : 1;
 
     // Each narrower window is tried at both ends and the middle of the best wider one.
-    const std::size_t place = present.basis - d_bases->data();
-    const std::size_t start = d_spacing > snapshot_symbols && place > 2 ? place - 2 : 0;
-    double step = (*d_bases)[start].width() / 4;
-    lead.centre = present.centre;
-    double least = infinity;
-    const bool coarse = d_brief && !d_searched;
-    const double evidence = level * weight();
-    // The first snapshot's noise is known only roughly, and too low a value would favour a wide
-    // window. So a narrower one wins a near tie, if what it could miss is small.
-    const double tie = d_searched ? 0 : std::min(evidence / 500, 10.0);
-    for (std::size_t i = coarse ? 2 : start; i < d_bases->size(); i += coarse ? 2 : 1) {
+    Window wider{&d_bases->front(), present.centre};
+    double least_cost = infinity;
+    for (std::size_t i = coarse() ? coarse_first : start; i < d_bases->size(); i += stride) {
         const DelayBasis& basis = (*d_bases)[i];
-        const double centre = lead.centre;
-        if (i > start)
-            step = (lead.basis->width() - basis.width()) / 2;
-        lead_cost = infinity;
-        consider(basis, centre);
-        around(basis, centre, step);
-        if (!coarse)
-            around(basis, lead.centre, step / 2);
-        if (lead_cost < best_cost + tie) {
-            best = lead;
-            best_cost = std::min(best_cost, lead_cost);
-        }
-        least = std::min(least, lead_cost);
-        if (lead_cost > 1.05 * least + 30)
+        const double step = i > start ? (wider.basis->width() - basis.width()) / 2
+                                      : first_step_share * basis.width();
+        const Candidate found = best_position(basis, wider, step, level);
+        if (found.cost < best.cost + tie)
+            best = {found.window, std::min(best.cost, found.cost)};
+        least_cost = std::min(least_cost, found.cost);
+        if (found.cost > stop_ratio * least_cost + stop_margin)
             break;
+        wider = found.window;
     }
-    // A coarse search or thin evidence can miss a path at the edge.
-    const int spare = coarse ? 1 : std::clamp(std::ilogb(600 / evidence), 0, 8);
-    if (coarse || best.basis != present.basis || best.centre != present.centre) {
-        best.basis -= std::min<std::ptrdiff_t>(best.basis - d_bases->data(), spare);
-        if (best.basis->width() > 0.8 * d_band.cp_len())
-            best.centre = middle(best, level);
-    }
-    if (coarse)
-        d_spacing = 32;
+    return best.window;
+}
+
+Window WindowSearch::with_margin(Window window, double level)
+{
+    const int widening =
+        coarse() ? coarse_widening
+                 : std::clamp(std::ilogb(sufficient_snr / total_snr(level)), 0, most_widening);
+    window.basis -= std::min<std::ptrdiff_t>(window.basis - d_bases->data(), widening);
+    if (window.basis->width() > centring_share * d_band.cp_len())
+        window.centre = middle(window, level);
+    return window;
+}
+
+Window WindowSearch::search(Window present, double level)
+{
+    Window best = cheapest_window(present, level);
+    if (coarse() || best.basis != present.basis || best.centre != present.centre)
+        best = with_margin(best, level);
+    if (coarse())
+        d_spacing = spacing_after_coarse;
     else if (d_searched)
         d_spacing = std::min(2 * d_spacing, widest_spacing);
     d_searched = true;
-    d_fresh = d_open = 0;
+    d_new_snapshots = d_symbols_wanted = 0;
     return best;
 }
 

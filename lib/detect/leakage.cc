@@ -4,6 +4,21 @@
 #include <functional>
 
 namespace gr::chantrack {
+namespace {
+
+/// The second round cancels with the better decisions that the first allows. Each costs four FFTs.
+constexpr int combining_rounds = 2;
+/// Those decisions assume so many times the noise: what the neighbours' wrong decisions leave is
+/// taken to be as large again.
+constexpr float decision_variance_factor = 2;
+/// The fit takes up a part of the noise, so the residual understates it. The factor is tuned: too
+/// small a one makes the soft bits overconfident.
+constexpr float residual_correction = 1.15F;
+/// One symbol's residual can lower the variance to no less than this share, since it is also small
+/// when wrong decisions happen to fit.
+constexpr float least_variance_share = 0.5F;
+
+} // namespace
 
 Leakage::Leakage(const Band& band)
     : d_band(band),
@@ -21,7 +36,7 @@ Leakage::Leakage(const Band& band)
         d_time[i] = static_cast<float>(((i >> 1) - (size - 1) / 2.0) / band.symbol_len() / size);
 }
 
-void Leakage::spread(double delay)
+void Leakage::apply_time_ramp(double delay)
 {
     d_band.rotate(d_work, delay, 0, 1, d_work);
     d_band.scatter(d_work, d_inverse.in());
@@ -37,7 +52,7 @@ void Leakage::cancel(const Split& carriers, const Split& sent, const Split& slop
                      Split& out)
 {
     simd::kernels().multiply(sent.in(), slope.in(), false, d_band.size(), d_work.out());
-    spread(delay);
+    apply_time_ramp(delay);
     simd::kernels().subtract(carriers.in(), d_work.in(), 1, d_band.size(), out.out());
 }
 
@@ -50,23 +65,24 @@ void Leakage::combine(const SymbolPlan& plan, const Split& sent, const Split& sl
     const Split& channel = estimate.channel;
     const Split* points = &sent;
     std::swap(d_received, estimate.carriers);
-    float left = 0;
-    for (int round = 0; round < 2; ++round) {
-        if (round > 0) { // the neighbours' doubt is about as large again as the noise
+    float residual_energy = 0;
+    for (int round = 0; round < combining_rounds; ++round) {
+        if (round > 0) {
             d_decisions.decide(plan, estimate.carriers, channel, 0, d_shape.data(),
-                               2 * estimate.variance);
+                               decision_variance_factor * estimate.variance);
             points = &d_decisions.mean;
         }
         cancel(d_received, *points, slope, delay, estimate.carriers);
         simd.multiply(points->in(), channel.in(), false, size, d_work.out());
-        left = simd.subtract(estimate.carriers.in(), d_work.in(), 1, size, d_residual.out());
+        residual_energy =
+            simd.subtract(estimate.carriers.in(), d_work.in(), 1, size, d_residual.out());
         d_work.assign(d_residual, size);
-        spread(delay);
+        apply_time_ramp(delay);
         simd.multiply(d_work.in(), slope.in(), true, size, d_work.out());
         simd.multiply(d_work.in(), channel.in(), false, size, d_work.out());
 
         // A matched filter for each point, written as a correction to its own carrier.
-        const simd::In h = channel.in(), s = slope.in(), heard = d_work.in(),
+        const simd::In h = channel.in(), s = slope.in(), collected = d_work.in(),
                        residual = d_residual.in();
         const simd::Out y = estimate.carriers.out();
         float* shape = d_shape.data();
@@ -75,14 +91,16 @@ void Leakage::combine(const SymbolPlan& plan, const Split& sent, const Split& sl
             const float own = square(h.re[i]) + square(h.im[i]);
             const float leaked = share * (square(s.re[i]) + square(s.im[i]));
             const float inverse = 1 / (own + leaked + 1e-20F);
-            y.re[i] += (heard.re[i] - leaked * residual.re[i]) * inverse;
-            y.im[i] += (heard.im[i] - leaked * residual.im[i]) * inverse;
+            y.re[i] += (collected.re[i] - leaked * residual.re[i]) * inverse;
+            y.im[i] += (collected.im[i] - leaked * residual.im[i]) * inverse;
             shape[i] = own * inverse + 1e-12F;
         }
     }
-    // The better slope leaves less than the filter saw. The fit took up a part of the residual.
-    const float measured = 1.15F * left / static_cast<float>(d_band.active());
-    estimate.variance = std::clamp(measured, 0.5F * estimate.variance, estimate.variance);
+    // The smoothed slope leaves less than the filter saw, so the variance may fall.
+    const float measured =
+        residual_correction * residual_energy / static_cast<float>(d_band.active());
+    estimate.variance =
+        std::clamp(measured, least_variance_share * estimate.variance, estimate.variance);
     for (int i = 0; i < size; ++i)
         estimate.shape[i] = d_shape[i] * (estimate.shaped ? estimate.shape[i] : 1);
     estimate.shaped = true;

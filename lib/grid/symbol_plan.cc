@@ -4,6 +4,18 @@
 namespace gr::chantrack {
 namespace {
 
+/// Most pilots differ only in phase from one symbol to the next. A change of their energy by less
+/// than this share is taken for rounding, and the plan's powers are not computed again.
+constexpr float pilot_energy_tolerance = 1e-3F;
+/// In a data symbol the peak power is that of groups of so many carriers, since pilots and empty
+/// carriers among data average out. A comb of training aliases instead, so it is not grouped.
+constexpr int data_group = 8;
+static_assert(simd::lanes % data_group == 0, "the groups must fill the padded band");
+/// A peak of up to this many times the mean power counts as an even spread. A step that is sized
+/// for the mean diverges from 2, so this leaves a margin. Less would slow the steps for mild
+/// unevenness.
+constexpr float tolerated_peak_ratio = 1.4F;
+
 Band validated_band(const OfdmFormat& format)
 {
     format.validate();
@@ -46,8 +58,8 @@ void SymbolPlan::set_pilots(const cfloat* values)
 {
     for (const int pilot : d_pilots)
         d_known.set(pilot, *values++);
-    // Most pilots differ only in phase from one symbol to the next.
-    if (const float energy = pilot_energy(); std::abs(energy - d_pilot_energy) > 1e-3F * energy)
+    if (const float energy = pilot_energy();
+        std::abs(energy - d_pilot_energy) > pilot_energy_tolerance * energy)
         weigh();
 }
 
@@ -59,11 +71,11 @@ float SymbolPlan::pilot_energy() const
     return energy;
 }
 
+/// Computes occupied(), mean_power() and bunching() from the carriers' expected powers.
 void SymbolPlan::weigh()
 {
     d_pilot_energy = pilot_energy();
-    // Pilots and empty carriers among data average out. A comb of training aliases instead.
-    const int group = is_training() ? 1 : 8;
+    const int group = is_training() ? 1 : data_group;
     const float data_power = is_training() ? 0 : d_constellation->mean_power();
     float total = 0, peak = 0;
     for (int start = 0; start < d_band->size(); start += group) {
@@ -77,7 +89,7 @@ void SymbolPlan::weigh()
     for (int i = 0; i < d_band->span(); ++i)
         d_occupied += d_data[i] > 0 || power(d_known[i]) > 0 ? 1 : 0;
     d_power = total / static_cast<float>(d_band->active());
-    d_bunching = std::max(1.0F, peak / (1.4F * d_power));
+    d_bunching = std::max(1.0F, peak / (tolerated_peak_ratio * d_power));
 }
 
 std::vector<SymbolPlan> training_plans(const Band& band, const SymbolRows& rows)
@@ -97,7 +109,6 @@ FramePlans::FramePlans(const OfdmFormat& format)
       d_data(d_band),
       d_frame_len(format.data_len ? d_training.size() + *format.data_len : UINT64_MAX)
 {
-
     d_data.set_data(d_constellation, d_carriers, d_carriers.size(),
                     CarrierList(d_band, format.pilot_carriers));
 }

@@ -7,56 +7,69 @@ namespace gr::chantrack {
 
 /// Learns the sampling clock's drift, in samples a symbol.
 ///
-/// Fading mimics a drift, and following that would walk the window off the paths. There are two
-/// witnesses. The channel's slope shows a drift at once if the paths are still. The paths' mean
-/// delay takes longer, but fading only moves it to and fro, so it soon wins if they are not.
+/// Fading can look like a drift, and following that would walk the window off the paths. So two
+/// estimates are combined by their inverse variances. The channel's change from symbol to symbol
+/// shows a drift at once if the paths are still. The paths' mean delay takes longer, but fading
+/// only moves it to and fro, so it soon wins if they are not.
 class DriftMeter
 {
 public:
     explicit DriftMeter(const Band& band) : d_band(band) {}
 
-    /// In fading a clock takes hundreds of symbols to measure, so it is kept if it can be.
+    /// Call when the timing starts anew. In fading a clock takes hundreds of symbols to measure, so
+    /// what is known of it is kept for the `same_sender`.
     void restart(bool same_sender);
 
-    /// The part of the drift that is beyond doubt.
+    /// In samples a symbol, positive if the delays grow. It is 0 until it is significant.
     double drift() const { return d_drift; }
-    /// The variance of the mean turn, in radians a symbol, that fading gives a channel over
-    /// so many symbols.
-    double mimicry(double symbols) const { return d_motion.value() / (1 + symbols * d_speed); }
+    /// The variance that fading alone gives the channel's rate of rotation, averaged over so many
+    /// symbols, in (radians a symbol)^2.
+    double fading_variance(double symbols) const
+    {
+        return d_mean_square_doppler.value() / (1 + symbols * d_rms_doppler);
+    }
 
-    /// For a slope with drift() taken out. `share` weighs a faded channel less, and the call comes
-    /// once in `symbols`.
-    void add_slope(const simd::Turning& t, double share, int symbols);
-    /// For a channel that is seen from `centre`, with paths at most `width` apart.
+    /// Counts the sums over a channel and its slope, the change in a symbol, with drift() already
+    /// taken out. `share`, up to 1, weighs a faded channel less. The call comes once in `symbols`.
+    void add_slope(const simd::Turning& sums, double share, int symbols);
+    /// Counts the mean delay of a channel that has the delay `centre` at 0, and paths at most
+    /// `width` apart, both in samples. The call comes once in `symbols`.
     void add_delay(const Split& channel, double centre, double width, int symbols);
 
 private:
-    struct Witness {
-        double drift = 0, weight = 0; // the inverse of a generous variance
+    struct DriftEstimate {
+        double drift = 0;  ///< samples a symbol
+        double weight = 0; ///< the inverse of a variance that is overstated for safety
     };
 
     /// Of the mean delay on time, pooled over the stretches between restarts.
     struct Regression {
-        RunningMean age{memory}, delay{memory}, scatter{memory};
-        double moment = 0, cross = 0;
+        RunningMean age{memory};                     ///< of the measurements, in symbols
+        RunningMean delay{memory};                   ///< samples
+        RunningMean residual_variance{memory};       ///< about the line, in samples^2
+        double time_squares = 0, cross_products = 0; ///< sums about the means
     };
 
+    /// In measurements. A clock changes slowly, so this is long, to average over many fades.
     static constexpr double memory = 4096;
 
-    void judge();
+    /// Sets drift() from the two estimates.
+    void combine_estimates();
 
     const Band& d_band;
-    RunningMean d_slope_drift{memory}, d_motion{memory};
+    RunningMean d_slope_drift{memory};
+    RunningMean d_mean_square_doppler{memory}; // (radians a symbol)^2
     Regression d_line;
-    Witness d_by_slope, d_by_delay;
+    DriftEstimate d_by_slope, d_by_delay;
     double d_drift = 0;
-    double d_speed = 0; // the root of the motion
+    double d_rms_doppler = 0; // radians a symbol
 };
 
-/// A mean, shrunk to 0 as its square falls to what `chance` would give.
-inline double beyond_chance(double mean, double chance)
+/// Shrinks a mean towards 0 by the factor 1 - variance / mean^2, and to 0 if that is negative.
+/// `variance` is what the mean would have by chance alone.
+inline double beyond_chance(double mean, double variance)
 {
-    return square(mean) > chance ? mean - chance / mean : 0;
+    return square(mean) > variance ? mean - variance / mean : 0;
 }
 
 } // namespace gr::chantrack

@@ -8,18 +8,22 @@ namespace gr::chantrack {
 
 /// What the radios' oscillators do to all paths alike: carrier offset, phase noise and clock
 /// drift. Taking it out first lets the Doppler models see the channel's own motion.
+///
+/// Each symbol ends with advance(), or with coast() if it gave no measurement.
 class Oscillators
 {
 public:
     /// A measurement beside its prediction, as sums over the components.
     struct Comparison {
-        cdouble cross; ///< conj(predicted) measured
-        double energy; ///< |predicted|^2
-        double spread; ///< |predicted|^2 times the innovation's variance
+        cdouble cross;            ///< conj(predicted) measured
+        double energy;            ///< |predicted|^2
+        double weighted_variance; ///< |predicted|^2 times the innovation's variance
     };
 
     explicit Oscillators(const Band& band) : clock(band) {}
 
+    /// Zeroes the phase, the offset and the timing. The phase noise that was learned is kept, and
+    /// for the `same_sender` the clock's drift is too.
     void restart(bool same_sender)
     {
         phase = rate = timing = 0;
@@ -27,16 +31,19 @@ public:
         clock.restart(same_sender);
     }
 
-    /// The mean turn in radians a symbol, of which `rate` is the part that is beyond doubt.
+    /// The carrier offset in radians a symbol. `rate` is the part that fading cannot explain.
     double offset() const { return d_offset; }
 
-    /// The variance of the next symbol's phase. Early on, most of it is doubt about the rate.
+    /// The variance of the next symbol's predicted phase, in radians^2: the phase noise, and the
+    /// error of the offset. Like that of any slope fitted to n points, the latter falls as 1 / n^3.
     double doubt() const
     {
-        return d_jitter.value() + 0.1 / std::max(d_symbols * square(d_symbols), 1.0);
+        return d_jitter.value() +
+               first_offset_variance / std::max(d_symbols * square(d_symbols), 1.0);
     }
 
-    /// The part of a measurement's turn that is the oscillators' and not the channel's.
+    /// The part of a measurement's phase error that is the oscillators' and not the channel's, in
+    /// radians: the error times a Kalman gain. It is 0 if nothing was predicted.
     double correction(const Comparison& c) const
     {
         if (c.energy <= 0)
@@ -46,24 +53,27 @@ public:
         return turn * doubt() / (doubt() + variance(c));
     }
 
+    /// Counts a symbol towards the phase noise. Leave out those with a jump or an outlier.
     void learn_jitter(const Comparison& c)
     {
-        if (c.energy > 0 && d_symbols >= 3)
+        if (c.energy > 0 && d_symbols >= settling_symbols)
             d_jitter.add(c.cross / c.energy - 1.0, variance(c));
     }
 
-    /// Takes over a share of the turn that the channel shows, in radians a symbol, and moves on.
-    /// A turn counts by the channel's `energy`, since a path swings round as it fades.
+    /// Applies a `correction` to the phase, in radians, updates the offset, and moves on. `turn` is
+    /// the rotation that is left in the channel's estimate, in radians a symbol. A symbol counts by
+    /// the channel's `energy`, which must be positive, since a path's phase moves fast in a fade.
     void advance(double correction, double turn, double energy)
     {
-        d_energy = energy + (d_symbols < 2 ? 0 : d_energy * (1 - 1 / memory));
+        d_energy = energy + (d_symbols < symbols_for_offset ? 0 : d_energy * (1 - 1 / memory));
         d_offset += (rate + correction + turn - d_offset) * energy / d_energy;
         // Taking out an offset that is only fading would push the spectrum off the models.
-        rate = beyond_chance(d_offset, clock.mimicry(std::min(d_symbols, memory)));
+        rate = beyond_chance(d_offset, clock.fading_variance(std::min(d_symbols, memory)));
         phase += correction;
         coast();
     }
 
+    /// Moves the phase and the timing on by one symbol.
     void coast()
     {
         phase += rate;
@@ -78,14 +88,27 @@ public:
     DriftMeter clock;
 
 private:
+    /// Of the offset, in symbols. A longer one averages more fading away, and lags an oscillator
+    /// that wanders.
     static constexpr double memory = 256;
+    /// In (radians a symbol)^2, for an offset of about 18 degrees a symbol at a start. More pulls
+    /// in a larger offset, and puts more of the early fading down to it.
+    static constexpr double first_offset_variance = 0.1;
+    /// It takes two symbols to show an offset, so its mean starts with the second.
+    static constexpr double symbols_for_offset = 2;
+    /// For so many symbols the phase errors are mostly the offset's, and say nothing of phase
+    /// noise.
+    static constexpr double settling_symbols = 3;
 
+    /// Of the measured phase without phase noise, in radians^2.
     static double variance(const Comparison& c)
     {
-        return c.spread / (2 * square(c.energy)) + 1e-12;
+        return c.weighted_variance / (2 * square(c.energy)) + 1e-12;
     }
 
-    double d_symbols = 0, d_offset = 0, d_energy = 0;
+    double d_symbols = 0; // since the restart; a double counts exactly to 2^53
+    double d_offset = 0;
+    double d_energy = 0; // the sum of the offset's weights
     JitterMeter d_jitter;
 };
 
