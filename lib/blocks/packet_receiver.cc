@@ -172,8 +172,8 @@ private:
             meta = as_pdu ? pmt::dict_add(meta, key, value) : meta;
         };
         output().tag(d_length_key, pmt::from_long(static_cast<long>(result.payload.size())));
-        if (d_number_key)
-            add(d_number_key, pmt::from_long(result.number));
+        if (d_number_key) // programs count on the tag, so one that is unknown is -1
+            add(d_number_key, pmt::from_long(result.number.value_or(-1)));
         add(d_shift_key, shift_value(result.offset));
         add(keys().snr_db, pmt::from_double(status.snr_db));
         add(keys().carrier_offset, pmt::from_double(status.carrier_offset));

@@ -77,7 +77,7 @@ public:
     const Components& state() const { return d_updated ? d_state : d_prior; }
     Belief belief() const { return d_belief; }
     /// Whether the measurement chose a far faster model than the record does.
-    bool outrun() const { return d_model > d_bank.leader() + 2; }
+    bool chose_faster_model() const { return d_model > d_bank.leader() + 2; }
     /// Whether the model with the best record expected the measurement.
     bool expected() const { return !d_bank.jumped(d_bank.leader()); }
     /// Writes the change of the state's components in a symbol, times `turn`. Returns its energy.

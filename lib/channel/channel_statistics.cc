@@ -15,7 +15,7 @@ constexpr double snapshot_radians = 1.2;
 constexpr double slowest_rate = 0.002;
 /// With no evidence, the Doppler is taken to be near this. Its logarithm's prior has these weights
 /// on the square of the way up and of the way down.
-constexpr double likely_rate = 0.25, faster_weight = 1, slower_weight = 0.15;
+constexpr double likely_rate = 0.2, faster_weight = 1, slower_weight = 0.15;
 /// Symbols after which evidence on the Doppler counts 1 / e; fades that the profile remembers.
 constexpr double doppler_memory = 100, profile_memory = 30;
 /// Neighbouring delays share each path, and would overshoot if each took a whole step.
@@ -69,6 +69,12 @@ void ChannelStatistics::restart(double level, double trust)
     for (float& likelihood : d_likelihoods) // the evidence is rough, and so is the cube
         likelihood = std::max(likelihood - best, static_cast<float>(3 * std::log(1 - trust)));
     choose_rate();
+}
+
+void ChannelStatistics::assume_window(double first, double last, double fades)
+{
+    d_profile.confine(first, last);
+    d_fades = fades;
 }
 
 double ChannelStatistics::mean_precision(const Floats& precision) const

@@ -78,6 +78,15 @@ void DelaySpectrum::dilute(double level, double share)
     d_floor = 0;
 }
 
+void DelaySpectrum::confine(double first, double last)
+{
+    const int low = std::clamp(static_cast<int>(std::floor(first / spacing())), d_first, d_last);
+    const int high = std::clamp(static_cast<int>(std::ceil(last / spacing())), low, d_last);
+    const float even = sum(d_powers) / static_cast<float>(high - low + 1);
+    for (int step = d_first; step <= d_last; ++step)
+        power_at(step) = step >= low && step <= high ? even : d_floor;
+}
+
 void DelaySpectrum::set_powers(const Powers& powers)
 {
     d_powers = powers.values;

@@ -42,6 +42,8 @@ public:
     void set_powers(const Powers& powers);
     /// Spreads `share` of a total power of `level` evenly, and keeps the shape of the rest.
     void dilute(double level, double share);
+    /// Spreads all power evenly from `first` to `last`, which must be allowed.
+    void confine(double first, double last);
     /// Lets paths lie from `first` to `last` too.
     void allow(double first, double last);
     /// Moves all paths later by whole steps of the grid.

@@ -13,7 +13,7 @@ constexpr int history = 32;
 /// A longer lag than this gains nothing.
 constexpr int most_depth = 64;
 /// Sure symbols in a row after which the fast path takes over again.
-constexpr int calm_symbols = 20;
+constexpr int calm_symbols = 8;
 /// Each symbol gets about so many rounds, unless they would come more often than the least hop.
 constexpr int rounds = 4, least_hop = 4, least_depth = 2 * least_hop;
 /// The filter forgets what lies more than this turn of the Doppler back: half a period.
@@ -24,13 +24,15 @@ constexpr int age_per_interval = 4, longest_interval = 64;
 constexpr int youth = 64;
 /// Steps for a profile that rests on few fades, for that of a young link, and for any other.
 constexpr int first_iterations = 10, young_iterations = 2, few_fades = 4;
+/// Under this noise, 17 dB below the channel, the fast path misses no path that matters.
+constexpr double clear_noise = 0.02;
 /// After a restart, the odds that the paths are where they were.
 constexpr double same_paths = 0.7;
 /// A model is replaced at once if the channel is known to be this much faster.
 constexpr double outrun = 1.3;
 /// Nats of misfit that chance reaches in a few rounds of a thousand, and the least time between
 /// two attempts to cure it.
-constexpr double astray_nats = 10;
+constexpr double misfit_nats = 10;
 constexpr int redo_interval = 8;
 
 } // namespace
@@ -44,7 +46,7 @@ StreamRefiner::StreamRefiner(const Band& band, double first, double last,
       d_lag(lag),
       d_depth(std::clamp(lag, least_depth, most_depth)),
       d_hop(std::max(d_depth / rounds, least_hop)),
-      d_records(records, {Split(band.size()), Split(band.size()), Floats(band.size()), 0, {}})
+      d_records(records, {nullptr, Split(band.size()), Split(band.size()), 0, {}})
 {
 }
 
@@ -59,15 +61,32 @@ void StreamRefiner::interrupt(std::optional<double> level)
         d_link_start = d_next;
 }
 
-void StreamRefiner::record(const Split& channel, const Decisions& decisions, double noise,
-                           View view)
+void StreamRefiner::abandon(double level)
+{
+    d_active = false;
+    std::fill(d_refined.begin(), d_refined.end(), -1);
+    interrupt(level);
+}
+
+void StreamRefiner::record(const Subspace& subspace, const Split& measured, double noise, View view)
 {
     Record& record = d_records[d_next++ % records];
-    record.channel.assign(channel, d_band.size());
-    record.gradient.assign(decisions.gradient, d_band.size());
-    copy_padded(decisions.weight.data(), d_band.size(), record.weight.data());
+    record.subspace = &subspace;
+    record.components.assign(measured, padded(subspace.rank()));
     record.noise = noise;
     record.view = view;
+}
+
+void StreamRefiner::expand(Record& record) const
+{
+    if (const Subspace* subspace = std::exchange(record.subspace, nullptr))
+        subspace->synthesize(record.components, record.channel);
+}
+
+void StreamRefiner::release_subspace()
+{
+    for (std::int64_t n = std::max(d_restored, d_next - records); n < d_next; ++n)
+        expand(d_records[n % records]);
 }
 
 void StreamRefiner::skip()
@@ -77,20 +96,19 @@ void StreamRefiner::skip()
     d_start = d_restored = ++d_next;
 }
 
-void StreamRefiner::restore(const Record& record, Cells& cells) const
+void StreamRefiner::restore(Record& record, Cells& cells) const
 {
-    const auto clarity = static_cast<float>(1 / std::max(record.noise, Refiner::least_noise));
-    Sites& sites = cells.sites;
+    const auto precision = static_cast<float>(1 / std::max(record.noise, Refiner::least_noise));
+    expand(record);
     d_band.rotate(record.channel, record.view.centre, -record.view.turn, 1, cells.channel);
-    d_band.rotate(record.gradient, record.view.centre, -record.view.turn, clarity, sites.weighted);
-    sites.pseudo.clear();
-    for (int i = 0; i < d_band.size(); ++i) {
-        sites.precision[i] = record.weight[i] * clarity;
-        sites.weighted.set(i, sites.weighted[i] + sites.precision[i] * cells.channel[i]);
-    }
+    simd::kernels().scale(cells.channel.in(), precision, 0, d_band.size(),
+                          cells.sites.weighted.out());
+    cells.sites.pseudo.clear();
+    for (int i = 0; i < d_band.size(); ++i)
+        cells.sites.precision[i] = precision * d_band.mask()[i];
 }
 
-void StreamRefiner::activate(double first, double last)
+void StreamRefiner::activate(double first, double last, Doubt doubt)
 {
     if (d_next == d_start)
         return;
@@ -107,11 +125,17 @@ void StreamRefiner::activate(double first, double last)
         d_refined[n % d_refined.size()] = -1;
     }
     d_active = true;
-    d_astray = false;
+    d_fits_badly = false;
     d_active_until = d_next + calm_symbols;
     d_least_rate = 0;
     d_settled = d_smoothed = d_next;
-    learn(d_refiner->statistics().fades() < few_fades ? first_iterations : 1);
+    ChannelStatistics& statistics = d_refiner->statistics();
+    const bool unlearned = statistics.fades() < few_fades;
+    const bool held = doubt != Doubt::deep || d_next - d_link_start > youth;
+    if (unlearned && held && d_records[(d_next - 1) % records].noise < clear_noise)
+        statistics.assume_window(first, last, few_fades);
+    if (unlearned || d_next - d_learned >= longest_interval)
+        learn(statistics.fades() < few_fades ? first_iterations : 1);
     refilter(true);
 }
 
@@ -210,7 +234,7 @@ void StreamRefiner::round()
     if (smoothing()) {
         d_refiner->smooth(live);
         d_refiner->weigh(live, Refiner::damped_step);
-        d_astray = d_refiner->misfit(live) > astray_nats;
+        d_fits_badly = d_refiner->misfit(live) > misfit_nats;
         for (std::int64_t n = live.first; n < live.end; ++n)
             d_refined[n % d_refined.size()] = n;
     } else {
@@ -219,10 +243,11 @@ void StreamRefiner::round()
     }
     if (due)
         learn(age < youth ? young_iterations : 1);
-    if (smoothing() && ((due && age < youth) || (d_astray && d_next >= d_redone + redo_interval))) {
+    if (smoothing() &&
+        ((due && age < youth) || (d_fits_badly && d_next >= d_redone + redo_interval))) {
         rewind(due);
         d_refiner->redo(live);
-        d_astray = d_refiner->misfit(live) > astray_nats;
+        d_fits_badly = d_refiner->misfit(live) > misfit_nats;
         d_redone = d_next;
         refilter(false);
     } else if (smoothing() || due) {
@@ -234,12 +259,16 @@ void StreamRefiner::accept(Doubt doubt)
 {
     d_refiner->accept(d_next);
     d_refined[d_next % d_refined.size()] = -1;
+    if (present().plan.is_training()) { // it says nothing of the data that follow
+        d_deep_until += smoothing() ? 1 : 0;
+        ++d_active_until;
+    }
     d_restored = ++d_next;
     if (doubt != Doubt::none)
         d_active_until = d_next + calm_symbols;
     if (doubt == Doubt::deep)
         d_deep_until = d_next + d_depth;
-    if (d_next == d_active_until) {
+    if (d_next >= std::max(d_active_until, d_deep_until)) {
         flush();
         d_active = false;
     } else if (d_next - d_smoothed >= d_hop) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/delay_basis.h"
 #include "channel/refiner.h"
 
 namespace gr::chantrack {
@@ -35,14 +36,20 @@ public:
     /// The next symbol does not continue the channel. With a `level`, which is the new power on a
     /// carrier, it may not be the same link either.
     void interrupt(std::optional<double> level = std::nullopt);
+    /// The same, for when rounding has ruined the filter: its results are dropped too.
+    void abandon(double level);
 
-    /// While idle: passes a symbol that was decided on `channel`.
-    void record(const Split& channel, const Decisions& decisions, double noise, View view);
+    /// While idle: passes a symbol, as a measurement of the subspace's components with errors of
+    /// this variance.
+    void record(const Subspace& subspace, const Split& measured, double noise, View view);
+    /// Call this before that subspace changes.
+    void release_subspace();
     /// Passes a symbol that holds nothing.
     void skip();
 
-    /// Becomes active, if it has a symbol to start from. Paths may also lie from `first` to `last`.
-    void activate(double first, double last);
+    /// Becomes active, if it has a symbol to start from. The fast path's window
+    /// reaches from delay `first` to `last`.
+    void activate(double first, double last, Doubt doubt);
     /// Opens the next symbol. `least_rate` is a Doppler that the channel is known to reach.
     void begin(const SymbolPlan& plan, const Split& carriers, double noise, View view,
                double least_rate);
@@ -56,7 +63,7 @@ public:
     void accept(Doubt doubt);
 
     /// Whether a part of the latest symbols fits badly, even after they were decided anew.
-    bool astray() const { return smoothing() && d_astray; }
+    bool fits_badly() const { return smoothing() && d_fits_badly; }
 
     /// Makes the best of the symbols so far, since no more may follow.
     void flush();
@@ -65,15 +72,16 @@ public:
 
 private:
     struct Record {
-        Split channel, gradient;
-        Floats weight;
+        const Subspace* subspace; // null once the channel has been made of the components
+        Split components, channel;
         double noise;
         View view;
     };
 
     Cells& present() { return d_refiner->cells()[d_next]; }
     void load(const Split& carriers, double noise, View view);
-    void restore(const Record& record, Cells& cells) const;
+    void expand(Record& record) const;
+    void restore(Record& record, Cells& cells) const;
     void learn(int iterations);
     void rewind(bool new_model);
     void refilter(bool new_model);
@@ -87,7 +95,7 @@ private:
     std::vector<Record> d_records;
     std::vector<std::int64_t> d_refined; // for each of the ring's places, whose result it holds
 
-    bool d_active = false, d_astray = false;
+    bool d_active = false, d_fits_badly = false;
     double d_least_rate = 0;
     // Symbols' numbers.
     std::int64_t d_link_start = 0; // since when the statistics are being learned

@@ -32,7 +32,7 @@ public:
     float bunching() const { return d_bunching; }
 
     /// Whether so many carriers are empty that some patterns of the channel go unseen.
-    bool is_comb() const { return d_bunching > 1.3F; }
+    bool is_comb() const { return d_bunching > comb_bunching; }
     /// 1 on the carriers that hold data.
     const Floats& data() const { return d_data; }
 
@@ -43,6 +43,9 @@ public:
     }
 
 private:
+    /// Every other carrier gives 1.43.
+    static constexpr float comb_bunching = 1.3F;
+
     float pilot_energy() const;
     void weigh();
 
@@ -77,13 +80,6 @@ struct Decisions {
         fit = simd::kernels().decide(plan.with(carriers, hard), channel.in(), variance,
                                      static_cast<int>(weight.size()), mean.out(), weight.data(),
                                      gradient.out());
-    }
-
-    /// As if the symbol held nothing.
-    void erase()
-    {
-        gradient.clear();
-        std::fill(weight.begin(), weight.end(), 0.0F);
     }
 
     bool hard = false; ///< promises a variance near 0

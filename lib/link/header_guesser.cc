@@ -16,6 +16,8 @@ constexpr float least_score = 2;
 /// No wider search can overturn this score often enough to be worth its time.
 constexpr float clear_score = 12;
 constexpr int near_numbers = 16;
+/// No CRC covers a number that is guessed, so all others together may have at most these odds.
+constexpr double most_rivals = 0.01;
 
 using Word = HeaderGuesser::Word;
 
@@ -79,7 +81,7 @@ void HeaderGuesser::tabulate(const float* ratios)
     }
 }
 
-void HeaderGuesser::consider(PacketHeader header, Best& best) const
+float HeaderGuesser::score(PacketHeader header) const
 {
     float score = 0;
     if (d_last) {
@@ -90,8 +92,13 @@ void HeaderGuesser::consider(PacketHeader header, Best& best) const
     const Word word = codeword(header);
     for (std::size_t byte = 0; byte < word.size(); ++byte)
         score += d_scores[byte][word[byte]];
-    if (score > best.score)
-        best = {header, score};
+    return score;
+}
+
+void HeaderGuesser::consider(PacketHeader header, Best& best) const
+{
+    if (const float found = score(header); found > best.score)
+        best = {header, found};
 }
 
 std::optional<PacketHeader> HeaderGuesser::guess(const float* ratios)
@@ -114,13 +121,18 @@ std::optional<PacketHeader> HeaderGuesser::guess(const float* ratios)
     return best.score > least_score ? std::optional(best.header) : std::nullopt;
 }
 
-int HeaderGuesser::best_number(const float* ratios, int size)
+std::optional<int> HeaderGuesser::best_number(const float* ratios, int size)
 {
     tabulate(ratios);
     Best best{{size, 0}, -infinity_f};
     for (int number = 0; number < PacketHeader::field_values; ++number)
         consider({size, number}, best);
-    return best.header.number;
+    double rivals = 0;
+    for (int number = 0; number < PacketHeader::field_values; ++number)
+        if (const float gap = best.score - score({size, number});
+            number != best.header.number && gap < clear_score + least_score)
+            rivals += std::exp(-gap);
+    return rivals < most_rivals ? std::optional(best.header.number) : std::nullopt;
 }
 
 } // namespace gr::chantrack

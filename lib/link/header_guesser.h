@@ -28,14 +28,14 @@ public:
 
     HeaderGuesser(bool scrambled, int crc_bytes);
 
-    /// A packet with this header was delivered.
-    void remember(PacketHeader header) { d_last = header; }
+    /// The header of the last packet that was delivered, if it still says anything of the next.
+    void remember(std::optional<PacketHeader> header) { d_last = header; }
     Word codeword(PacketHeader header) const;
 
     /// From coded_bits ratios. Empty unless a header explains them better than random bits do.
     std::optional<PacketHeader> guess(const float* ratios);
-    /// The likeliest number, for a packet whose size its CRC has proved.
-    int best_number(const float* ratios, int size);
+    /// The number of a packet whose size its CRC has proved. Empty if there is a rival.
+    std::optional<int> best_number(const float* ratios, int size);
 
 private:
     struct Best {
@@ -44,6 +44,7 @@ private:
     };
 
     void tabulate(const float* ratios);
+    float score(PacketHeader header) const;
     void consider(PacketHeader header, Best& best) const;
 
     int d_crc_bytes;

@@ -188,7 +188,7 @@ std::optional<PacketCodec::Header> PacketCodec::decode_header(const Points& poin
 }
 
 /// Tries the header with its few doubtful bits flipped. A wrong guess that passes the header's
-/// short CRC costs only time, since the payload's CRC still has to hold.
+/// short CRC lets no wrong payload through, since that has a CRC of its own.
 std::optional<PacketCodec::Header> PacketCodec::mend_header(const Points& points)
 {
     constexpr int tried = 3;
@@ -238,6 +238,10 @@ std::optional<PacketCodec::Header> PacketCodec::parse_header()
 bool PacketCodec::decode_payload(const Points& points, int size, Bytes& payload)
 {
     const int total = size + crc_bytes;
+    // Erased points all decide alike, and four bytes of ones are their own CRC.
+    if (std::all_of(points.variances.begin(), points.variances.begin() + payload_points(size),
+                    [](float variance) { return std::isinf(variance); }))
+        return false;
     if (d_payload_code) {
         set_ratios(points, d_payload_points);
         d_payload_code->decode(d_ratios.data(), 8 * total, d_bits);
@@ -269,9 +273,9 @@ HeaderGuesser& PacketCodec::guesser()
     return d_guesser ? *d_guesser : d_guesser.emplace(d_scrambled, crc_bytes);
 }
 
-void PacketCodec::remember(Header header)
+void PacketCodec::remember(std::optional<Header> header)
 {
-    if (coded())
+    if (coded() && (header || d_guesser))
         guesser().remember(header);
 }
 
@@ -281,7 +285,7 @@ std::optional<PacketCodec::Header> PacketCodec::guess_header(const Points& point
     return guesser().guess(d_ratios.data());
 }
 
-int PacketCodec::best_number(const Points& points, int size)
+std::optional<int> PacketCodec::best_number(const Points& points, int size)
 {
     set_header_ratios(points);
     return guesser().best_number(d_ratios.data(), size);

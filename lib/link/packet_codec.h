@@ -45,12 +45,12 @@ public:
     /// As decode_payload. With a code, `extrinsic` gets what all other bits say of each.
     bool decode_payload(const Points& points, int size, Bytes& payload,
                         std::vector<float>& extrinsic);
-    /// Lets the next guesses lean on a packet that was delivered.
-    void remember(Header header);
+    /// Lets the next guesses lean on a packet that was delivered, or on none.
+    void remember(std::optional<Header> header);
     /// For a coded header that does not decode. See HeaderGuesser.
     std::optional<Header> guess_header(const Points& points);
     /// For a coded header whose size the payload's CRC has proved.
-    int best_number(const Points& points, int size);
+    std::optional<int> best_number(const Points& points, int size);
     /// Those of a coded header that is known.
     void header_ratios(Header header, std::vector<float>& ratios);
 

@@ -10,6 +10,9 @@ constexpr double coded_effort = 8, uncoded_effort = 0.02;
 /// Symbols in a row out of lock, after which the signal is gone or the header has lied. The code
 /// bridges a long fade.
 constexpr int most_unlocked = 8, most_unlocked_coded = 200;
+/// An error under this share of the points' squared distance, at a level of 1, is a tenth of what
+/// a symbol of another packet would leave.
+constexpr float clear_variance = 1 / 60.0F;
 
 } // namespace
 
@@ -44,6 +47,8 @@ void PacketDecoder::replace(std::unique_ptr<Tracker> tracker, const TrackerConfi
 
 void PacketDecoder::restart(bool retuned)
 {
+    if (retuned)
+        d_codec.remember(std::nullopt);
     d_store.restart(d_store.end(), retuned);
     d_search.move_to(d_store.end() - band().cp_len());
 }
@@ -66,6 +71,7 @@ bool PacketDecoder::begin_packet(const PreambleSearch::Candidate& candidate)
     d_tracker->restart();
     d_popped = d_pushed = -static_cast<int>(d_sync.size());
     d_size = d_unlocked = 0;
+    d_unbroken = true;
     expect(d_codec.header_points());
     return d_reading = true;
 }
@@ -95,6 +101,7 @@ bool PacketDecoder::read_symbol()
         d_unread -= count;
     }
     ++d_pushed;
+    d_read_until = d_position + length;
     d_position += length + d_tracker->take_slip();
     collect();
     if (d_unread == 0) {
@@ -116,6 +123,9 @@ void PacketDecoder::collect()
         d_points.variances.resize(at + list.size());
         d_equalizer.run(*estimate, list, &d_points.values[at], &d_points.variances[at]);
         d_unlocked = estimate->locked ? 0 : d_unlocked + 1;
+        d_unbroken &= estimate->locked &&
+                      estimate->variance <
+                          clear_variance * square(d_codec.payload_constellation().distance());
         if (symbol == d_codec.header_symbols())
             d_first_estimate = *estimate;
     }
@@ -135,8 +145,8 @@ const PacketDecoder::Result* PacketDecoder::finish(Outcome outcome)
     d_result.length = static_cast<int>(d_position - d_result.start);
     d_reading = false;
     // Samples go missing without notice, and headers can lie: the next packet may well start
-    // inside one that failed.
-    d_search.move_to(outcome == Outcome::delivered
+    // inside one that failed. But not if every symbol fitted, and only a faded carrier was wrong.
+    d_search.move_to(outcome == Outcome::delivered || (outcome == Outcome::crc && d_unbroken)
                          ? d_position - band().cp_len() - 2
                          : std::max(d_search.position(), d_result.start + band().symbol_len()));
     return &d_result;
@@ -185,13 +195,18 @@ SecondPass* PacketDecoder::second_pass()
 
 SecondPass::Packet PacketDecoder::packet() const
 {
-    return {d_result.start, d_position, d_result.offset, d_tracker->status().noise_var};
+    const TrackerStatus found = d_tracker->status();
+    SecondPass::Packet packet{d_result.start, d_read_until, d_result.offset, found.noise_var, {}};
+    if (d_unbroken)
+        packet.delays = {found.first_delay, found.last_delay};
+    return packet;
 }
 
 bool PacketDecoder::read_header()
 {
     d_result.header_snr_db = status().snr_db;
     auto header = d_codec.decode_header(d_points);
+    d_header_checked = header.has_value();
     if (header)
         d_search.confirm();
     else if (SecondPass* again = second_pass())
@@ -199,18 +214,17 @@ bool PacketDecoder::read_header()
     if (!header)
         return false;
     d_size = header->size;
-    d_result.number = header->number;
+    d_header = *header;
     expect(d_codec.payload_points(d_size));
     return true;
 }
 
 const PacketDecoder::Result* PacketDecoder::read_payload()
 {
-    PacketHeader header{d_size, d_result.number};
     SecondPass* again = nullptr;
     if (!d_codec.decode_payload(d_points, d_size, d_result.payload)) {
         again = second_pass();
-        if (again == nullptr || !again->read_payload(d_store, packet(), header, d_result.payload,
+        if (again == nullptr || !again->read_payload(d_store, packet(), d_header, d_result.payload,
                                                      d_budget.credit(d_result.start, d_position)))
             return finish(Outcome::crc);
     }
@@ -218,8 +232,10 @@ const PacketDecoder::Result* PacketDecoder::read_payload()
         d_result.retry = Retry::saved;
         d_search.confirm();
     }
-    d_result.number = header.number;
-    d_codec.remember(header);
+    d_result.number = d_header.number;
+    if (d_coded && !d_header_checked && d_second_pass)
+        d_result.number = d_codec.best_number(d_second_pass->header_points(), d_size);
+    d_codec.remember(PacketHeader{d_size, d_result.number.value_or(d_header.number)});
     finish(Outcome::delivered);
     if (again != nullptr) { // the first pass was lost, and so were its measurements
         const SecondPass::Measurements found = again->measurements();

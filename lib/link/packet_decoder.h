@@ -26,7 +26,7 @@ public:
         TrackerStatus status;
         double header_snr_db = 0; ///< before any decision on the payload
         Retry retry = Retry::none;
-        int number = 0;
+        std::optional<int> number; ///< empty if the header was too weak to show it
         Bytes payload;
     };
 
@@ -78,10 +78,13 @@ private:
 
     Result d_result;
     bool d_reading = false;
-    std::int64_t d_position = 0;
+    std::int64_t d_position = 0, d_read_until = 0; // the next symbol, and the end of the last
+    PacketHeader d_header{};
+    bool d_header_checked = false;  // by its CRC, at the first attempt
     int d_pushed = 0, d_popped = 0; // symbols; the header's first is 0
     int d_unread = 0, d_wanted = 0; // points of the header or payload
     int d_size = 0, d_unlocked = 0;
+    bool d_unbroken = false; // every symbol so far has fitted clearly
     PacketCodec::Points d_points;
     Estimate d_first_estimate;
     std::vector<cfloat> d_symbol;

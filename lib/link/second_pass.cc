@@ -19,10 +19,11 @@ constexpr double stalled = 0.95;
 constexpr int least_rounds = 3;
 /// A round that Refiner::work() puts at 1 counts as a pass over a symbol of so many samples.
 constexpr double samples_per_work = 80;
-/// And so much work goes, for each symbol, into the statistics, and in each round into the rest.
-constexpr double learning_work = 0.5, decoding_work = 0.5;
-/// And so much into starting on a packet.
-constexpr double opening_work = 20;
+/// Passes over the packet's samples that go into the statistics, and in each round into the FFT and
+/// each bit of a point's soft values.
+constexpr double learning_work = 0.5, decoding_work = 0.15;
+/// Passes over a symbol that go into starting on a packet; and over a sample, into a guess.
+constexpr double opening_work = 20, guessing_work = 1000;
 /// In carrier spacings, of the offset from weak sync words.
 constexpr double sync_offset_error = 0.02;
 /// Of the received power: what is taken to be signal, however high the noise seemed.
@@ -173,6 +174,9 @@ void SecondPass::open(const SampleStore& store, const Packet& packet, int payloa
     }
 }
 
+/// The work of one pass over the packet.
+double SecondPass::pass() const { return 1.0 * d_symbols.size() * d_band.symbol_len(); }
+
 /// Sets the first model, from the sync words and the packets before. Returns the work that it took.
 double SecondPass::start_statistics()
 {
@@ -182,9 +186,11 @@ double SecondPass::start_statistics()
         statistics.recall(*d_memory, d_refiner.cells(), sync);
     else
         statistics.restart(1, 0);
+    if (d_packet.delays)
+        statistics.assume_window(d_packet.delays->first, d_packet.delays->second, few_fades);
     d_iterations = statistics.fades() < few_fades ? first_iterations / 2 : 1;
     statistics.learn(d_refiner.cells(), sync, 0, d_iterations > 1 ? first_iterations : 0);
-    return opening_work * samples_per_work;
+    return opening_work * d_band.symbol_len();
 }
 
 /// Moves the sites, and learns from them. Returns the work that it took.
@@ -193,7 +199,7 @@ double SecondPass::learn(float step, double elapsed)
     d_refiner.weigh(d_symbols, step);
     follow_offset();
     d_refiner.statistics().learn(d_refiner.cells(), d_symbols, elapsed, d_iterations);
-    return d_symbols.size() * samples_per_work * learning_work;
+    return learning_work * pass();
 }
 
 /// Returns the work that it took.
@@ -210,7 +216,8 @@ double SecondPass::smooth()
         d_refiner.filter({next, end});
         d_refiner.smooth({first, end});
         if (end == d_symbols.end)
-            return d_symbols.size() * samples_per_work * (d_refiner.work() + decoding_work);
+            return d_symbols.size() * samples_per_work * d_refiner.work() +
+                   decoding_work * (1 + d_codec.payload_constellation().bits()) * pass();
         d_refiner.rewind();
     }
 }
@@ -277,10 +284,13 @@ std::optional<PacketHeader> SecondPass::read_header(const SampleStore& store, co
     }
     equalize(header_field(), d_header_points);
     const auto header = d_codec.decode_header(d_header_points);
-    return header || !d_codec.coded() ? header : d_codec.guess_header(d_header_points);
+    if (header || !d_codec.coded())
+        return header;
+    credit -= guessing_work;
+    return d_codec.guess_header(d_header_points);
 }
 
-bool SecondPass::read_payload(const SampleStore& store, const Packet& packet, PacketHeader& header,
+bool SecondPass::read_payload(const SampleStore& store, const Packet& packet, PacketHeader header,
                               Bytes& payload, double& credit)
 {
     open(store, packet, d_codec.payload_points(header.size));
@@ -299,10 +309,7 @@ bool SecondPass::read_payload(const SampleStore& store, const Packet& packet, Pa
         const bool good = d_codec.decode_payload(d_points, header.size, payload, d_ratios);
         set_priors(body, d_ratios, extrinsic_weight);
         if (good) {
-            if (d_codec.coded()) {
-                equalize(head, d_header_points);
-                header.number = d_codec.best_number(d_header_points, header.size);
-            }
+            equalize(head, d_header_points);
             credit -= learn(1, between_packets);
             d_memory = d_refiner.statistics().memory();
             return true;

@@ -21,6 +21,8 @@ public:
         std::int64_t start, end; ///< in the store
         double offset;           ///< carrier spacings
         double noise_var;
+        /// The first and the last, if the first pass held well enough to know them.
+        std::optional<std::pair<double, double>> delays;
     };
 
     /// What the last call found, at the scale of the samples.
@@ -34,15 +36,17 @@ public:
     SecondPass(CarrierCycle& cycle, PacketCodec& codec, const std::vector<SymbolPlan>& sync,
                const TrackerConfig& config);
 
-    /// Both take their work from `credit`, in passes over a sample, and stop when it is spent.
+    // Both take their work from `credit`, in passes over a sample.
+    /// From the decoder and the header's CRC, or else as a guess.
     std::optional<PacketHeader> read_header(const SampleStore& store, const Packet& packet,
                                             double& credit);
-    /// False if the CRC still fails. Otherwise the header's number is checked too.
-    bool read_payload(const SampleStore& store, const Packet& packet, PacketHeader& header,
+    /// False if the CRC still fails when the rounds stall or the credit is spent.
+    bool read_payload(const SampleStore& store, const Packet& packet, PacketHeader header,
                       Bytes& payload, double& credit);
 
+    /// As the last call saw them.
+    const PacketCodec::Points& header_points() const { return d_header_points; }
     Measurements measurements() const;
-    /// Of the last read_payload().
     const PacketCodec::Points& points() const { return d_points; }
 
 private:
@@ -63,6 +67,7 @@ private:
     void follow_offset();
     void load(const SampleStore& store, std::int64_t n);
     void set_noise(double noise);
+    double pass() const;
     double start_statistics();
     double learn(float step, double elapsed);
     double smooth();

@@ -23,7 +23,8 @@ public:
     /// round, which later packets then pay for.
     double& credit(std::int64_t start, std::int64_t end)
     {
-        d_credit = std::min(d_credit + earn(start), d_effort * most_saved);
+        if (start >= d_counted)
+            d_credit = std::min(d_credit + earn(start), d_effort * most_saved);
         d_credit += earn(end);
         return d_credit;
     }

@@ -146,7 +146,8 @@ inline Vec pooled(const float* values)
 /// Takes each cell's own site out of the channel, and decides on the cell with what is left.
 inline Vec decide_cells(const Cells& cells, int i, int n, const CellScratch& scratch)
 {
-    // Where one cell holds nearly all that is known, rounding could leave it less than nothing.
+    // The site is taken out as if it were circular. Where it holds nearly all that is known, that
+    // or rounding could leave less than nothing.
     constexpr float least_share_left = 0.02F, tiny = 1e-15F;
     const Complex channel = load(cells.channel, i), y = load(cells.symbol.carriers, i);
     const Vec variance = load(cells.variance + i), own = load(cells.site.precision + i);

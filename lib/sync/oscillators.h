@@ -36,7 +36,7 @@ public:
 
     /// The variance of the next symbol's predicted phase, in radians^2: the phase noise, and the
     /// error of the offset. Like that of any slope fitted to n points, the latter falls as 1 / n^3.
-    double doubt() const
+    double phase_variance() const
     {
         return d_jitter.value() +
                first_offset_variance / std::max(d_symbols * square(d_symbols), 1.0);
@@ -50,7 +50,7 @@ public:
             return 0;
         const double turn =
             std::atan2(static_cast<float>(c.cross.imag()), static_cast<float>(c.cross.real()));
-        return turn * doubt() / (doubt() + variance(c));
+        return turn * phase_variance() / (phase_variance() + variance(c));
     }
 
     /// Counts a symbol towards the phase noise. Leave out those with a jump or an outlier.

@@ -57,7 +57,7 @@ double PilotPhase::timing_jump(const SymbolPlan& plan, const Split& carriers, co
     const Sums sums(plan, carriers, channel);
     const double noise = sums.expected_noise(variances), energy = sums.received + sums.predicted;
     const double unmoved = energy - 2 * std::sqrt(power(sums.cross));
-    if (unmoved < (sums.count + timing_nats) * noise)
+    if (!(unmoved > (sums.count + timing_nats) * noise))
         return 0;
     double best = 0, least = infinity;
     for (int step = -jump_reach * jump_steps; step <= jump_reach * jump_steps; ++step) {

@@ -8,7 +8,8 @@
 namespace gr::chantrack {
 namespace {
 
-/// A symbol's energy must lie within this factor of 1, or its squares would not fit a float.
+/// A symbol's energy must lie within this factor of 1, before and after the gain, or its squares
+/// would not fit a float.
 constexpr double energy_range = 1e30;
 /// Nor may the level creep further from 1 than this.
 constexpr double level_range = 1e3;
@@ -21,16 +22,18 @@ constexpr double misfit_residual = 4, misfit_share = 0.3;
 /// A residual of this share of the level is worth a look for a path outside the window.
 constexpr double missed_path_share = 0.02;
 /// Decisions that are less certain than this fit whatever channel they were taken with.
-constexpr double telling_certainty = 0.6;
+constexpr double informative_certainty = 0.6;
 /// A slip within so many symbols of the last shows that the statistics are wrong too.
 constexpr int slip_interval = 24;
 /// A prediction whose error reaches this share of its power may be a quarter turn off.
 constexpr double phase_lost_error = 0.1;
-/// The odds of a slip in each waiting symbol: if a part of the band fits badly, and if the training
-/// after them shows one.
-constexpr double astray_probability = 0.25, contradicted_probability = 0.4;
+/// The probability of a cycle slip in each waiting symbol: if a part of the band fits badly, and if
+/// the training after them shows one.
+constexpr double misfit_probability = 0.25, contradicted_probability = 0.4;
 /// Symbols between measurements of the clock, by the channel's slope and by its mean delay.
 constexpr int slope_interval = 4, delay_interval = 8;
+
+bool within(double value, double range) { return value < range && value * range > 1; }
 
 } // namespace
 
@@ -97,25 +100,16 @@ int AutoTracker::take_slip()
 void AutoTracker::process(const SymbolPlan& plan)
 {
     d_queue.next().estimate.training = plan.is_training();
-    // A level that has crept far is set anew at each frame, however far that is.
-    const double gain = d_demodulator.gain.gain();
-    const bool crept = d_filter.level() > level_range || d_filter.level() * level_range < 1;
-    double energy = d_demodulator.normalize();
-    const auto usable = [&] { return energy < energy_range && energy * energy_range > 1; };
-    const bool afresh = plan.is_training() && (state() == LinkState::searching ||
-                                               (opens_frame(plan) && (crept || !usable())));
-    if (afresh && gain != 1) {
+    if (state() != LinkState::searching && opens_frame(plan) && out_of_range())
+        d_lock.search();
+    if (state() == LinkState::searching)
         d_demodulator.gain.reset();
-        energy = d_demodulator.normalize();
-        if (!usable())
-            restart();
-    }
-    if (!usable() || (state() == LinkState::searching && !afresh)) {
-        coast();
-        d_previous.training = plan.is_training();
+    const double energy = d_demodulator.normalize();
+    if (!usable(energy) || (state() == LinkState::searching && !plan.is_training())) {
+        erase_symbol(plan);
         return;
     }
-    if (afresh)
+    if (state() == LinkState::searching)
         acquire(plan);
 
     d_filter.predict();
@@ -129,9 +123,15 @@ void AutoTracker::process(const SymbolPlan& plan)
     } else {
         if (!d_previous.training)
             d_queue.distrust(contradicted_probability);
-        verdict == Verdict::slipped ? resume() : acquire(plan);
+        verdict == Verdict::slipped ? restart_channel() : acquire(plan);
         d_filter.predict();
         fit = d_fitter.fit(plan, tracking());
+    }
+    if (!std::isfinite(fit.noise + fit.turn + d_filter.belief().energy + d_filter.belief().error)) {
+        d_refiner.abandon(1); // the filters have overflowed, and nothing may learn from that
+        restart();
+        erase_symbol(plan);
+        return;
     }
 
     d_filter.noise_meter().add(fit.residual, d_filter.freedom());
@@ -140,6 +140,18 @@ void AutoTracker::process(const SymbolPlan& plan)
     learn_oscillators(fit);
     learn_window(plan, fit);
     d_previous = {plan.is_training(), plan.is_comb(), verdict, fit.innovation.excess};
+}
+
+/// Whether the gain or the level has moved so far, as in a mute, that only a new start is safe.
+bool AutoTracker::out_of_range()
+{
+    return !within(d_filter.level(), level_range) || !usable(d_demodulator.normalize());
+}
+
+bool AutoTracker::usable(double energy) const
+{
+    return within(energy, energy_range) &&
+           within(energy / square<double>(d_demodulator.gain.gain()), energy_range);
 }
 
 /// Starts on a channel of which nothing is known, with the training symbol in hand.
@@ -154,25 +166,26 @@ void AutoTracker::acquire(const SymbolPlan& plan)
     d_refiner.interrupt(level);
     d_fitter.interrupt();
     d_lock.acquire();
-    d_resumed = 0;
+    d_slipped_at = 0;
     d_demodulator.centre = d_filter.window().centre;
     d_demodulator.normalize();
 }
 
 /// Starts the channel anew, and keeps its statistics. Near the noise they take hundreds of
 /// symbols to learn, and without them the next slip would come soon.
-void AutoTracker::resume()
+void AutoTracker::restart_channel()
 {
     d_queue.drain_smoother();
     d_filter.forget();
     d_refiner.interrupt();
     d_fitter.interrupt();
-    d_resumed = d_filter.age();
+    d_slipped_at = d_filter.age();
 }
 
 /// Passes a symbol that cannot be used.
-void AutoTracker::coast()
+void AutoTracker::erase_symbol(const SymbolPlan& plan)
 {
+    d_previous.training = plan.is_training();
     d_refiner.skip();
     d_queue.add_erased();
     if (state() == LinkState::searching)
@@ -189,7 +202,7 @@ bool AutoTracker::follow_gain(const SymbolPlan& plan, double energy)
     const ChannelFilter::Belief prediction = d_filter.belief();
     if (!d_demodulator.gain.follow(plan, energy,
                                    {prediction.energy,
-                                    std::max(prediction.error, d_previous.excess),
+                                    std::max(prediction.error, d_previous.prediction_error),
                                     d_band.active() * d_filter.noise()}))
         return false;
     d_filter.noise_meter().tell(told_noise());
@@ -204,18 +217,19 @@ AutoTracker::Verdict AutoTracker::judge(const SymbolPlan& plan, const SymbolFit&
         return Verdict::usual;
     const double noise = d_filter.noise();
     const bool raised = fit.residual >= raised_residual * noise;
-    const bool first_upset = d_previous.verdict != Verdict::corrupted; // a second is a real change
+    const bool previous_was_clean = d_previous.verdict != Verdict::corrupted; // else a real change
     if (!plan.is_training()) {
         // A step late in a symbol hardly shows in its power, but it smears the carriers.
-        const bool smeared = (fit.innovation.outlier && fit.certainty < telling_certainty) ||
+        const bool smeared = (fit.innovation.outlier && fit.certainty < informative_certainty) ||
                              (fit.innovation.similar && fit.residual > smeared_residual * noise);
-        return raised && (gain_stepped || (smeared && first_upset)) ? Verdict::corrupted
-                                                                    : Verdict::usual;
+        return raised && (gain_stepped || (smeared && previous_was_clean)) ? Verdict::corrupted
+                                                                           : Verdict::usual;
     }
 
     const bool misfit =
         fit.residual > std::max(misfit_residual * noise, misfit_share * channel_power());
-    if (raised && (gain_stepped || misfit) && fit.innovation.similar && tracking() && first_upset)
+    if (raised && (gain_stepped || misfit) && fit.innovation.similar && tracking() &&
+        previous_was_clean)
         return Verdict::corrupted;
     // A path that rose slowly outside the window has been learned as noise, and fits that.
     const bool missed_path =
@@ -226,16 +240,16 @@ AutoTracker::Verdict AutoTracker::judge(const SymbolPlan& plan, const SymbolFit&
         return Verdict::new_channel;
     if (!fit.innovation.abrupt)
         return Verdict::usual;
-    const bool rare = tracking() && d_filter.age() > d_resumed + slip_interval;
+    const bool rare = tracking() && d_filter.age() > d_slipped_at + slip_interval;
     return d_frames == Frames::stream && rare ? Verdict::slipped : Verdict::new_channel;
 }
 
 /// Packets are refined as a whole, and only if they fail.
 void AutoTracker::refine_if_doubtful(const SymbolPlan& plan, SymbolFit& fit)
 {
-    if (d_frames == Frames::stream && !d_refiner.active() &&
-        d_fitter.doubt(plan, fit) != Doubt::none)
-        d_refiner.activate(d_filter.window().first(), d_filter.window().last());
+    if (d_frames == Frames::stream && !d_refiner.active())
+        if (const Doubt doubt = d_fitter.doubt(plan, fit); doubt != Doubt::none)
+            d_refiner.activate(d_filter.window().first(), d_filter.window().last(), doubt);
     if (d_refiner.active() && !d_fitter.refined())
         fit = d_fitter.refit(plan, fit);
 }
@@ -276,19 +290,21 @@ void AutoTracker::enqueue(const SymbolPlan& plan, const SymbolFit& fit, Verdict 
     }
 
     // A comb leaves the filters surer than they should be, which the next symbol shows as motion.
-    d_filter.accept({estimate.phase, phasor(fit.turn), d_demodulator.spin()}, !d_previous.comb);
+    d_filter.accept({estimate.phase, fit.rotation, d_demodulator.spin()}, !d_previous.comb);
     if (verdict != Verdict::corrupted)
         d_filter.learn(fit.information);
     if (fit.pilots.verdict == PilotPhase::Verdict::disagree)
         d_filter.loosen();
     if (d_refiner.active())
         d_refiner.accept(d_fitter.doubt(plan, fit));
-    else
-        d_refiner.record(d_fitter.channel(), d_fitter.decisions(), fit.noise, entry.view);
-    if (d_refiner.astray()) {
-        d_queue.distrust(astray_probability);
+    else if (d_frames == Frames::stream)
+        d_refiner.record(d_filter.subspace(), d_fitter.measured(), fit.noise / fit.information,
+                         entry.view);
+    if (d_refiner.fits_badly() && !plan.is_training()) {
+        d_queue.distrust(misfit_probability);
+        entry.distrust(misfit_probability);
         if (plan.pilots().empty())
-            d_lock.suspect_slip(astray_probability);
+            d_lock.suspect_slip(misfit_probability);
     }
     d_queue.add();
 }
@@ -318,7 +334,7 @@ void AutoTracker::learn_oscillators(const SymbolFit& fit)
     constexpr int offset_symbols = 3;
     const double jump = d_filter.age() > offset_symbols ? fit.pilots.jump.value_or(0) : 0;
     oscillators.phase += jump;
-    oscillators.advance(fit.turn - jump, times(motion, phasor(-fit.turn)).imag() / reference,
+    oscillators.advance(fit.turn - jump, times(motion, std::conj(fit.rotation)).imag() / reference,
                         reference);
 }
 
@@ -326,10 +342,10 @@ void AutoTracker::learn_oscillators(const SymbolFit& fit)
 /// showing a path outside the window.
 void AutoTracker::learn_window(const SymbolPlan& plan, const SymbolFit& fit)
 {
-    const bool clean = fit.noise <= d_filter.noise() && fit.certainty > telling_certainty;
-    const bool telling =
+    const bool clean = fit.noise <= d_filter.noise() && fit.certainty > informative_certainty;
+    const bool informative =
         !plan.is_comb() && (plan.is_training() || (tracking() && (clean || fit.sure())));
-    if (d_filter.search().wants_symbol(telling))
+    if (d_filter.search().wants_symbol(informative))
         d_filter.search().add(d_fitter.channel(), d_fitter.decisions().gradient, fit.information,
                               fit.noise, d_demodulator.centre);
 }
@@ -341,6 +357,7 @@ void AutoTracker::search_window(const SymbolPlan& plan)
         return;
     if (const std::optional<Window> window = d_filter.find_window()) {
         d_queue.drain_smoother();
+        d_refiner.release_subspace();
         d_filter.move_window(*window);
         d_demodulator.centre = window->centre;
     }

@@ -11,12 +11,16 @@ namespace gr::chantrack {
 /// The default tracker, which docs/methods.md derives. It only orders the stages:
 ///
 ///  1. Demodulator    samples to carriers, without the radio's gain, carrier and clock
-///  2. ChannelFilter  predicts the channel
+///  2. ChannelFilter  predicts the channel, as components: coefficients over a window of delays
 ///  3. SymbolFitter   decides on the points and measures the channel, until both settle
 ///  4. judge()        is the symbol usual, corrupted, or proof that the channel was wrong?
 ///  5. StreamRefiner  takes over the decisions while they are in doubt
-///  6. learn()        the noise, the lock, the oscillators and the delay window
+///  6. LockMonitor    moves the one LinkState on
 ///  7. EstimateQueue  waits `lag` symbols, and puts out the smoothed channel
+///  8. learn_...()    the oscillators and the delay window
+///
+/// A slip is a cycle slip, which leaves the channel a quarter turn off; only take_slip() means a
+/// shift in samples. A comb is training on some of the carriers. Told values come from the user.
 class AutoTracker final : public Tracker
 {
 public:
@@ -44,14 +48,16 @@ private:
     struct Previous {
         bool training = false, comb = false;
         Verdict verdict = Verdict::usual;
-        double excess = 0; ///< of its innovation
+        double prediction_error = 0; ///< its energy, beyond the noise
     };
 
     void search_window(const SymbolPlan& plan);
     void process(const SymbolPlan& plan);
+    bool out_of_range();
+    bool usable(double energy) const;
     void acquire(const SymbolPlan& plan);
-    void resume();
-    void coast();
+    void restart_channel();
+    void erase_symbol(const SymbolPlan& plan);
     bool follow_gain(const SymbolPlan& plan, double energy);
     Verdict judge(const SymbolPlan& plan, const SymbolFit& fit, bool gain_stepped);
     void refine_if_doubtful(const SymbolPlan& plan, SymbolFit& fit);
@@ -82,7 +88,7 @@ private:
     LockMonitor d_lock;
     EstimateQueue d_queue;
     Previous d_previous;
-    std::uint64_t d_resumed = 0; // the filter's age at the last slip
+    std::uint64_t d_slipped_at = 0; // the filter's age at the last slip
     Split d_slope;
 };
 

@@ -4,7 +4,7 @@
 namespace gr::chantrack {
 namespace {
 
-/// Smaller odds of a slip are left out of the variance, which they would hold above -27 dB.
+/// A smaller probability of a slip is left out of the variance, which it would hold above -27 dB.
 constexpr float negligible_probability = 1e-3F;
 
 } // namespace
@@ -43,13 +43,16 @@ void EstimateQueue::add_erased()
     d_ready = d_smoothed = d_added;
 }
 
+void EstimateQueue::Entry::distrust(double probability)
+{
+    estimate.locked = false;
+    slip_probability = std::max(slip_probability, static_cast<float>(probability));
+}
+
 void EstimateQueue::distrust(double slip_probability)
 {
-    for (std::int64_t n = d_added - 1; n >= d_ready && !entry(n).estimate.training; --n) {
-        entry(n).estimate.locked = false;
-        entry(n).slip_probability =
-            std::max(entry(n).slip_probability, static_cast<float>(slip_probability));
-    }
+    for (std::int64_t n = d_added - 1; n >= d_ready && !entry(n).estimate.training; --n)
+        entry(n).distrust(slip_probability);
 }
 
 void EstimateQueue::drain_smoother()
@@ -93,7 +96,7 @@ void EstimateQueue::release()
     Estimate& estimate = e.estimate;
     const Cells* refined = d_refiner.result(d_ready);
     estimate.shaped = refined != nullptr;
-    if (refined != nullptr) {
+    if (refined != nullptr) { // its cavity is the channel as all other cells estimate it
         d_band.rotate(refined->cavity, -e.view.centre, e.view.turn, 1, estimate.channel);
         for (int i = 0; i < d_band.size(); ++i)
             estimate.shape[i] = 1 + refined->cavity_variance[i] * e.sent_power / estimate.variance;

@@ -14,6 +14,8 @@ class EstimateQueue
 public:
     struct Entry {
         explicit Entry(const Band& band);
+        /// Its channel may be a quarter turn off, with this probability.
+        void distrust(double probability);
 
         Estimate estimate;          ///< its variance lacks the channel's error until it is ready
         float sent_power = 0;       ///< the mean of |x|^2
@@ -37,7 +39,7 @@ public:
     void add();
     /// Adds it as one that has no estimate.
     void add_erased();
-    /// Something has gone wrong in the data symbols that wait, each with these odds.
+    /// Something has gone wrong in the data symbols that wait, each with this probability.
     void distrust(double slip_probability);
     /// Empties the smoother, whose channel is about to change or end.
     void drain_smoother();

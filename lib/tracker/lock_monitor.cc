@@ -13,17 +13,16 @@ constexpr double misfit_rise = 3;
 /// Misfits in a row that lose the lock; and that, with the pilots agreeing, are a rise in noise.
 constexpr int misfits_to_lose = 3, misfits_to_accept = 8;
 
-/// Out of lock, the channel may be wrong by as much as it is large. Even odds of a quarter turn
-/// are.
-constexpr double even_odds = 0.5;
-/// The odds of a slip up to which the output counts as locked.
+/// A slip of this probability adds an error as large as the signal, as fits an unconfirmed channel.
+constexpr double unconfirmed = 0.5;
+/// The probability of a slip up to which the output counts as locked.
 constexpr double tolerated_probability = 0.08;
 
 } // namespace
 
 double LockMonitor::slip_probability() const
 {
-    return d_state == LinkState::tracking ? std::min(d_slip_probability, even_odds) : even_odds;
+    return d_state == LinkState::tracking ? std::min(d_slip_probability, unconfirmed) : unconfirmed;
 }
 
 bool LockMonitor::locked() const { return slip_probability() < tolerated_probability; }

@@ -30,9 +30,13 @@ public:
     double slip_probability() const;
     /// Tracking, with no likely slip.
     bool locked() const;
-    void suspect_slip(double odds) { d_slip_probability = std::max(d_slip_probability, odds); }
+    void suspect_slip(double probability)
+    {
+        d_slip_probability = std::max(d_slip_probability, probability);
+    }
 
     void search() { d_state = LinkState::searching; }
+    /// A new channel is unconfirmed until add_training().
     void acquire() { coast(true); }
     /// `phase_lost`: only known cells can show that the phase is right again.
     void coast(bool phase_lost);

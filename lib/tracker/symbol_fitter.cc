@@ -13,7 +13,9 @@ constexpr int most_passes = 8, most_passes_in_lock = 6;
 /// A pass that moves the channel by less than this share of the noise is the last. Doubtful
 /// decisions converge slowly, so their steps understate the way that is left.
 constexpr double settled_if_sure = 0.3, settled_in_doubt = 0.05;
-/// Or unless the noise has turned out higher by this factor or, at the start, lower.
+/// The refiner comes back to a symbol later, and near the noise further passes only harden errors.
+constexpr double settled_if_refined = 1;
+/// Another pass follows if the noise rose by the first factor or, at a start, fell by the second.
 constexpr double noise_rise = 1.5, noise_fall = 0.7;
 /// A step that is not this much shorter than the last is overshooting.
 constexpr double convergence = 0.8;
@@ -23,7 +25,7 @@ constexpr double least_certainty = 0.75;
 constexpr double least_unexplained = 0.4;
 /// The share of certainty that the fast path can miss: so much for each carrier that a component
 /// spans, within limits.
-constexpr double doubt_per_carrier = 0.006, least_tolerance = 0.04, most_tolerance = 0.25;
+constexpr double doubt_per_carrier = 0.006, least_tolerance = 0.04, most_tolerance = 0.35;
 /// Nor may the channel outrun its prediction by more than this share of the noise.
 constexpr double largest_correction = 0.5;
 /// Under this certainty, decisions gain from later symbols.
@@ -61,13 +63,14 @@ SymbolFitter::SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFi
 {
 }
 
-SymbolFit SymbolFitter::fit(const SymbolPlan& plan, bool locked)
+SymbolFit SymbolFitter::fit(const SymbolPlan& plan, bool tracking)
 {
     // Training must be free to contradict the channel, and the refiner allows for no jumps.
     d_refined = d_refiner.active() && !plan.is_training();
     d_guess.assign(d_filter.state().value(), components());
     d_filter.subspace().synthesize(d_guess, d_channel);
-    return iterate(plan, plan.pilots().empty() ? PilotPhase::Result{} : read_pilots(plan), locked);
+    return iterate(plan, plan.pilots().empty() ? PilotPhase::Result{} : read_pilots(plan),
+                   tracking);
 }
 
 SymbolFit SymbolFitter::refit(const SymbolPlan& plan, const SymbolFit& first)
@@ -83,7 +86,7 @@ PilotPhase::Result SymbolFitter::read_pilots(const SymbolPlan& plan)
     Oscillators& oscillators = d_demodulator.oscillators;
     const Split& carriers = d_demodulator.carriers();
     const PilotPhase::Variances variances{d_filter.noise(), mean(d_filter.belief().error),
-                                          oscillators.doubt()};
+                                          oscillators.phase_variance()};
     if (const double jump = d_pilots.timing_jump(plan, carriers, d_channel, variances); jump != 0) {
         oscillators.timing += jump;
         d_demodulator.normalize();
@@ -100,7 +103,7 @@ PilotPhase::Result SymbolFitter::read_pilots(const SymbolPlan& plan)
 }
 
 SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result& pilots,
-                                bool locked)
+                                bool tracking)
 {
     const double noise = d_filter.noise(),
                  leak_weight = d_leakage.share() * mean(plan.mean_power());
@@ -114,7 +117,7 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
         begin_refining(plan, fit);
         d_refiner.read(view(fit), d_channel, d_decisions);
     }
-    const int most = plan.is_training() || !locked ? most_passes : most_passes_in_lock;
+    const int most = plan.is_training() || !tracking ? most_passes : most_passes_in_lock;
     double last_change = infinity, damping = 0;
     for (int pass = 1;; ++pass) {
         const double assumed_noise = fit.noise;
@@ -122,9 +125,9 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
         if (d_refined) {
             change = refine(*carriers, fit);
             if (!(change < diverged)) {
-                d_refiner.interrupt(d_filter.level());
+                d_refiner.abandon(d_filter.level()); // it is now idle, so this recurses once
                 d_filter.predict();
-                return this->fit(plan, locked);
+                return this->fit(plan, tracking);
             }
             update(fit);
         } else {
@@ -135,8 +138,8 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
         change *= mean(plan.mean_power());
         fit.correction = pass == 1 ? change : fit.correction;
         // A much faster model wins a symbol by being vague, and its slope means nothing.
-        if (d_filter.age() < young || !d_filter.outrun())
-            leakage = leak_weight * d_filter.slope(phasor(fit.turn), d_slope);
+        if (d_filter.age() < young || !d_filter.chose_faster_model())
+            leakage = leak_weight * d_filter.slope(fit.rotation, d_slope);
         fit.leakage = d_filter.age() > 1 && leakage > Leakage::least_share * noise ? leakage : 0;
 
         const int least = fit.leakage > heavy_leakage * noise      ? 3
@@ -163,8 +166,10 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
 bool SymbolFitter::settled(const SymbolPlan& plan, const SymbolFit& fit, double change,
                            double assumed_noise) const
 {
-    // The refiner comes back to a symbol later, and then knows more than a further pass would.
-    if (!d_refined && change > (fit.sure() ? settled_if_sure : settled_in_doubt) * fit.noise)
+    const double limit = d_refined    ? settled_if_refined
+                         : fit.sure() ? settled_if_sure
+                                      : settled_in_doubt;
+    if (change > limit * fit.noise)
         return false;
     if (d_filter.age() == 0)
         return fit.noise > noise_fall * assumed_noise;
@@ -180,7 +185,7 @@ void SymbolFitter::measure(const SymbolPlan& plan, const Split& carriers, double
     d_decisions.decide(plan, carriers, d_channel,
                        fit.noise + mean(d_filter.belief().error) * plan.mean_power());
     d_filter.subspace().analyze(d_decisions.gradient, d_measured);
-    const float steepness = simd.scale(d_measured.in(), 1, 0, components(), d_measured.out());
+    const float steepness = inner(d_measured.in(), d_measured.in(), components()).real();
 
     const simd::Fit& sums = d_decisions.fit;
     const double weight = sums.weight * mean(plan.bunching()) + 1e-12;
@@ -241,14 +246,15 @@ void SymbolFitter::update(SymbolFit& fit)
         cross *= phasor(-*fit.pilots.jump);
     fit.phase = {cross, sums.predicted, sums.weighted + noise * sums.predicted};
     fit.turn = fit.pilots.jump.value_or(0) + d_demodulator.oscillators.correction(fit.phase);
-    fit.innovation = d_filter.update(d_measured, phasor(fit.turn));
+    fit.rotation = phasor(fit.turn);
+    fit.innovation = d_filter.update(d_measured, fit.rotation);
 }
 
 /// Returns the energy of the change.
 double SymbolFitter::improve_guess(const SymbolFit& fit)
 {
     const auto& simd = simd::kernels();
-    const cfloat turn = phasor(fit.turn);
+    const cfloat turn = fit.rotation;
     std::swap(d_guess, d_old_guess);
     simd.scale(d_filter.state().value().in(), turn.real(), turn.imag(), components(),
                d_guess.out());
@@ -258,12 +264,13 @@ double SymbolFitter::improve_guess(const SymbolFit& fit)
 void SymbolFitter::disregard(const SymbolPlan& plan, SymbolFit& fit)
 {
     fit.leakage = fit.turn = 0;
+    fit.rotation = 1;
+    fit.information *= disregarded;
     fit.pilots = {};
     fit.phase = {};
     fit.innovation = {};
-    d_filter.disregard(static_cast<float>(fit.noise / (disregarded * fit.information)));
+    d_filter.disregard(static_cast<float>(fit.noise / fit.information));
     d_filter.slope(1, d_slope);
-    d_decisions.erase();
     if (!d_refiner.active())
         return;
     begin_refining(plan, fit);
@@ -281,9 +288,9 @@ Doubt SymbolFitter::doubt(const SymbolPlan& plan, const SymbolFit& fit) const
     const double tolerance =
         std::clamp(doubt_per_carrier * d_band.active() / d_filter.subspace().rank(),
                    least_tolerance, most_tolerance);
-    return fit.certainty < 1 - tolerance || fit.correction > largest_correction * fit.noise
-               ? Doubt::some
-               : Doubt::none;
+    const bool outrun =
+        fit.correction > largest_correction * fit.noise && (!fit.sure() || fit.leakage > 0);
+    return fit.certainty < 1 - tolerance || outrun ? Doubt::some : Doubt::none;
 }
 
 } // namespace gr::chantrack

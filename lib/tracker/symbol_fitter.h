@@ -16,8 +16,9 @@ struct SymbolFit {
     double information; ///< that a carrier holds on its channel, times the noise
     double certainty;   ///< that, over what known points would give: 0 to 1
     double correction;  ///< of the prediction by the first decisions, as a power on a carrier
-    double leakage;     ///< between carriers, as a power on one; 0 if not worth cancelling
+    double leakage;     ///< the power of inter-carrier interference; 0 if not worth cancelling
     double turn;        ///< radians of the common phase that are the oscillators'
+    cfloat rotation;    ///< the same as a factor
     ChannelFilter::Innovation innovation;
     Oscillators::Comparison phase;
     PilotPhase::Result pilots;
@@ -40,9 +41,9 @@ public:
     /// The next symbol does not continue the channel.
     void interrupt() { d_pilots.restart(); }
 
-    /// Fits the demodulator's carriers, after the filter's predict(). A `locked` tracker has
+    /// Fits the demodulator's carriers, after the filter's predict(). While `tracking` it has
     /// better guesses, and gets fewer passes.
-    SymbolFit fit(const SymbolPlan& plan, bool locked);
+    SymbolFit fit(const SymbolPlan& plan, bool tracking);
     /// Fits the same symbol again, with the refiner, which must be active.
     SymbolFit refit(const SymbolPlan& plan, const SymbolFit& first);
     /// Takes the measurement back, so that nothing is learned from the symbol.
@@ -54,12 +55,14 @@ public:
     const Decisions& decisions() const { return d_decisions; }
     /// Over the band, as the decisions took it.
     const Split& channel() const { return d_channel; }
+    /// The components as this symbol alone measures them.
+    const Split& measured() const { return d_measured; }
     /// The change of the components in a symbol.
     const Split& slope() const { return d_slope; }
 
 private:
     PilotPhase::Result read_pilots(const SymbolPlan& plan);
-    SymbolFit iterate(const SymbolPlan& plan, const PilotPhase::Result& pilots, bool locked);
+    SymbolFit iterate(const SymbolPlan& plan, const PilotPhase::Result& pilots, bool tracking);
     void measure(const SymbolPlan& plan, const Split& carriers, double damping, SymbolFit& fit);
     void begin_refining(const SymbolPlan& plan, const SymbolFit& fit);
     double refine(const Split& carriers, SymbolFit& fit);

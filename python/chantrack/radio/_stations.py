@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 import math
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
