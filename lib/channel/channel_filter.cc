@@ -21,7 +21,7 @@ constexpr float similarity = 0.6F;
 constexpr int profile_interval = 16, damping_interval = 64;
 constexpr int rate_memory = 16; // updates of the powers
 /// Noise that rises by this factor may be a path outside the window.
-constexpr double suspect_noise = 1.3;
+constexpr double suspect_noise = 1.15;
 
 } // namespace
 

@@ -16,10 +16,18 @@ constexpr double slowest_rate = 0.002;
 /// With no evidence, the Doppler is taken to be near this. Its logarithm's prior has these weights
 /// on the square of the way up and of the way down.
 constexpr double likely_rate = 0.2, faster_weight = 1, slower_weight = 0.15;
+/// One that is told is believed to a third. The best model may still differ, since the oscillators
+/// take a part of the motion.
+constexpr double told_weight = 4.5;
+/// A window that is allowed for keeps this share of the power, for paths that have faded or moved.
+constexpr double window_share = 0.1;
 /// Symbols after which evidence on the Doppler counts 1 / e; fades that the profile remembers.
 constexpr double doppler_memory = 100, profile_memory = 30;
 /// Neighbouring delays share each path, and would overshoot if each took a whole step.
 constexpr double profile_step = 0.7;
+/// A clock that is not yet measured moves the paths, so the newest symbols count this much at
+/// least.
+constexpr double least_share = 0.5;
 /// A mode is left out if that adds less than this share to the noise.
 constexpr double weakest_mode = 0.01;
 /// Paths that are unseen matter only if they can rise within about so many symbols.
@@ -71,10 +79,16 @@ void ChannelStatistics::restart(double level, double trust)
     choose_rate();
 }
 
-void ChannelStatistics::assume_window(double first, double last, double fades)
+void ChannelStatistics::allow_for_window(double first, double last)
 {
-    d_profile.confine(first, last);
-    d_fades = fades;
+    d_profile.set_window(first, last, window_share);
+}
+
+void ChannelStatistics::assume_window(double fades)
+{
+    if (d_fades < fades)
+        d_profile.fill_window();
+    d_fades = std::max(d_fades, fades);
 }
 
 double ChannelStatistics::mean_precision(const Floats& precision) const
@@ -112,7 +126,7 @@ void ChannelStatistics::learn(const CellRing& cells, Stretch stretch, double ela
     const double spanned = stretch.size() * d_rate / pi;
     const double added = std::min(elapsed * d_rate / pi, 1 + spanned);
     d_fades = std::min(d_fades + added, profile_memory);
-    const double share = std::min(1.0, std::max(spanned, added) / (d_fades + 1e-9));
+    const double share = std::clamp(std::max(spanned, added) / (d_fades + 1e-9), least_share, 1.0);
     for (int i = 0; i < iterations; ++i)
         d_profile.learn(d_snapshots.data(), count, profile_step * share);
 
@@ -120,7 +134,7 @@ void ChannelStatistics::learn(const CellRing& cells, Stretch stretch, double ela
     for (std::int64_t n = stretch.first; n < stretch.end; ++n)
         precision += mean_precision(cells[n].sites.precision) / stretch.size();
     find_modes(precision);
-    if (!d_told_rate && stretch.size() > 2)
+    if (stretch.size() > 2)
         learn_doppler(cells, stretch, elapsed);
 }
 
@@ -204,11 +218,13 @@ void ChannelStatistics::learn_doppler(const CellRing& cells, Stretch stretch, do
 /// models lie too far apart to choose from, so a parabola joins each three.
 void ChannelStatistics::choose_rate()
 {
+    const double centre = std::max(d_told_rate.value_or(likely_rate), slowest_rate);
     std::array<double, simd::lanes> scores{}, logs{};
     for (int m = 0; m < simd::lanes; ++m) {
-        logs[m] = std::log(d_bank.model(m).rate / likely_rate);
-        scores[m] =
-            d_likelihoods[m] - square(logs[m]) * (logs[m] > 0 ? faster_weight : slower_weight);
+        logs[m] = std::log(d_bank.model(m).rate / centre);
+        scores[m] = d_likelihoods[m] - square(logs[m]) * (d_told_rate   ? told_weight
+                                                          : logs[m] > 0 ? faster_weight
+                                                                        : slower_weight);
     }
     const double best = *std::max_element(scores.begin(), scores.end());
     constexpr int steps = 8;      // between two models
@@ -227,7 +243,7 @@ void ChannelStatistics::choose_rate()
         total += odds * std::exp(2 * curve(logs));
         weight += odds;
     }
-    d_rate = std::max(d_told_rate.value_or(likely_rate * std::sqrt(total / weight)), slowest_rate);
+    d_rate = std::max(centre * std::sqrt(total / weight), slowest_rate);
 }
 
 void ChannelStatistics::get_modes(Modes& modes) const

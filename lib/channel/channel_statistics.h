@@ -45,14 +45,17 @@ public:
         double fades;
     };
 
-    /// Paths are expected from delay `first` to `last`. A `rate` that is told is not learned.
+    /// Paths are expected from delay `first` to `last`. A `rate` that is told is the prior's
+    /// centre.
     ChannelStatistics(const Band& band, double first, double last, std::optional<double> rate);
 
     /// The channel may be another one, of this power on a carrier. `trust`, from 0 to under 1, is
     /// how likely it is to be like the last.
     void restart(double level, double trust);
-    /// Spreads the power over these delays alone, as if so many fades had shown no others.
-    void assume_window(double first, double last, double fades);
+    /// Whatever is learned, paths may lie from `first` to `last`.
+    void allow_for_window(double first, double last);
+    /// Unless more is known, they lie there alone, as if so many fades had shown no others.
+    void assume_window(double fades);
     /// The symbols need sites and a channel. `elapsed` symbols have passed since the last call.
     void learn(const CellRing& cells, Stretch stretch, double elapsed, int iterations);
     Memory memory() const { return {d_profile.powers(), d_likelihoods, d_fades}; }

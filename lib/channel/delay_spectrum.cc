@@ -26,7 +26,7 @@ constexpr double fastest_rise = 8, deepest_fade = 100;
 /// share of the level are left out, since they would cost many modes at a high SNR.
 constexpr double cluster_reach = 0.125, faintest_unseen = 0.008;
 /// A clock that is not yet measured moves the paths, so each lends its neighbours this share.
-constexpr float wander = 0.01F;
+constexpr float wander = 0.04F;
 
 int segment_length_for(const Band& band, double width)
 {
@@ -76,15 +76,22 @@ void DelaySpectrum::dilute(double level, double share)
         power_at(step) =
             static_cast<float>(level * (kept * power_at(step) + share / (d_last - d_first + 1)));
     d_floor = 0;
+    d_window_share = 0;
 }
 
-void DelaySpectrum::confine(double first, double last)
+void DelaySpectrum::set_window(double first, double last, double share)
 {
-    const int low = std::clamp(static_cast<int>(std::floor(first / spacing())), d_first, d_last);
-    const int high = std::clamp(static_cast<int>(std::ceil(last / spacing())), low, d_last);
-    const float even = sum(d_powers) / static_cast<float>(high - low + 1);
+    d_window_first = std::clamp(static_cast<int>(std::floor(first / spacing())), d_first, d_last);
+    d_window_last =
+        std::clamp(static_cast<int>(std::ceil(last / spacing())), d_window_first, d_last);
+    d_window_share = share;
+}
+
+void DelaySpectrum::fill_window()
+{
+    const float even = sum(d_powers) / static_cast<float>(d_window_last - d_window_first + 1);
     for (int step = d_first; step <= d_last; ++step)
-        power_at(step) = step >= low && step <= high ? even : d_floor;
+        power_at(step) = step >= d_window_first && step <= d_window_last ? even : d_floor;
 }
 
 void DelaySpectrum::set_powers(const Powers& powers)
@@ -185,6 +192,9 @@ void DelaySpectrum::spread_unseen(double share)
 void DelaySpectrum::find_modes(double least, double unseen)
 {
     spread_unseen(unseen);
+    const double even = d_window_share * sum(d_powers) / (d_window_last - d_window_first + 1);
+    for (int step = d_window_first; step <= d_window_last; ++step)
+        d_widened[wrap(step, d_fft.size())] += static_cast<float>(even);
     factor(sum(d_widened) > 0 ? d_widened : d_powers, least / 2);
     orthogonalize(least);
 }

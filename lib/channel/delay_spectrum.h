@@ -42,8 +42,10 @@ public:
     void set_powers(const Powers& powers);
     /// Spreads `share` of a total power of `level` evenly, and keeps the shape of the rest.
     void dilute(double level, double share);
-    /// Spreads all power evenly from `first` to `last`, which must be allowed.
-    void confine(double first, double last);
+    /// Makes the modes allow for `share` of the power from `first` to `last`, whatever is learned.
+    void set_window(double first, double last, double share);
+    /// Spreads all power evenly over that window.
+    void fill_window();
     /// Lets paths lie from `first` to `last` too.
     void allow(double first, double last);
     /// Moves all paths later by whole steps of the grid.
@@ -75,7 +77,9 @@ private:
     int d_length;
     Fft d_fft;
     int d_first = 0, d_last = 0; // steps of the grid
-    Floats d_used;               // 1 where any segment has a carrier
+    int d_window_first = 0, d_window_last = 0;
+    double d_window_share = 0;
+    Floats d_used; // 1 where any segment has a carrier
     Floats d_powers, d_widened, d_found, d_explained, d_left, d_precision;
     float d_floor = 0;
     int d_count = 0;

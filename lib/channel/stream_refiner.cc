@@ -19,13 +19,13 @@ constexpr int rounds = 4, least_hop = 4, least_depth = 2 * least_hop;
 /// The filter forgets what lies more than this turn of the Doppler back: half a period.
 constexpr double remembered_radians = 3;
 /// The statistics are learned again after this share of the link's age, up to a longest interval.
-constexpr int age_per_interval = 4, longest_interval = 64;
+constexpr int age_per_interval = 4, longest_interval = 32;
 /// A link is young for so many symbols. Decisions that rest on its first statistics are redone.
 constexpr int youth = 64;
 /// Steps for a profile that rests on few fades, for that of a young link, and for any other.
 constexpr int first_iterations = 10, young_iterations = 2, few_fades = 4;
-/// Under this noise, 17 dB below the channel, the fast path misses no path that matters.
-constexpr double clear_noise = 0.02;
+/// Above this SNR, 17 dB, the fast path misses no path that matters.
+constexpr double clear_snr = 50;
 /// After a restart, the odds that the paths are where they were.
 constexpr double same_paths = 0.7;
 /// A model is replaced at once if the channel is known to be this much faster.
@@ -108,7 +108,7 @@ void StreamRefiner::restore(Record& record, Cells& cells) const
         cells.sites.precision[i] = precision * d_band.mask()[i];
 }
 
-void StreamRefiner::activate(double first, double last, Doubt doubt)
+void StreamRefiner::activate(double first, double last, double snr, Doubt doubt)
 {
     if (d_next == d_start)
         return;
@@ -130,12 +130,12 @@ void StreamRefiner::activate(double first, double last, Doubt doubt)
     d_least_rate = 0;
     d_settled = d_smoothed = d_next;
     ChannelStatistics& statistics = d_refiner->statistics();
-    const bool unlearned = statistics.fades() < few_fades;
     const bool held = doubt != Doubt::deep || d_next - d_link_start > youth;
-    if (unlearned && held && d_records[(d_next - 1) % records].noise < clear_noise)
-        statistics.assume_window(first, last, few_fades);
-    if (unlearned || d_next - d_learned >= longest_interval)
-        learn(statistics.fades() < few_fades ? first_iterations : 1);
+    if (held)
+        statistics.allow_for_window(first, last);
+    if (held && snr > clear_snr)
+        statistics.assume_window(few_fades);
+    learn(statistics.fades() < few_fades ? first_iterations : 1);
     refilter(true);
 }
 
@@ -180,7 +180,7 @@ void StreamRefiner::load(const Split& carriers, double noise, View view)
 void StreamRefiner::begin(const SymbolPlan& plan, const Split& carriers, double noise, View view,
                           double least_rate)
 {
-    d_least_rate = d_told_rate ? 0 : least_rate;
+    d_least_rate = least_rate;
     if (d_least_rate > outrun * d_refiner->rate())
         refilter(true);
     present().plan = plan;
@@ -241,6 +241,8 @@ void StreamRefiner::round()
         d_settled = d_next;
         d_refiner->mark();
     }
+    if (due && smoothing()) // by now it knows the paths better than the fast path did
+        d_refiner->statistics().profile().set_window(0, 0, 0);
     if (due)
         learn(age < youth ? young_iterations : 1);
     if (smoothing() &&

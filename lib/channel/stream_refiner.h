@@ -49,7 +49,7 @@ public:
 
     /// Becomes active, if it has a symbol to start from. The fast path's window
     /// reaches from delay `first` to `last`.
-    void activate(double first, double last, Doubt doubt);
+    void activate(double first, double last, double snr, Doubt doubt);
     /// Opens the next symbol. `least_rate` is a Doppler that the channel is known to reach.
     void begin(const SymbolPlan& plan, const Split& carriers, double noise, View view,
                double least_rate);

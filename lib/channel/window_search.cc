@@ -31,6 +31,11 @@ constexpr double edge_margin = 2;
 /// Bands whose bases are kept, which trades memory against start-up time.
 constexpr std::size_t cached_bands = 4;
 
+/// A best window that reaches this far outside the present one shows paths that move. It is then
+/// widened by so many steps, to hold them until the next search.
+constexpr double escape_margin = 0.1;
+constexpr int moving_widening = 2;
+
 // The schedule.
 
 /// A longer snapshot has less noise, but a fast channel moves within it.
@@ -370,9 +375,14 @@ Window WindowSearch::with_margin(Window window, double level)
 Window WindowSearch::search(Window present, double level)
 {
     Window best = cheapest_window(present, level);
+    // Paths that have left the window are moving, as they do until the clock has been measured.
+    const bool escaped = d_searched && (best.first() < present.first() - escape_margin ||
+                                        best.last() > present.last() + escape_margin);
+    if (escaped)
+        best.basis -= std::min<std::ptrdiff_t>(best.basis - d_bases->data(), moving_widening);
     if (coarse() || best.basis != present.basis || best.centre != present.centre)
         best = with_margin(best, level);
-    if (coarse())
+    if (coarse() || escaped)
         d_spacing = spacing_after_coarse;
     else if (d_searched)
         d_spacing = std::min(2 * d_spacing, widest_spacing);

@@ -239,8 +239,7 @@ bool PacketCodec::decode_payload(const Points& points, int size, Bytes& payload)
 {
     const int total = size + crc_bytes;
     // Erased points all decide alike, and four bytes of ones are their own CRC.
-    if (std::all_of(points.variances.begin(), points.variances.begin() + payload_points(size),
-                    [](float variance) { return std::isinf(variance); }))
+    if (std::all_of(points.values.begin(), points.values.end(), [](cfloat x) { return x == 0.0F; }))
         return false;
     if (d_payload_code) {
         set_ratios(points, d_payload_points);

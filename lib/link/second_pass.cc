@@ -186,8 +186,10 @@ double SecondPass::start_statistics()
         statistics.recall(*d_memory, d_refiner.cells(), sync);
     else
         statistics.restart(1, 0);
-    if (d_packet.delays)
-        statistics.assume_window(d_packet.delays->first, d_packet.delays->second, few_fades);
+    if (d_packet.delays) {
+        statistics.allow_for_window(d_packet.delays->first, d_packet.delays->second);
+        statistics.assume_window(few_fades);
+    }
     d_iterations = statistics.fades() < few_fades ? first_iterations / 2 : 1;
     statistics.learn(d_refiner.cells(), sync, 0, d_iterations > 1 ? first_iterations : 0);
     return opening_work * d_band.symbol_len();
@@ -196,7 +198,7 @@ double SecondPass::start_statistics()
 /// Moves the sites, and learns from them. Returns the work that it took.
 double SecondPass::learn(float step, double elapsed)
 {
-    d_refiner.weigh(d_symbols, step);
+    d_found_noise = d_refiner.weigh(d_symbols, step);
     follow_offset();
     d_refiner.statistics().learn(d_refiner.cells(), d_symbols, elapsed, d_iterations);
     return learning_work * pass();
@@ -327,8 +329,14 @@ bool SecondPass::read_payload(const SampleStore& store, const Packet& packet, Pa
 
 SecondPass::Measurements SecondPass::measurements() const
 {
-    const double level = 1 / square<double>(d_gain);
-    return {d_packet.offset, d_refiner.rate(), level, d_noise * level};
+    double energy = 0;
+    for (std::int64_t n = 0; n < d_symbols.end; ++n) {
+        const Split& channel = d_refiner.cells()[n].channel;
+        energy += inner(channel.in(), channel.in(), d_band.size()).real();
+    }
+    const double scale = 1 / square<double>(d_gain);
+    return {d_packet.offset, d_refiner.rate(), scale * energy / d_symbols.size() / d_band.active(),
+            scale * d_found_noise};
 }
 
 } // namespace gr::chantrack

@@ -90,8 +90,8 @@ private:
     Stretch d_symbols{};
     int d_iterations = 1;
     float d_gain = 1;
-    double d_noise = 1;
-    double d_offset_error = 0; // its standard deviation
+    double d_noise = 1, d_found_noise = 1; // as it is assumed, and with the last priors
+    double d_offset_error = 0;             // its standard deviation
     PacketCodec::Points d_points, d_header_points;
     std::vector<float> d_ratios;
     Split d_slope;

@@ -249,7 +249,8 @@ void AutoTracker::refine_if_doubtful(const SymbolPlan& plan, SymbolFit& fit)
 {
     if (d_frames == Frames::stream && !d_refiner.active())
         if (const Doubt doubt = d_fitter.doubt(plan, fit); doubt != Doubt::none)
-            d_refiner.activate(d_filter.window().first(), d_filter.window().last(), doubt);
+            d_refiner.activate(d_filter.window().first(), d_filter.window().last(),
+                               d_filter.level() / d_filter.noise(), doubt);
     if (d_refiner.active() && !d_fitter.refined())
         fit = d_fitter.refit(plan, fit);
 }

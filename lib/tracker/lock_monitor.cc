@@ -16,7 +16,7 @@ constexpr int misfits_to_lose = 3, misfits_to_accept = 8;
 /// A slip of this probability adds an error as large as the signal, as fits an unconfirmed channel.
 constexpr double unconfirmed = 0.5;
 /// The probability of a slip up to which the output counts as locked.
-constexpr double tolerated_probability = 0.08;
+constexpr double tolerated_probability = 0.12;
 
 } // namespace
 
