@@ -78,6 +78,22 @@ def test_a_damaged_packet_is_counted_by_cause(symbol, cause):
     assert counts == NOTHING | {"delivered": 7, cause: 1}
 
 
+@pytest.mark.parametrize("gain_db", [-12, 12])
+@pytest.mark.parametrize("at", [160, 170, 200, 210, 220, 230, 240])
+def test_a_step_in_gain_in_the_header_loses_nothing(gain_db, at):
+    samples = noisy(CLEAN)
+    for start, end in zip(STARTS, [*STARTS[1:] - 100, None], strict=True):
+        samples[start + at : end] *= 10 ** (gain_db / 20)
+    assert receive(samples)[0].packets() == PACKETS
+
+
+@pytest.mark.parametrize("junk", [0, np.nan])
+def test_a_payload_that_is_gone_is_not_taken_for_ones(junk):
+    samples, (start,) = bursts([b"four"])  # four bytes of ones are their own CRC
+    samples[start + 235 :] = junk
+    assert not run(chantrack.ofdm_rx(), samples, outputs=(B,)).packets()
+
+
 @pytest.mark.parametrize("junk", [np.nan, np.inf, 1e11, 1e30])
 def test_junk_between_packets_costs_none_after_the_next(junk):
     samples = np.insert(noisy(CLEAN), [STARTS[4] - 250] * 2000, junk)

@@ -63,6 +63,25 @@ def test_we_receive_the_stock_transmitter(options):
     assert [number for _, number in out.tagged("packet_num")] == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize(
+    ("data", "pilots", "size"),
+    [
+        ((-2, -1, 1, 2, 3, 4), (-3,), 1),
+        ((-4, -3, -2, -1, 1, 2, 3, 4), (), 1),
+        ((-20, -13, -6, 1, 8, 15, 22), (-27, 27), 1),
+        ([k for k in range(-26, 27) if k % 7], (-21, -7, 7, 21), 5),
+    ],
+    ids=["7 carriers", "no pilots", "sparse", "strong pilots"],
+)
+@pytest.mark.parametrize("spacings", [0, 3.3])
+def test_unusual_plans_pass(data, pilots, size, spacings):
+    options = {"occupied_carriers": (data,), "pilot_carriers": (pilots,), "bps_header": 2}
+    options |= {"pilot_symbols": ([size] * len(pilots),), "bps_payload": 2, "scramble_bits": True}
+    packets = payloads(*[20] * 10)
+    samples = noisy(bursts(packets, **options)[0], offset=spacings / 64)
+    assert receive(chantrack.ofdm_rx(**options), samples).packets() == packets
+
+
 def test_the_stock_receiver_receives_us():
     packets = payloads(1, 50, 96, 30)
     assert receive(digital.ofdm_rx(), noisy(bursts(packets)[0])).packets() == packets

@@ -52,7 +52,8 @@ def test_the_packet_receiver_changes_its_estimator():
         live.feed(packet, 100)
         receiver.set_estimator("sta")
         live.feed(packet, 200)
-    assert [value for _, value in live.streams()[0].tagged("doppler")] == [1e-4, 0]
+    told, unknown = (value for _, value in live.streams()[0].tagged("doppler"))
+    assert told == 1e-4 and np.isnan(unknown)
 
 
 def before_and_after(block, change):

@@ -89,6 +89,13 @@ def test_reproduce(tmp_path):
     assert not re.search(r"\bnan\b", output)
 
 
+def test_reproduce_coded():
+    output = command("reproduce", "coded", "--quick", check=True).stdout
+    rows = re.findall(r"\| (\d\.\d{3}) *" * 3, output)
+    ideal, first_pass, whole = (sum(map(float, column)) / 6 for column in zip(*rows, strict=True))
+    assert len(rows) == 6 and first_pass + 0.2 < whole < ideal + 0.1 and "dB lost" in output
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -13,13 +13,13 @@ from gnuradio import gr
 
 from .._arguments import choice
 from .._track import ESTIMATORS
-from ..experiments import _bench, _choosing, _demo, _packets, _slides, _sweep, _thesis
+from ..experiments import _bench, _choosing, _coded, _demo, _packets, _slides, _sweep, _thesis
 from ..experiments._link import CHANNELS, FORMATS, Scenario
 from ..experiments._table import Table
 from ..models import MODELS
 from ._common import CONSTELLATIONS, add_command, between
 
-_PARTS = ("thesis", "slides", "lectures", "choosing", "packets")
+_PARTS = ("thesis", "slides", "lectures", "choosing", "packets", "coded")
 
 
 def _quiet() -> None:
@@ -92,6 +92,7 @@ def reproduce(options: Namespace) -> None:
         "lectures": _slides.lectures(),
         "choosing": _choosing.choosing(quick, seed),
         "packets": _packets.packet_link(quick, seed),
+        "coded": _coded.coded(quick, seed),
     }
     names = [choice("a part", name, _PARTS) for name in dict.fromkeys(options.parts or _PARTS)]
     folder.mkdir(parents=True, exist_ok=True)

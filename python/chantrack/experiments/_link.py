@@ -147,6 +147,12 @@ def _fitted(rows: Array, shape: tuple[int, ...]) -> Array:
     return np.pad(rows[: shape[0]], ((0, max(shape[0] - len(rows), 0)), (0, 0)))
 
 
+def symbol_gains(gains: Array, fmt: OfdmFormat) -> Array:
+    """Each path's mean gain over each symbol's FFT, from its gain at each sample."""
+    bodies = gains.reshape(-1, fmt.symbol_len, gains.shape[1])[:, fmt.cp_len // 2 :]
+    return bodies[:, : fmt.fft_len].mean(axis=1)
+
+
 def perfect_receiver(
     received: Array, gains: Array, delays: Any, fmt: OfdmFormat
 ) -> tuple[Array, Array]:
@@ -172,10 +178,7 @@ def run_link(
     )
     fading = scenario.fading(fmt)
     received, gains = fade(modulate(labels, fmt), seed=int(rng.integers(2**62)), **fading)
-    gains = gains.reshape(-1, fmt.symbol_len, gains.shape[1])[:, fmt.cp_len // 2 :][
-        :, : fmt.fft_len
-    ].mean(axis=1)
-    carriers, channel = perfect_receiver(received, gains, fading["delays"], fmt)
+    carriers, channel = perfect_receiver(received, symbol_gains(gains, fmt), fading["delays"], fmt)
     bits = labels.size * fmt.bits_per_carrier
     results = {PERFECT: (bit_errors(carriers / channel, labels, fmt) / bits, 0.0)}
     for spec in estimators:

@@ -17,7 +17,7 @@ from ._link import Array, channel_paths
 from ._table import Table
 
 OPTIONS: dict[str, Any] = {"bps_payload": 2, "scramble_bits": True}
-_GAP = 400
+GAP = 400
 
 
 def bursts(packets: Array, **options: Any) -> Array:
@@ -29,8 +29,9 @@ def bursts(packets: Array, **options: Any) -> Array:
     )
     top.run()
     # The DFT gives a factor of 8, and QPSK has a magnitude of 2.
-    rows = np.reshape(sink.data(), (len(packets), -1)) / 16
-    return np.pad(np.pad(rows, ((0, 0), (_GAP, 0))).ravel(), (0, 10 * _GAP)).astype(np.complex64)
+    scale = 16 if (OPTIONS | options)["bps_payload"] == 2 else 8
+    rows = np.reshape(sink.data(), (len(packets), -1)) / scale
+    return np.pad(np.pad(rows, ((0, 0), (GAP, 0))).ravel(), (0, 10 * GAP)).astype(np.complex64)
 
 
 def faded_bursts(

@@ -45,7 +45,7 @@ bool headers_are_guessed_from_the_last_and_not_from_noise()
     constexpr int trials = 300;
     constexpr double snr = 0.4;
     HeaderGuesser guesser(true, 4);
-    guesser.remember({300, 4095});
+    guesser.remember(PacketHeader{300, 4095});
     Random random(0, Random::noise);
     const auto guess = [&](std::optional<PacketHeader> sent) {
         std::array<float, HeaderGuesser::coded_bits> ratios{};

@@ -1,0 +1,197 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Streams and packets at the SNR where a code of rate 1/2 works, beside ideal receivers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._fading import fade
+from .._format import OfdmFormat
+from .._track import track
+from ..blocks._packets import ofdm_rx
+from ..reference import modulate
+from ._link import (
+    FORMATS,
+    Array,
+    Scenario,
+    channel_paths,
+    named_format,
+    perfect_receiver,
+    symbol_gains,
+)
+from ._packets import GAP, OPTIONS, bursts, delivered
+from ._pool import run_all
+from ._table import Table
+
+_LAG = 32
+_LOSSES_DB = (20, 6, 2, 0, -1)  # at which the ideal receiver's information is taken
+_PACKET_BYTES = 300
+_CODED_BITS = 2 * (8 * (_PACKET_BYTES + 4) + 6)  # with the CRC and the code's tail
+_HEAD_SYMBOLS = 4  # two sync words, and the coded header
+_GENERATORS = (109, 79)
+_NAMES = {2: "qpsk", 4: "qam16", 6: "qam64"}
+
+
+def _leakage(fdt: float) -> float:
+    """The power between the carriers, over the signal's."""
+    return (np.pi * fdt) ** 2 / 6
+
+
+def _noise(rng: np.random.Generator, count: int) -> Array:
+    return rng.normal(0, 0.5**0.5, (count, 2)) @ (1, 1j)
+
+
+def sent_bit_ratios(symbols: Array, variances: Array, labels: Array, points: Array) -> Array:
+    """Each bit's log-likelihood ratio in favour of what was sent, along a new last axis."""
+    logs = -(abs(symbols[..., None] - points) ** 2) / variances[..., None]
+    differing = labels[..., None] ^ np.arange(len(points))
+    ratios = []
+    for bit in range(len(points).bit_length() - 1):
+        wrong = differing >> bit & 1
+        ratios.append(logsumexp(logs, -1, 1 - wrong) - logsumexp(logs, -1, wrong))
+    return np.clip(np.stack(ratios, -1), -1e4, 1e4)
+
+
+def information(symbols: Array, variances: Array, labels: Array, points: Array) -> float:
+    """The share of each bit that a decoder gets, if it trusts the variances."""
+    ratios = sent_bit_ratios(symbols, variances, labels, points)
+    return float(1 - np.mean(np.logaddexp(0, -ratios)) / np.log(2))
+
+
+def run_stream(scenario: Scenario, seed: tuple[int, ...]) -> Array:
+    """The share locked, the tracker's information, and the ideal's at each of `_LOSSES_DB`."""
+    rng, fmt = np.random.default_rng(seed), named_format(scenario.format, scenario.constellation)
+    shape = scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers)
+    labels = rng.integers(len(fmt.constellation), size=shape)
+    fading = scenario.fading(fmt) | {"noise_var": 0}
+    faded, gains = fade(modulate(labels, fmt), seed=int(rng.integers(2**62)), **fading)
+    noise, gains = _noise(rng, len(faded)), symbol_gains(gains, fmt)
+    out = track(faded + noise * scenario.noise_var**0.5, fmt, lag=_LAG)
+    results = [(out.symbols, out.noise_var)]
+    for loss in _LOSSES_DB:
+        noise_var = scenario.noise_var * 10 ** (loss / 10)
+        cells, channel = perfect_receiver(
+            faded + noise * noise_var**0.5, gains, fading["delays"], fmt
+        )
+        noise_var += _leakage(scenario.doppler / scenario.samp_rate * fmt.fft_len)
+        results.append((cells / channel, noise_var / abs(channel) ** 2))
+    some = slice(0, len(out.symbols), 5)  # neighbouring symbols add little
+    shares = [information(x[some], v[some], labels[some], fmt.constellation) for x, v in results]
+    return np.array([out.locked.mean(), *shares])
+
+
+def streams(runs: int, seed: int) -> Table:
+    wlan = Scenario("wlan", channel="indoor", samp_rate=FORMATS["wlan"], frames=2)
+    cases = {
+        f"wlan, {name}, fdT {fdt}": replace(
+            wlan, constellation=name, doppler=fdt / 64 * wlan.samp_rate, snr_db=snr_db
+        )
+        for name, fdt, snr_db in (
+            ("qpsk", 0.01, 4),
+            ("qpsk", 0.05, 4),
+            ("qam16", 0.01, 10),
+            ("qam16", 0.05, 10),
+            ("qam64", 0.02, 16),
+        )
+    } | {"thesis, qpsk, fdT 0.01": Scenario(snr_db=3, frames=4)}
+    tasks = [(scenario, (seed, run)) for scenario in cases.values() for run in range(runs)]
+    results = dict(run_all(run_stream, tasks))
+    table = Table(
+        f"Soft values with a lag of {_LAG}, against a one-tap receiver that knows the channel",
+        ("case", "SNR (dB)", "dB lost", "in the median run", "locked"),
+    )
+    for index, (name, scenario) in enumerate(cases.items()):
+        rows = np.array([results[index * runs + run] for run in range(runs)])
+        mean, *each = (np.interp(row[1], row[2:], _LOSSES_DB) for row in (rows.mean(0), *rows))
+        figures = mean, np.median(each), rows[:, 0].mean()
+        table.add(name, scenario.snr_db, *(f"{figure:.2f}" for figure in figures))
+    return table
+
+
+def decodable(ratios: Array) -> Array:
+    """For each row of ratios in favour of the sent bits: whether a Viterbi decoder finds them.
+
+    The code is linear, so that is whether any other path beats the one of all zeros.
+    """
+    registers = np.arange(128)
+    outputs = np.array([[(int(r) & g).bit_count() % 2 for r in registers] for g in _GENERATORS])
+    losses = np.full((len(ratios), 64), np.inf)
+    losses[:, 0] = 0
+    for step in range(0, ratios.shape[1], 2):
+        branches = np.repeat(losses, 2, axis=1) + ratios[:, step : step + 2] @ outputs
+        losses = branches.reshape(-1, 2, 64).min(axis=1)
+    return losses[:, 0] >= 0
+
+
+def ideal_share(
+    sent: Array, received: Array, gains: Array, delays: Array, fmt: OfdmFormat, noise_var: float
+) -> float:
+    """Of the packets whose payloads' samples are the rows, given the true channel and timing."""
+    rng = np.random.default_rng(0)
+    ratios = []
+    for x, y, gain in zip(sent, received, gains, strict=True):
+        means = symbol_gains(gain, fmt)
+        points = perfect_receiver(x, means, delays, fmt)[0]
+        cells, channel = perfect_receiver(y, means, delays, fmt)
+        labels = abs(points[..., None] - fmt.constellation).argmin(-1)
+        found = sent_bit_ratios(
+            cells / channel, noise_var / abs(channel) ** 2, labels, fmt.constellation
+        )
+        ratios.append(rng.permutation(found.ravel()[:_CODED_BITS]))  # the interleaver
+    return float(decodable(np.array(ratios)).mean())
+
+
+def run_packets(
+    bits: int, channel: str, fdt: float, snr_db: float, count: int, seed: int
+) -> tuple[float, ...]:
+    """The shares that the ideal receiver, the first pass alone and the whole receiver deliver."""
+    options = {"bps_payload": bits, "fec": True}
+    sent = bursts(np.random.default_rng(seed).integers(0, 256, (count, _PACKET_BYTES)), **options)
+    delays, powers_db = channel_paths(channel, 1)
+    noise_var = 10 ** (-snr_db / 10)
+    received, gains = fade(
+        sent, fdt / 64, delays=delays, powers_db=powers_db, noise_var=noise_var, seed=seed
+    )
+
+    # The stock plan has the carriers of "wlan", and the header's symbols stand for its training.
+    fmt = named_format("wlan", _NAMES[bits])
+    symbols = -(-_CODED_BITS // (bits * len(fmt.data_carriers)))
+    period = GAP + (_HEAD_SYMBOLS + symbols) * fmt.symbol_len
+    length = (len(fmt.training_symbols) + symbols) * fmt.symbol_len
+    rows = period * np.arange(1, count + 1)[:, None] + np.arange(-length, 0)
+    ideal = ideal_share(
+        sent[rows], received[rows], gains[rows], delays, fmt, noise_var + _leakage(fdt)
+    )
+
+    received *= np.exp(2j * np.pi * 0.3 / 64 * np.arange(len(received)))
+    receivers = (ofdm_rx(effort=effort, **OPTIONS | options) for effort in (0, None))
+    return ideal, *(delivered(rx, received) / (count * _PACKET_BYTES) for rx in receivers)
+
+
+def packets(count: int, seed: int) -> Table:
+    cases = (
+        (2, "equal4", 0.001, 7),
+        (2, "equal4", 0.01, 7),
+        (2, "indoor", 0.05, 7),
+        (4, "equal4", 0.01, 13),
+        (4, "indoor", 0.05, 13),
+        (6, "indoor", 0.03, 18),
+    )
+    results = dict(run_all(run_packets, [(*case, count, seed) for case in cases]))
+    table = Table(
+        f"Share delivered of {count} coded packets of {_PACKET_BYTES} bytes",
+        ("case", "SNR (dB)", "ideal receiver", "ofdm_rx with effort=0", "ofdm_rx"),
+    )
+    for index, (bits, channel, fdt, snr_db) in enumerate(cases):
+        shares = (f"{share:.3f}" for share in results[index])
+        table.add(f"{_NAMES[bits]}, {channel}, fdT {fdt}", snr_db, *shares)
+    return table
+
+
+def coded(quick: bool, seed: int) -> Iterator[Table]:
+    yield packets(30 if quick else 1000, seed)
+    yield streams(2 if quick else 100, seed)
