@@ -71,7 +71,7 @@ def run_stream(scenario: Scenario, seed: tuple[int, ...]) -> Array:
     faded, gains = fade(modulate(labels, fmt), seed=int(rng.integers(2**62)), **fading)
     noise, gains = _noise(rng, len(faded)), symbol_gains(gains, fmt)
     out = track(faded + noise * scenario.noise_var**0.5, fmt, lag=_LAG)
-    results = [(out.symbols, out.noise_var)]
+    results: list[tuple[Array, Array]] = [(out.symbols, out.noise_var)]
     for loss in _LOSSES_DB:
         noise_var = scenario.noise_var * 10 ** (loss / 10)
         cells, channel = perfect_receiver(
