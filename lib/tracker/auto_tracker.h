@@ -8,7 +8,7 @@
 
 namespace gr::chantrack {
 
-/// The default tracker, which docs/methods.md derives. It only orders the stages:
+/// The default tracker, which docs/tracker.md derives. It only orders the stages:
 ///
 ///  1. Demodulator    samples to carriers, without the radio's gain, carrier and clock
 ///  2. ChannelFilter  predicts the channel, as components: coefficients over a window of delays
