@@ -113,7 +113,8 @@ void StreamRefiner::activate(double first, double last, double snr, Doubt doubt)
     if (d_next == d_start)
         return;
     if (!d_refiner) {
-        d_refiner.emplace(d_band, d_first_delay, d_last_delay, d_told_rate, d_depth);
+        d_refiner =
+            std::make_unique<Refiner>(d_band, d_first_delay, d_last_delay, d_told_rate, d_depth);
         d_refiner->cells().reserve(d_band, std::max(d_lag, d_depth + history) + 2);
         d_refined.assign(d_refiner->cells().size(), -1);
     }

@@ -4,6 +4,8 @@
 #include "channel/delay_basis.h"
 #include "channel/refiner.h"
 
+#include <memory>
+
 namespace gr::chantrack {
 
 /// How far a symbol's decisions are in doubt.
@@ -91,7 +93,7 @@ private:
     double d_first_delay, d_last_delay;
     std::optional<double> d_told_rate;
     int d_lag, d_depth, d_hop;
-    std::optional<Refiner> d_refiner; // made on first use, which many links never come to
+    std::unique_ptr<Refiner> d_refiner; // made on first use, which many links never come to
     std::vector<Record> d_records;
     std::vector<std::int64_t> d_refined; // for each of the ring's places, whose result it holds
 

@@ -41,7 +41,7 @@ const Estimate* FrameTracker::pop()
 
 void FrameTracker::replace(std::unique_ptr<Tracker> tracker)
 {
-    d_handover.emplace(band(), data_carriers(), std::move(tracker));
+    d_handover = std::make_unique<Handover>(band(), data_carriers(), std::move(tracker));
 }
 
 /// False if the old tracker has estimates that must be popped first.

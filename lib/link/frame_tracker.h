@@ -53,7 +53,7 @@ private:
 
     FramePlans d_plans;
     std::unique_ptr<Tracker> d_tracker;
-    std::optional<Handover> d_handover;
+    std::unique_ptr<Handover> d_handover;
     bool d_endless;
     int d_tap_count;
     std::optional<TapFit> d_tap_fit;

@@ -109,7 +109,7 @@ std::optional<PreambleSearch::Candidate> PreambleSearch::next(const SampleStore&
             return explain(store, *peak);
         if (d_best && (d_best->match.share > unrivalled_share ||
                        frontier() >= d_best->start + d_band.symbol_len()))
-            return take_best();
+            return take(*d_best);
     }
     return std::nullopt;
 }
@@ -236,9 +236,9 @@ void PreambleSearch::offer(const Find& find)
         d_best = find;
 }
 
-PreambleSearch::Candidate PreambleSearch::take_best()
+PreambleSearch::Candidate PreambleSearch::take(const Find& find)
 {
-    d_last = *d_best;
+    d_last = find;
     move_to(d_last.start + d_band.symbol_len());
     const Match& match = d_last.match;
     const double offset =

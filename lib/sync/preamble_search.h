@@ -65,7 +65,7 @@ private:
     void step_filter(const SampleStore& store);
     Find sharpen(const SampleStore& store, std::int64_t start, const Match& match);
     void offer(const Find& find);
-    Candidate take_best();
+    Candidate take(const Find& find);
     double fraction(const Correlation& halves) const;
 
     const Band& d_band;
