@@ -13,6 +13,8 @@ constexpr int most_unlocked = 8, most_unlocked_coded = 200;
 /// An error under this share of the points' squared distance, at a level of 1, is a tenth of what
 /// a symbol of another packet would leave.
 constexpr float clear_variance = 1 / 60.0F;
+/// The noise that the sync words and the header show is seldom low by more than this factor.
+constexpr double noise_rise = 1.5;
 
 } // namespace
 
@@ -168,7 +170,7 @@ const PacketDecoder::Result* PacketDecoder::next()
     for (;;) {
         if (!read_symbol())
             return d_store.closed() ? finish(Outcome::cut_off) : nullptr;
-        if (d_unlocked > (d_coded ? most_unlocked_coded : most_unlocked))
+        if (given_up())
             return finish(Outcome::crc);
         if (d_unread > 0)
             continue;
@@ -180,11 +182,24 @@ const PacketDecoder::Result* PacketDecoder::next()
     }
 }
 
-/// Null if there is none, or no work is left for it. It belongs to the default tracker, so that
-/// the other estimators show what they do by themselves.
+/// A second pass needs no lock, so it is worth reading on for one if the header's CRC has passed.
+bool PacketDecoder::given_up() const
+{
+    if (!d_coded)
+        return d_unlocked > most_unlocked;
+    return d_unlocked > most_unlocked_coded && !(d_header_checked && has_second_pass());
+}
+
+/// It belongs to the default tracker, so that the other estimators show what they do by themselves.
+bool PacketDecoder::has_second_pass() const
+{
+    return d_config.estimator == "auto" && d_budget.effort() > 0;
+}
+
+/// Null if there is none, or no work is left for it.
 SecondPass* PacketDecoder::second_pass()
 {
-    if (d_config.estimator != "auto" || d_budget.effort() == 0)
+    if (!has_second_pass())
         return nullptr;
     const bool affordable = d_budget.credit(d_result.start, d_position) > 0;
     d_result.retry = affordable ? Retry::failed : Retry::skipped;
@@ -196,7 +211,9 @@ SecondPass* PacketDecoder::second_pass()
 SecondPass::Packet PacketDecoder::packet() const
 {
     const TrackerStatus found = d_tracker->status();
-    SecondPass::Packet packet{d_result.start, d_read_until, d_result.offset, found.noise_var, {}};
+    // A first pass that lost its way has learned its own errors as noise.
+    const double noise_var = std::min(found.noise_var, noise_rise * d_header_noise);
+    SecondPass::Packet packet{d_result.start, d_read_until, d_result.offset, noise_var, {}};
     if (d_unbroken)
         packet.delays = {found.first_delay, found.last_delay};
     return packet;
@@ -204,7 +221,9 @@ SecondPass::Packet PacketDecoder::packet() const
 
 bool PacketDecoder::read_header()
 {
-    d_result.header_snr_db = status().snr_db;
+    const TrackerStatus found = status();
+    d_result.header_snr_db = found.snr_db;
+    d_header_noise = found.noise_var;
     auto header = d_codec.decode_header(d_points);
     d_header_checked = header.has_value();
     if (header)

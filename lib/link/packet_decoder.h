@@ -58,6 +58,8 @@ private:
     bool read_symbol();
     void collect();
     TrackerStatus status() const;
+    bool given_up() const;
+    bool has_second_pass() const;
     SecondPass* second_pass();
     SecondPass::Packet packet() const;
     bool read_header();
@@ -80,7 +82,8 @@ private:
     bool d_reading = false;
     std::int64_t d_position = 0, d_read_until = 0; // the next symbol, and the end of the last
     PacketHeader d_header{};
-    bool d_header_checked = false;  // by its CRC, at the first attempt
+    bool d_header_checked = false; // by its CRC, at the first attempt
+    double d_header_noise = 0;
     int d_pushed = 0, d_popped = 0; // symbols; the header's first is 0
     int d_unread = 0, d_wanted = 0; // points of the header or payload
     int d_size = 0, d_unlocked = 0;

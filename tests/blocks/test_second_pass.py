@@ -118,10 +118,11 @@ def test_uncoded_packets_are_saved_too():
     assert retries["saved"] > 0.2 * (retries["saved"] + retries["failed"])  # typically half
 
 
-def test_the_longest_packet_is_smoothed_in_pieces():
-    packets = payloads(4091, 4091)
+def test_the_longest_packets_are_saved_even_if_the_first_pass_lost_its_way():
+    packets = payloads(*[4091] * 30)
     out, receiver = receive(faded(packets, 0.05, 12)[0])
-    assert out.packets() == packets and receiver.retries()["saved"] == 2
+    # About 94 % arrive, which is 28 with a spread of 1.3. The first pass alone gets hardly any.
+    assert set(out.packets()) <= set(packets) and receiver.retries()["saved"] >= 23
 
 
 def test_the_other_estimators_get_no_second_pass():

@@ -154,7 +154,11 @@ bool the_spectrum_finds_two_paths()
         spectrum.learn(snapshots.data(), static_cast<int>(snapshots.size()), 0.7);
     spectrum.find_modes(noise * 64 / 10, 0);
     // 400 draws fix a power to 5 %, and the preference for few paths takes 13 % off.
-    return near("the number of modes", spectrum.modes(), 2, 0) &&
+    // Any further modes hold only what each path lends its two neighbours, 4 % each.
+    double further = 0;
+    for (int mode = 2; mode < spectrum.modes(); ++mode)
+        further += spectrum.energy(mode) / 64;
+    return near("the power of further modes", further, 0, 0.08) &&
            near("the first path's power", spectrum.energy(0) / 64 / powers[0], 0.87, 0.18) &&
            near("the second path's power", spectrum.energy(1) / 64 / powers[1], 0.87, 0.18);
 }
