@@ -36,3 +36,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
     add_vector_path(avx512 16 -mavx512f -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
     set_source_files_properties(simd/dispatch.cc PROPERTIES COMPILE_DEFINITIONS CHANTRACK_X86)
 endif()
+
+# Eigen broadcasts a complex float by loading it as a double, with an instruction that takes any
+# alignment. The sanitizer would still object.
+set_source_files_properties(channel/delay_spectrum.cc PROPERTIES COMPILE_OPTIONS -fno-sanitize=alignment)
