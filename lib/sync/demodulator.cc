@@ -28,11 +28,16 @@ void Demodulator::restart()
     oscillators.restart(d_one_sender);
 }
 
-void Demodulator::acquire(double level)
+void Demodulator::acquire(double level, bool weak)
 {
     gain.normalize(level);
     const double timing = oscillators.timing;
-    oscillators.restart(d_one_sender);
+    // Weak decisions cannot measure the offset anew. They may settle a quarter turn a symbol, or
+    // a whole turn a frame, away from it, and no training shows that.
+    if (weak && d_one_sender)
+        oscillators.restart_from_offset();
+    else
+        oscillators.restart(d_one_sender);
     oscillators.timing = timing;
 }
 

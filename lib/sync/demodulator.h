@@ -19,7 +19,8 @@ public:
     /// The next symbol has a timing of its own.
     void restart();
     /// The channel starts anew at the present timing, with carriers that now have this power.
-    void acquire(double level);
+    /// If they are `weak` beside the noise, the carrier offset so far is kept as a prior.
+    void acquire(double level, bool weak);
 
     /// Takes the FFT of a symbol with its prefix. `snr` says whether a carrier offset matters.
     void transform(const cfloat* symbol, double snr);

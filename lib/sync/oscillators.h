@@ -31,6 +31,20 @@ public:
         clock.restart(same_sender);
     }
 
+    /// The same for one sender, but a measured offset stays as a prior, unless it is large enough
+    /// to be a false lock.
+    void restart_from_offset()
+    {
+        const bool kept = d_symbols >= prior_symbols && square(d_offset) < first_offset_variance;
+        const double offset = d_offset, energy = d_energy / std::clamp(d_symbols, 1.0, memory);
+        restart(true);
+        if (kept) {
+            rate = d_offset = offset;
+            d_symbols = prior_symbols;
+            d_energy = prior_symbols * energy;
+        }
+    }
+
     /// The carrier offset in radians a symbol. `rate` is the part that fading cannot explain.
     double offset() const { return d_offset; }
 
@@ -94,6 +108,8 @@ private:
     /// In (radians a symbol)^2, for an offset of about 18 degrees a symbol at a start. More pulls
     /// in a larger offset, and puts more of the early fading down to it.
     static constexpr double first_offset_variance = 0.1;
+    /// An offset that is kept counts as so many symbols: too many for a few wrong ones to move it.
+    static constexpr double prior_symbols = 16;
     /// It takes two symbols to show an offset, so its mean starts with the second.
     static constexpr double symbols_for_offset = 2;
     /// For so many symbols the phase errors are mostly the offset's, and say nothing of phase

@@ -30,6 +30,8 @@ constexpr double phase_lost_error = 0.1;
 /// The probability of a cycle slip in each waiting symbol: if a part of the band fits badly, and if
 /// the training after them shows one.
 constexpr double misfit_probability = 0.25, contradicted_probability = 0.4;
+/// Training whose power, noise included, is under so many times the noise is weak.
+constexpr double weak = 8;
 /// Symbols between measurements of the clock, by the channel's slope and by its mean delay.
 constexpr int slope_interval = 4, delay_interval = 8;
 
@@ -158,7 +160,9 @@ bool AutoTracker::usable(double energy) const
 void AutoTracker::acquire(const SymbolPlan& plan)
 {
     d_queue.drain_smoother();
-    d_demodulator.acquire(d_demodulator.normalize() / d_band.active() / plan.mean_power());
+    const double received = d_demodulator.normalize() / d_band.active() / plan.mean_power();
+    d_demodulator.acquire(received,
+                          state() != LinkState::searching && received < weak * d_filter.noise());
     const double told = std::reduce(d_config.tap_powers.begin(), d_config.tap_powers.end()) *
                         square<double>(d_demodulator.gain.gain());
     const double level = told > 0 ? std::clamp(told, 1 / told_level_range, told_level_range) : 1;
