@@ -133,6 +133,23 @@ def test_paths_that_a_clock_has_moved_do_not_make_it_slip():
     assert np.median(excesses) < 1.1 and np.sort(excesses)[-4] < 1.5  # one run in 40 slips
 
 
+def miss_after_a_rise_in_speed(seed):
+    """The channel's squared error over the noise, in the four symbols after paths start to turn."""
+    rng, noise, rise = np.random.default_rng(seed), 0.35, 150 * 144
+    sent = reference.modulate(rng.integers(4, size=(180, 128)), THESIS)
+    cycles = np.outer(np.maximum(np.arange(len(sent)) - rise, 0), np.cos(7 * rng.random(4)))
+    gains = [1, 1, 0.3, 0.2] * np.exp(2j * np.pi * (rng.random(4) + 0.03 / 128 * cycles))
+    samples = sum(gain * np.roll(sent, delay) for delay, gain in enumerate(gains.T))
+    out = track(samples + noise * gaussian(rng, len(sent)), THESIS, channel=True, lag=0)
+    true = np.fft.fft(gains[rise + 80 + 144 * np.arange(1, 5)], 128)[:, THESIS.data_carriers]
+    return np.mean(abs(out.channel[131:135] - true) ** 2) / noise**2
+
+
+def test_a_rise_in_speed_is_followed_at_once_while_decisions_are_in_doubt():
+    # Means of 30 seeds lie from 0.07 to 0.15. Taking the rise for noise gives 0.3.
+    assert np.mean([miss_after_a_rise_in_speed(seed) for seed in range(120)]) < 0.18
+
+
 def test_it_measures_the_link():
     case = link(WLAN, 0.01, 25, frames=20, **INDOOR)
     turn = np.exp(2j * np.pi * 300 / 1e6 * np.arange(len(case.samples)))

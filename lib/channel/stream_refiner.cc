@@ -30,6 +30,9 @@ constexpr double clear_snr = 50;
 constexpr double same_paths = 0.7;
 /// A model is replaced at once if the channel is known to be this much faster.
 constexpr double outrun = 1.3;
+/// Radians a symbol. In deep doubt a faster model is so vague that the decisions tell it nothing,
+/// and it confirms itself. Only pilots can show such a Doppler, and only to the refiner.
+constexpr double fastest_blind_rate = 0.3;
 /// Nats of misfit that chance reaches in a few rounds of a thousand, and the least time between
 /// two attempts to cure it.
 constexpr double misfit_nats = 10;
@@ -155,7 +158,10 @@ void StreamRefiner::rewind(bool new_model)
         d_refiner->rewind();
         return;
     }
-    d_refiner->restart(std::max(d_refiner->statistics().rate(), d_least_rate));
+    const double learned = d_refiner->statistics().rate();
+    d_refiner->restart(
+        std::max(smoothing() && !d_has_pilots ? std::min(learned, fastest_blind_rate) : learned,
+                 d_least_rate));
     const int memory = std::min(history, nearest(remembered_radians / d_refiner->rate()) + order);
     d_refiner->filter({std::max(d_start, d_settled - memory), d_settled});
     d_refiner->mark();
@@ -178,12 +184,18 @@ void StreamRefiner::load(const Split& carriers, double noise, View view)
               static_cast<float>(std::max(noise, Refiner::least_noise)));
 }
 
+bool StreamRefiner::can_speed_up(double least_rate) const
+{
+    return least_rate > outrun * d_refiner->rate();
+}
+
 void StreamRefiner::begin(const SymbolPlan& plan, const Split& carriers, double noise, View view,
                           double least_rate)
 {
-    d_least_rate = least_rate;
-    if (d_least_rate > outrun * d_refiner->rate())
+    d_least_rate = smoothing() ? std::min(least_rate, fastest_blind_rate) : least_rate;
+    if (can_speed_up(d_least_rate))
         refilter(true);
+    d_has_pilots |= !plan.pilots().empty();
     present().plan = plan;
     load(carriers, noise, view);
     d_refiner->begin(d_next);

@@ -55,6 +55,8 @@ public:
     /// Opens the next symbol. `least_rate` is a Doppler that the channel is known to reach.
     void begin(const SymbolPlan& plan, const Split& carriers, double noise, View view,
                double least_rate);
+    /// Whether begin() with this `least_rate` would replace the model.
+    bool can_speed_up(double least_rate) const;
     /// One round of decisions on it. May be repeated, with better arguments.
     CellDetector::Summary decide(const Split& carriers, double noise, View view);
     /// Its channel, and the decisions' gradient there, as the caller sees them.
@@ -97,7 +99,7 @@ private:
     std::vector<Record> d_records;
     std::vector<std::int64_t> d_refined; // for each of the ring's places, whose result it holds
 
-    bool d_active = false, d_fits_badly = false;
+    bool d_active = false, d_fits_badly = false, d_has_pilots = false;
     double d_least_rate = 0;
     // Symbols' numbers.
     std::int64_t d_link_start = 0; // since when the statistics are being learned

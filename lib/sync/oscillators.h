@@ -50,21 +50,19 @@ public:
 
     /// The variance of the next symbol's predicted phase, in radians^2: the phase noise, and the
     /// error of the offset. Like that of any slope fitted to n points, the latter falls as 1 / n^3.
-    double phase_variance() const
-    {
-        return d_jitter.value() +
-               first_offset_variance / std::max(d_symbols * square(d_symbols), 1.0);
-    }
+    double phase_variance() const { return d_jitter.value() + offset_variance(); }
 
     /// The part of a measurement's phase error that is the oscillators' and not the channel's, in
-    /// radians: the error times a Kalman gain. It is 0 if nothing was predicted.
-    double correction(const Comparison& c) const
+    /// radians: the error times a Kalman gain. It is 0 if nothing was predicted. Decisions of low
+    /// `certainty` fit any phase, and would run off to an alias of the offset.
+    double correction(const Comparison& c, double certainty) const
     {
         if (c.energy <= 0)
             return 0;
         const double turn =
             std::atan2(static_cast<float>(c.cross.imag()), static_cast<float>(c.cross.real()));
-        return turn * phase_variance() / (phase_variance() + variance(c));
+        const double expected = d_jitter.value() + square(certainty) * offset_variance();
+        return turn * expected / (expected + variance(c));
     }
 
     /// Counts a symbol towards the phase noise. Leave out those with a jump or an outlier.
@@ -115,6 +113,11 @@ private:
     /// For so many symbols the phase errors are mostly the offset's, and say nothing of phase
     /// noise.
     static constexpr double settling_symbols = 3;
+
+    double offset_variance() const
+    {
+        return first_offset_variance / std::max(d_symbols * square(d_symbols), 1.0);
+    }
 
     /// Of the measured phase without phase noise, in radians^2.
     static double variance(const Comparison& c)

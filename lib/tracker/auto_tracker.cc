@@ -15,16 +15,6 @@ constexpr double energy_range = 1e30;
 constexpr double level_range = 1e3;
 /// The level that `tap_powers` tell is believed within this factor of what is measured.
 constexpr double told_level_range = 100;
-/// A residual of so many times the noise is more than chance; and one that teaches nothing.
-constexpr double raised_residual = 2.5, smeared_residual = 10;
-/// Nothing fits if it reaches so many times the noise, and this share of the channel's power.
-constexpr double misfit_residual = 4, misfit_share = 0.3;
-/// A residual of this share of the level is worth a look for a path outside the window.
-constexpr double missed_path_share = 0.02;
-/// Decisions that are less certain than this fit whatever channel they were taken with.
-constexpr double informative_certainty = 0.6;
-/// A slip within so many symbols of the last shows that the statistics are wrong too.
-constexpr int slip_interval = 24;
 /// A prediction whose error reaches this share of its power may be a quarter turn off.
 constexpr double phase_lost_error = 0.1;
 /// The probability of a cycle slip in each waiting symbol: if a part of the band fits badly, and if
@@ -58,6 +48,7 @@ AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames f
                 config.lag),
       d_leakage(band),
       d_fitter(band, d_demodulator, d_filter, d_refiner, d_leakage),
+      d_judge(band, d_filter, frames),
       d_queue(band, config.lag, d_filter.smoother(), d_refiner, d_leakage),
       d_slope(band.size())
 {
@@ -117,7 +108,8 @@ void AutoTracker::process(const SymbolPlan& plan)
     d_filter.predict();
     const bool gain_stepped = d_filter.age() > 0 && follow_gain(plan, energy);
     SymbolFit fit = d_fitter.fit(plan, tracking());
-    const Verdict verdict = judge(plan, fit, gain_stepped);
+    const Verdict verdict = d_judge.judge(plan, fit, d_fitter.decisions().gradient,
+                                          {opens_frame(plan), tracking(), gain_stepped});
     if (verdict == Verdict::usual) {
         refine_if_doubtful(plan, fit);
     } else if (verdict == Verdict::corrupted) {
@@ -141,7 +133,7 @@ void AutoTracker::process(const SymbolPlan& plan)
     enqueue(plan, fit, verdict);
     learn_oscillators(fit);
     learn_window(plan, fit);
-    d_previous = {plan.is_training(), plan.is_comb(), verdict, fit.innovation.excess};
+    d_previous = {plan.is_training(), plan.is_comb(), fit.innovation.excess};
 }
 
 /// Whether the gain or the level has moved so far, as in a mute, that only a new start is safe.
@@ -170,7 +162,7 @@ void AutoTracker::acquire(const SymbolPlan& plan)
     d_refiner.interrupt(level);
     d_fitter.interrupt();
     d_lock.acquire();
-    d_slipped_at = 0;
+    d_judge.restart();
     d_demodulator.centre = d_filter.window().centre;
     d_demodulator.normalize();
 }
@@ -183,7 +175,6 @@ void AutoTracker::restart_channel()
     d_filter.forget();
     d_refiner.interrupt();
     d_fitter.interrupt();
-    d_slipped_at = d_filter.age();
 }
 
 /// Passes a symbol that cannot be used.
@@ -212,40 +203,6 @@ bool AutoTracker::follow_gain(const SymbolPlan& plan, double energy)
     d_filter.noise_meter().tell(told_noise());
     d_demodulator.normalize();
     return true;
-}
-
-AutoTracker::Verdict AutoTracker::judge(const SymbolPlan& plan, const SymbolFit& fit,
-                                        bool gain_stepped)
-{
-    if (d_filter.age() == 0)
-        return Verdict::usual;
-    const double noise = d_filter.noise();
-    const bool raised = fit.residual >= raised_residual * noise;
-    const bool previous_was_clean = d_previous.verdict != Verdict::corrupted; // else a real change
-    if (!plan.is_training()) {
-        // A step late in a symbol hardly shows in its power, but it smears the carriers.
-        const bool smeared = (fit.innovation.outlier && fit.certainty < informative_certainty) ||
-                             (fit.innovation.similar && fit.residual > smeared_residual * noise);
-        return raised && (gain_stepped || (smeared && previous_was_clean)) ? Verdict::corrupted
-                                                                           : Verdict::usual;
-    }
-
-    const bool misfit =
-        fit.residual > std::max(misfit_residual * noise, misfit_share * channel_power());
-    if (raised && (gain_stepped || misfit) && fit.innovation.similar && tracking() &&
-        previous_was_clean)
-        return Verdict::corrupted;
-    // A path that rose slowly outside the window has been learned as noise, and fits that.
-    const bool missed_path =
-        opens_frame(plan) && !plan.is_comb() &&
-        fit.residual > missed_path_share * d_filter.level() &&
-        d_filter.search().misses_path(d_filter.window(), d_fitter.decisions().gradient);
-    if (misfit || missed_path || (opens_frame(plan) && !tracking()))
-        return Verdict::new_channel;
-    if (!fit.innovation.abrupt)
-        return Verdict::usual;
-    const bool rare = tracking() && d_filter.age() > d_slipped_at + slip_interval;
-    return d_frames == Frames::stream && rare ? Verdict::slipped : Verdict::new_channel;
 }
 
 /// Packets are refined as a whole, and only if they fail.
@@ -347,7 +304,7 @@ void AutoTracker::learn_oscillators(const SymbolFit& fit)
 /// showing a path outside the window.
 void AutoTracker::learn_window(const SymbolPlan& plan, const SymbolFit& fit)
 {
-    const bool clean = fit.noise <= d_filter.noise() && fit.certainty > informative_certainty;
+    const bool clean = fit.noise <= d_filter.noise() && fit.informative();
     const bool informative =
         !plan.is_comb() && (plan.is_training() || (tracking() && (clean || fit.sure())));
     if (d_filter.search().wants_symbol(informative))

@@ -3,8 +3,7 @@
 
 #include "tracker/estimate_queue.h"
 #include "tracker/lock_monitor.h"
-#include "tracker/symbol_fitter.h"
-#include "tracker/tracker.h"
+#include "tracker/symbol_judge.h"
 
 namespace gr::chantrack {
 
@@ -13,7 +12,7 @@ namespace gr::chantrack {
 ///  1. Demodulator    samples to carriers, without the radio's gain, carrier and clock
 ///  2. ChannelFilter  predicts the channel, as components: coefficients over a window of delays
 ///  3. SymbolFitter   decides on the points and measures the channel, until both settle
-///  4. judge()        is the symbol usual, corrupted, or proof that the channel was wrong?
+///  4. SymbolJudge    is the symbol usual, corrupted, or proof that the channel was wrong?
 ///  5. StreamRefiner  takes over the decisions while they are in doubt
 ///  6. LockMonitor    moves the one LinkState on
 ///  7. EstimateQueue  waits `lag` symbols, and puts out the smoothed channel
@@ -36,18 +35,9 @@ public:
     TrackerStatus status() const override;
 
 private:
-    /// What a symbol turns out to be.
-    enum class Verdict {
-        usual,
-        corrupted,  ///< by an impulse or a step in gain: nothing is learned from it
-        slipped,    ///< training that shows the decisions to have slipped: the channel starts anew
-        new_channel ///< training that fits nothing so far: the statistics start anew too
-    };
-
     /// What the next symbol needs to know of the last.
     struct Previous {
         bool training = false, comb = false;
-        Verdict verdict = Verdict::usual;
         double prediction_error = 0; ///< its energy, beyond the noise
     };
 
@@ -59,7 +49,6 @@ private:
     void restart_channel();
     void erase_symbol(const SymbolPlan& plan);
     bool follow_gain(const SymbolPlan& plan, double energy);
-    Verdict judge(const SymbolPlan& plan, const SymbolFit& fit, bool gain_stepped);
     void refine_if_doubtful(const SymbolPlan& plan, SymbolFit& fit);
     void judge_lock(const SymbolPlan& plan, const SymbolFit& fit);
     void enqueue(const SymbolPlan& plan, const SymbolFit& fit, Verdict verdict);
@@ -85,10 +74,10 @@ private:
     StreamRefiner d_refiner;
     Leakage d_leakage;
     SymbolFitter d_fitter;
+    SymbolJudge d_judge;
     LockMonitor d_lock;
     EstimateQueue d_queue;
     Previous d_previous;
-    std::uint64_t d_slipped_at = 0; // the filter's age at the last slip
     Split d_slope;
 };
 

@@ -6,7 +6,7 @@
 namespace gr::chantrack {
 namespace {
 
-constexpr double sure_certainty = 0.95;
+constexpr double sure_certainty = 0.95, informative_certainty = 0.6;
 /// With leakage of so many times the noise, the decisions need a further pass to get clear of it.
 constexpr double heavy_leakage = 2;
 constexpr int most_passes = 8, most_passes_in_lock = 6;
@@ -32,6 +32,9 @@ constexpr double largest_correction = 0.5;
 constexpr double deep_certainty = 0.6;
 /// The bank's Doppler runs a little high, and the refiner takes this share of it as a floor.
 constexpr double least_rate_share = 0.85;
+/// Radians a symbol. The refiner would take a rise in speed for noise until its decisions have
+/// slipped, so an outlier makes it allow for this Doppler at once.
+constexpr double surprise_rate = 0.24;
 /// An energy that only a covariance which rounding has ruined can give.
 constexpr double diverged = 1e12;
 /// A symbol that is disregarded keeps this share of its information.
@@ -42,6 +45,7 @@ constexpr int young = 4;
 } // namespace
 
 bool SymbolFit::sure() const { return certainty > sure_certainty; }
+bool SymbolFit::informative() const { return certainty > informative_certainty; }
 
 SymbolFitter::SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFilter& filter,
                            StreamRefiner& refiner, Leakage& leakage)
@@ -130,6 +134,10 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
                 return this->fit(plan, tracking);
             }
             update(fit);
+            if (pass == 1 && fit.innovation.outlier && d_refiner.can_speed_up(surprise_rate)) {
+                begin_refining(plan, fit, surprise_rate);
+                continue;
+            }
         } else {
             measure(plan, *carriers, damping, fit);
             update(fit);
@@ -206,10 +214,10 @@ void SymbolFitter::measure(const SymbolPlan& plan, const Split& carriers, double
     set_residual(std::max({before - steepness / weight / freedom, least, rounding * before}), fit);
 }
 
-void SymbolFitter::begin_refining(const SymbolPlan& plan, const SymbolFit& fit)
+void SymbolFitter::begin_refining(const SymbolPlan& plan, const SymbolFit& fit, double least_rate)
 {
     d_refiner.begin(plan, d_demodulator.carriers(), fit.noise, view(fit),
-                    least_rate_share * d_filter.leading_rate());
+                    std::max(least_rate, least_rate_share * d_filter.leading_rate()));
 }
 
 /// The same measurement from the refiner's decisions. Returns the energy of the channel's change.
@@ -245,7 +253,8 @@ void SymbolFitter::update(SymbolFit& fit)
     if (fit.pilots.jump)
         cross *= phasor(-*fit.pilots.jump);
     fit.phase = {cross, sums.predicted, sums.weighted + noise * sums.predicted};
-    fit.turn = fit.pilots.jump.value_or(0) + d_demodulator.oscillators.correction(fit.phase);
+    fit.turn = fit.pilots.jump.value_or(0) +
+               d_demodulator.oscillators.correction(fit.phase, fit.certainty);
     fit.rotation = phasor(fit.turn);
     fit.innovation = d_filter.update(d_measured, fit.rotation);
 }

@@ -25,6 +25,8 @@ struct SymbolFit {
 
     /// Whether hardly any decision is in doubt.
     bool sure() const;
+    /// Less certain decisions fit whatever channel they were taken with.
+    bool informative() const;
 };
 
 /// Finds one symbol's points, channel and noise together: it decides on the points, measures the
@@ -64,7 +66,7 @@ private:
     PilotPhase::Result read_pilots(const SymbolPlan& plan);
     SymbolFit iterate(const SymbolPlan& plan, const PilotPhase::Result& pilots, bool tracking);
     void measure(const SymbolPlan& plan, const Split& carriers, double damping, SymbolFit& fit);
-    void begin_refining(const SymbolPlan& plan, const SymbolFit& fit);
+    void begin_refining(const SymbolPlan& plan, const SymbolFit& fit, double least_rate = 0);
     double refine(const Split& carriers, SymbolFit& fit);
     void set_residual(double residual, SymbolFit& fit);
     void update(SymbolFit& fit);

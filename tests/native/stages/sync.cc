@@ -2,6 +2,7 @@
 #include "checks.h"
 
 #include "sync/gain_control.h"
+#include "sync/oscillators.h"
 #include "sync/pilot_phase.h"
 #include "tracker/lock_monitor.h"
 
@@ -61,11 +62,26 @@ bool the_lock_follows_the_odds_of_a_slip()
     return good && is("locked by the pilots", LinkState::tracking, true);
 }
 
+bool weak_symbols_do_not_move_the_offset()
+{
+    const Band band(test_format(64, 32, "qpsk"));
+    Oscillators oscillators(band);
+    const Oscillators::Comparison turned{std::polar(1.0, 1.0), 1, 0.2}; // a variance of 0.1
+    bool good = near("a sure symbol's turn", oscillators.correction(turned, 1), 0.5, 0.01) &&
+                near("a blind symbol's turn", oscillators.correction(turned, 0), 0, 0.01);
+    for (int symbol = 0; symbol < 100; ++symbol)
+        oscillators.advance(0, 0.2 - oscillators.rate, 1);
+    oscillators.restart_from_offset();
+    oscillators.advance(pi / 2, 0, 1);
+    return good && near("the offset after a slip", oscillators.offset(), 0.2, pi / 20);
+}
+
 } // namespace
 
 bool check_sync()
 {
-    return pilots_tell_a_jump_in_timing_from_one_in_phase() &&
+    return weak_symbols_do_not_move_the_offset() &&
+           pilots_tell_a_jump_in_timing_from_one_in_phase() &&
            the_gain_follows_steps_and_undoes_impulses() && the_lock_follows_the_odds_of_a_slip();
 }
 
