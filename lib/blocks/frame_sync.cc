@@ -12,9 +12,10 @@ namespace {
 class frame_sync_impl final : public frame_sync, public QueuedBlock
 {
 public:
-    frame_sync_impl(const OfdmFormat& format, double samp_rate, double max_offset, double delay)
+    frame_sync_impl(const OfdmFormat& format, double samp_rate, double max_offset, double delay,
+                    bool clean)
         : gr::block("frame_sync", complex_ports(1, 1), complex_ports(1, 1)),
-          d_finder(format, max_offset, delay),
+          d_finder(format, max_offset, delay, clean),
           d_source(samp_rate, d_logger),
           d_fft_len(format.fft_len)
     {
@@ -85,11 +86,11 @@ private:
 } // namespace
 
 frame_sync::sptr frame_sync::make(const OfdmFormat& format, double samp_rate, double max_offset,
-                                  double delay)
+                                  double delay, bool clean)
 {
     format.validate();
     require_positive("samp_rate", samp_rate);
-    return gnuradio::make_block_sptr<frame_sync_impl>(format, samp_rate, max_offset, delay);
+    return gnuradio::make_block_sptr<frame_sync_impl>(format, samp_rate, max_offset, delay, clean);
 }
 
 } // namespace gr::chantrack

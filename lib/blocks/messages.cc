@@ -59,4 +59,23 @@ pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const E
     return message;
 }
 
+pmt::pmt_t with_band(pmt::pmt_t message, const BandStatus& band)
+{
+    const auto add = [](pmt::pmt_t& dictionary, const char* key, double value) {
+        dictionary = pmt::dict_add(dictionary, pmt::intern(key), pmt::from_double(value));
+    };
+    add(message, "level_db", band.level_db);
+    add(message, "image_db", band.image_db);
+    add(message, "impulses", band.impulses);
+    const pmt::pmt_t interferers = pmt::make_vector(band.interferers.size(), pmt::PMT_NIL);
+    for (std::size_t i = 0; i < band.interferers.size(); ++i) {
+        pmt::pmt_t each = pmt::make_dict();
+        add(each, "frequency", band.interferers[i].frequency);
+        add(each, "bandwidth", band.interferers[i].bandwidth);
+        add(each, "level_db", band.interferers[i].level_db);
+        pmt::vector_set(interferers, i, each);
+    }
+    return pmt::dict_add(message, pmt::intern("interferers"), interferers);
+}
+
 } // namespace gr::chantrack

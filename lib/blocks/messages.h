@@ -3,6 +3,7 @@
 
 #include "tracker/tracker.h"
 
+#include <gnuradio/chantrack/clean.h>
 #include <gnuradio/logger.h>
 #include <gnuradio/tags.h>
 
@@ -35,6 +36,18 @@ pmt::pmt_t time_value(std::uint64_t seconds, double later);
 /// The dictionary of a "status" port, with one symbol's channel and some equalized points.
 pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const Estimate& estimate,
                           const cfloat* points, std::size_t count);
+
+/// Adds what a cleaner sees to such a dictionary.
+pmt::pmt_t with_band(pmt::pmt_t message, const BandStatus& band);
+
+/// The band is reported whenever the input has reached a multiple of this many samples.
+constexpr int band_report_interval = 1 << 16;
+inline bool report_due(std::int64_t index) { return index % band_report_interval == 0; }
+/// As many of `count` samples from `index` on as come before the next report.
+inline int until_report(std::int64_t index, int count)
+{
+    return std::min(count, static_cast<int>(band_report_interval - index % band_report_interval));
+}
 
 /// A warning that is logged at most once in five seconds.
 class Warning

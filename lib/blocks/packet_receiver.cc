@@ -20,9 +20,9 @@ class packet_receiver_impl final : public packet_receiver, public QueuedBlock
 public:
     packet_receiver_impl(const PacketFormat& format, const TrackerConfig& config,
                          const std::string& length_key, const std::string& number_key,
-                         double max_offset, bool log_packets)
+                         double max_offset, bool log_packets, bool clean)
         : gr::block("packet_receiver", complex_ports(1, 1), io_signature::make(1, 1, 1)),
-          d_decoder(format, config, max_offset),
+          d_decoder(format, config, max_offset, clean),
           d_map(format),
           d_source(config.samp_rate, d_logger),
           d_told_rate(config.samp_rate),
@@ -265,11 +265,11 @@ private:
 packet_receiver::sptr packet_receiver::make(const PacketFormat& format, const TrackerConfig& config,
                                             const std::string& length_tag_key,
                                             const std::string& number_tag_key, double max_offset,
-                                            bool log_packets)
+                                            bool log_packets, bool clean)
 {
     require(!length_tag_key.empty(), "packet_length_tag_key is empty");
-    return gnuradio::make_block_sptr<packet_receiver_impl>(format, config, length_tag_key,
-                                                           number_tag_key, max_offset, log_packets);
+    return gnuradio::make_block_sptr<packet_receiver_impl>(
+        format, config, length_tag_key, number_tag_key, max_offset, log_packets, clean);
 }
 
 } // namespace gr::chantrack

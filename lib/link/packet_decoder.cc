@@ -16,10 +16,18 @@ constexpr float clear_variance = 1 / 60.0F;
 /// The noise that the sync words and the header show is seldom low by more than this factor.
 constexpr double noise_rise = 1.5;
 
+WantedSignal wanted_signal(const PacketFormat& format, const Band& band, const PacketCodec& codec,
+                           double max_offset)
+{
+    const double data_power = std::min(codec.header_constellation().mean_power(),
+                                       codec.payload_constellation().mean_power());
+    return {band, max_offset, pilot_boost(format.carriers.pilot_symbols, data_power)};
+}
+
 } // namespace
 
 PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& config,
-                             double max_offset)
+                             double max_offset, bool clean)
     : d_coded(format.fec),
       d_cycle(format.carriers, format.sync_words),
       d_codec(format, d_cycle),
@@ -27,7 +35,9 @@ PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& co
       d_tracker(make_tracker(band(), config, Frames::packets)),
       d_config(config),
       d_search(band(), format.sync_words, max_offset, middle_delay(band(), config)),
-      d_store(d_search.reach(), band()),
+      d_store(d_search.reach(), band(),
+              clean ? std::optional(wanted_signal(format, band(), d_codec, max_offset))
+                    : std::nullopt),
       d_equalizer(band()),
       d_first_estimate(band()),
       d_symbol(band().symbol_len())
@@ -51,7 +61,7 @@ void PacketDecoder::restart(bool retuned)
 {
     if (retuned)
         d_codec.remember(std::nullopt);
-    d_store.restart(d_store.end(), retuned);
+    d_store.restart(retuned);
     d_search.move_to(d_store.end() - band().cp_len());
 }
 

@@ -30,7 +30,10 @@ public:
         Bytes payload;
     };
 
-    PacketDecoder(const PacketFormat& format, const TrackerConfig& config, double max_offset);
+    PacketDecoder(const PacketFormat& format, const TrackerConfig& config, double max_offset,
+                  bool clean);
+
+    const SampleStore& store() const { return d_store; }
 
     const Band& band() const { return d_cycle.band(); }
     /// Takes effect with the next packet. `tracker` was made from `config`, for packets.

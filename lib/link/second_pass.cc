@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/second_pass.h"
 
+#include "base/derotate.h"
 #include "channel/window_search.h"
-#include "sync/derotate.h"
 #include "tracker/auto_tracker.h"
 
 namespace gr::chantrack {

@@ -236,6 +236,8 @@ struct Kernels {
     /// out = in - dc, or 0 for a part that is not finite or is beyond 1e12.
     void (*condition)(const float* in, int n, float dc_re, float dc_im, float* out);
     Sums (*moments)(const float* in, int n);
+    /// The mean and the peak power of each of `count` runs of n samples, a multiple of 16.
+    void (*run_powers)(const float* in, int n, int count, float* means, float* peaks);
     /// Of conj(a) b, and of the mean of their powers.
     Sums (*lagged)(const float* a, const float* b, int n);
     /// The same for each of `count` runs of n samples, one after another.

@@ -68,6 +68,22 @@ inline Sums moments(const float* in, int n)
     return {sum(total * alternate(1, 0)), sum(total * alternate(0, 1)), sum(energy)};
 }
 
+inline void run_powers(const float* in, int n, int count, float* means, float* peaks)
+{
+    for (long run = 0; run < count; ++run, in += 2L * n) {
+        Vec energy{}, peak{};
+        for (long i = 0; i < 2L * n; i += width) {
+            const Vec squares = load(in + i) * load(in + i);
+            energy += squares;
+            peak = max(peak, squares + swap_pairs(squares));
+        }
+        means[run] = sum(energy) / static_cast<float>(n);
+        peaks[run] = peak[0];
+        for (int k = 2; k < width; k += 2)
+            peaks[run] = peak[k] > peaks[run] ? peak[k] : peaks[run];
+    }
+}
+
 inline Sums lagged(const float* a, const float* b, int n)
 {
     Vec real{}, imaginary{}, energy{};

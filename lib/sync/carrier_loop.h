@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/derotate.h"
 #include "grid/band.h"
-#include "sync/derotate.h"
 
 #include <optional>
 

@@ -2,6 +2,7 @@
 #include "sync/frame_finder.h"
 
 #include "base/check.h"
+#include "grid/constellation.h"
 #include "sync/pilot_lines.h"
 
 namespace gr::chantrack {
@@ -32,9 +33,15 @@ double timing_tolerance(const Band& band)
     return std::max({rounding, share_of_prefix * band.cp_len(), blur});
 }
 
+WantedSignal wanted_signal(const OfdmFormat& format, const Band& band, double max_offset)
+{
+    const double data_power = Constellation(format.constellation).mean_power();
+    return {band, max_offset, pilot_boost(format.pilot_symbols, data_power)};
+}
+
 } // namespace
 
-FrameFinder::FrameFinder(const OfdmFormat& format, double max_offset, double delay)
+FrameFinder::FrameFinder(const OfdmFormat& format, double max_offset, double delay, bool clean)
     : d_format(format),
       d_band(format),
       d_matcher(d_band, format.training_symbols),
@@ -45,7 +52,8 @@ FrameFinder::FrameFinder(const OfdmFormat& format, double max_offset, double del
                       ? d_training_len + std::int64_t{*format.data_len} * format.symbol_len()
                       : 0),
       d_search(d_band, d_matcher, d_frame_len, max_offset, delay),
-      d_store(d_search.lookahead() + 2 * format.symbol_len(), d_band),
+      d_store(d_search.lookahead() + 2 * format.symbol_len(), d_band,
+              clean ? std::optional(wanted_signal(format, d_band, max_offset)) : std::nullopt),
       d_carrier(d_band),
       d_paths(d_band),
       d_unsure(d_band),
@@ -58,7 +66,7 @@ FrameFinder::FrameFinder(const OfdmFormat& format, double max_offset, double del
 
 void FrameFinder::restart(bool retuned)
 {
-    d_store.restart(d_store.end(), retuned);
+    d_store.restart(retuned);
     d_position = d_store.end();
     d_search.move_to(d_position - d_band.symbol_len() / 2);
     d_state = State::searching;

@@ -23,7 +23,9 @@ public:
     };
 
     /// `max_offset` is in carrier spacings. The middle of the paths is put at `delay` samples.
-    FrameFinder(const OfdmFormat& format, double max_offset, double delay);
+    FrameFinder(const OfdmFormat& format, double max_offset, double delay, bool clean);
+
+    const SampleStore& store() const { return d_store; }
 
     void feed(const cfloat* samples, std::size_t count) { d_store.append(samples, count); }
     /// The stream ends or breaks here. Collect the symbols, then restart.

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sync/derotate.h"
+#include "base/derotate.h"
 #include "sync/sample_store.h"
 
 #include <array>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sync/matched_filter.h"
 
-#include "sync/derotate.h"
+#include "base/derotate.h"
 
 #include <volk/volk.h>
 

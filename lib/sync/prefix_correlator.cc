@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sync/prefix_correlator.h"
 
-#include "sync/derotate.h"
+#include "base/derotate.h"
 
 namespace gr::chantrack {
 namespace {

@@ -3,6 +3,8 @@
 
 #include "base/split.h"
 
+#include <volk/volk.h>
+
 namespace gr::chantrack {
 namespace {
 
@@ -11,24 +13,31 @@ constexpr std::int64_t least_release = 4096;
 
 } // namespace
 
-SampleStore::SampleStore(int margin, const Band& band)
+SampleStore::SampleStore(int margin, const Band& band, const std::optional<WantedSignal>& wanted)
     : d_margin(margin),
       d_remove_dc(!band.uses(0)),
-      d_dc(band)
+      d_dc(band),
+      d_block(d_dc.block())
 {
-    restart(0, true);
+    if (wanted)
+        d_cleaner = std::make_unique<Cleaner>(
+            *wanted, Cleaner::Stages{}, [this](const cfloat* samples, int n) { keep(samples, n); });
+    restart(true);
 }
 
-void SampleStore::restart(std::int64_t next, bool forget_dc)
+void SampleStore::restart(bool retuned)
 {
+    const std::int64_t next = d_end;
     d_end = d_begin = next - d_margin;
     std::fill_n(grow(d_margin), d_margin, cfloat());
     d_end = d_first_block = next;
     d_removed.clear();
     d_in_block = 0;
     d_closed = false;
-    if (forget_dc)
+    if (retuned)
         d_dc.forget();
+    if (retuned && d_cleaner)
+        d_cleaner->forget();
 }
 
 /// Room for `count` samples at the end. The store only ever grows to what a packet needs.
@@ -40,31 +49,50 @@ cfloat* SampleStore::grow(std::size_t count)
     return d_samples.data() + used;
 }
 
+void SampleStore::keep(const cfloat* samples, int count)
+{
+    cfloat* out = grow(count);
+    if (d_mirrored)
+        volk_32fc_conjugate_32fc(out, samples, count);
+    else
+        std::copy_n(samples, count, out);
+    d_end += count;
+}
+
 void SampleStore::append(const cfloat* samples, std::size_t count)
 {
     const auto& simd = simd::kernels();
-    cfloat* out = grow(count);
-    d_end += static_cast<std::int64_t>(count);
     while (count > 0) {
         const int n = static_cast<int>(std::min<std::size_t>(count, d_dc.block() - d_in_block));
         const cfloat dc = d_dc.value();
         if (d_in_block == 0)
             d_removed.push_back({dc, d_dc.proven()});
-        simd.condition(as_floats(samples), n, dc.real(), dc.imag(), as_floats(out));
+        cfloat* piece = &d_block[d_in_block];
+        simd.condition(as_floats(samples), n, dc.real(), dc.imag(), as_floats(piece));
+        d_cleaner ? d_cleaner->feed(piece, n) : keep(piece, n);
         samples += n;
-        out += n;
         count -= n;
         d_in_block = (d_in_block + n) % d_dc.block();
-        if (d_in_block == 0 && d_remove_dc) {
-            const simd::Sums sums = simd.moments(as_floats(out - d_dc.block()), d_dc.block());
+        // A DC that wanders is the cleaner's, and steps of the estimate would only disturb it.
+        if (d_in_block == 0 && d_remove_dc && !(d_cleaner && d_cleaner->cancels_dc())) {
+            const simd::Sums sums = simd.moments(as_floats(d_block.data()), d_dc.block());
             if (sums.energy > 0)
                 d_dc.add({sums.re, sums.im}, sums.energy);
         }
     }
 }
 
+void SampleStore::mirror()
+{
+    d_mirrored = !d_mirrored;
+    for (cfloat& sample : d_samples)
+        sample = std::conj(sample);
+}
+
 void SampleStore::close()
 {
+    if (d_cleaner)
+        d_cleaner->flush();
     std::fill_n(grow(d_margin), d_margin, cfloat());
     d_closed = true;
 }
@@ -85,7 +113,8 @@ void SampleStore::release(std::int64_t index)
 SampleStore::Removed SampleStore::removed_at(std::int64_t index) const
 {
     const bool real = index >= d_first_block && index < d_end;
-    return real ? d_removed[(index - d_first_block) / d_dc.block()] : Removed{};
+    const Removed removed = real ? d_removed[(index - d_first_block) / d_dc.block()] : Removed{};
+    return d_mirrored ? Removed{std::conj(removed.applied), std::conj(removed.proven)} : removed;
 }
 
 void SampleStore::read_with_dc(std::int64_t index, int count, cfloat dc, cfloat* out) const

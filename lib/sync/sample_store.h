@@ -1,15 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "cleaning/cleaner.h"
 #include "sync/dc_estimate.h"
 
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 namespace gr::chantrack {
 
-/// The recent samples of a stream under their absolute indices, without DC, and with zeros in
-/// place of values that are not finite or are absurdly large.
+/// The recent samples of a stream under their absolute indices, without DC or interference, and
+/// with zeros in place of values that are not finite or are absurdly large.
 class SampleStore
 {
 public:
@@ -22,16 +24,25 @@ public:
     };
 
     /// `margin` zeros stand before the stream and after its end, for windows that overhang.
-    /// If the band has a carrier at DC, the DC stays.
-    SampleStore(int margin, const Band& band);
+    /// If the band has a carrier at DC, the DC stays. With no `wanted` signal, interference does.
+    SampleStore(int margin, const Band& band, const std::optional<WantedSignal>& wanted);
+    SampleStore(const SampleStore&) = delete;
+    SampleStore& operator=(const SampleStore&) = delete;
 
-    /// Drops everything. The next sample gets index `next`.
-    void restart(std::int64_t next, bool forget_dc);
+    /// Drops everything, and if `retuned` what was learned too. Call close() first.
+    void restart(bool retuned);
+    /// The cleaner may hold some back, so that end() does not reach them yet.
     void append(const cfloat* samples, std::size_t count);
     /// No more samples will follow before a restart.
     void close();
     /// Samples before this index are no longer needed.
     void release(std::int64_t index);
+
+    /// Swaps I and Q back, in all samples that are held and all to come.
+    void mirror();
+    bool mirrored() const { return d_mirrored; }
+    /// Null if there is none.
+    const Cleaner* cleaner() const { return d_cleaner.get(); }
 
     bool closed() const { return d_closed; }
     /// Past the last real sample.
@@ -48,11 +59,13 @@ public:
 
 private:
     cfloat* grow(std::size_t count);
+    void keep(const cfloat* samples, int count);
 
     int d_margin;
-    bool d_remove_dc, d_closed = false;
+    bool d_remove_dc, d_closed = false, d_mirrored = false;
     DcEstimate d_dc;
-    std::vector<cfloat> d_samples;
+    std::unique_ptr<Cleaner> d_cleaner;
+    std::vector<cfloat> d_block, d_samples; // the first is the DC estimate's block in hand
     std::int64_t d_begin = 0, d_end = 0;
     std::vector<Removed> d_removed; // for each block of the DC estimate
     std::int64_t d_first_block = 0; // the index at which those start

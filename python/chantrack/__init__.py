@@ -4,11 +4,13 @@
 from . import _startup as _startup  # first: it explains a failure to load the C++ side
 from . import models, reference
 from ._arguments import check_names as _check_names
+from ._clean import CleanResult, clean
 from ._format import OfdmFormat
 from ._gains import GainResult, SequentialLS, least_squares, track_gains
 from ._track import ESTIMATORS, TrackResult, track
 from ._version import __version__ as __version__
 from .blocks._channel import fading_channel, simulated_radio
+from .blocks._cleaner import cleaner
 from .blocks._gains import gain_tracker, sequential_ls
 from .blocks._meters import delivery_meter, error_meter
 from .blocks._ofdm import (
@@ -29,11 +31,14 @@ from .radio.recordings._source import recording_source
 
 __all__ = [
     "ESTIMATORS",
+    "CleanResult",
     "GainResult",
     "OfdmFormat",
     "SequentialLS",
     "TrackResult",
     "channel_estimator",
+    "clean",
+    "cleaner",
     "cp_insert",
     "cp_remove",
     "delivery_meter",

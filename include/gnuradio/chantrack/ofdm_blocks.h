@@ -40,7 +40,9 @@ class CHANTRACK_API frame_sync : virtual public gr::block
 public:
     using sptr = std::shared_ptr<frame_sync>;
     /// `max_offset` is in carrier spacings. The middle of the paths is put at `delay` samples.
-    static sptr make(const OfdmFormat& format, double samp_rate, double max_offset, double delay);
+    /// `clean` takes interference out first.
+    static sptr make(const OfdmFormat& format, double samp_rate, double max_offset, double delay,
+                     bool clean = true);
 };
 
 /// Aligned samples to each data symbol's carriers, channel and error variance.

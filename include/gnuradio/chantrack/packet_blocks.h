@@ -25,10 +25,10 @@ class CHANTRACK_API packet_receiver : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<packet_receiver>;
-    /// `max_offset` is in carrier spacings.
+    /// `max_offset` is in carrier spacings. `clean` takes interference out first.
     static sptr make(const PacketFormat& format, const TrackerConfig& config,
                      const std::string& length_tag_key, const std::string& number_tag_key,
-                     double max_offset, bool log_packets);
+                     double max_offset, bool log_packets, bool clean = true);
 
     /// Takes effect with the next packet.
     virtual void configure(const TrackerConfig& config) = 0;

@@ -3,6 +3,7 @@
 
 #include "bindings.h"
 
+#include <gnuradio/chantrack/clean.h>
 #include <gnuradio/chantrack/fader.h>
 #include <gnuradio/chantrack/sequential_ls.h>
 #include <gnuradio/chantrack/track.h>
@@ -88,6 +89,18 @@ py::tuple fade(const Array<gr_complex>& samples, const FadingConfig& config)
     return py::make_tuple(faded, gains);
 }
 
+py::tuple clean_array(const Array<gr_complex>& samples, const CleanerConfig& config)
+{
+    Array<gr_complex> cleaned(samples.size());
+    gr_complex* out = cleaned.mutable_data();
+    BandStatus status;
+    {
+        const py::gil_scoped_release release;
+        status = clean(samples.data(), samples.size(), config, out);
+    }
+    return py::make_tuple(cleaned, status);
+}
+
 void update_rows(SequentialLS& filter, const Array<cdouble>& x, const Array<cdouble>& y)
 {
     if (x.size() != y.size() * filter.taps())
@@ -106,6 +119,7 @@ void bind_arrays(py::module_& module)
     module.def("track", &track_array);
     module.def("track_gains", &track_gains);
     module.def("fade", &fade);
+    module.def("clean", &clean_array);
     py::class_<SequentialLS>(module, "SequentialLS")
         .def(py::init<int, double, double>())
         .def("update", &update_rows)

@@ -2,6 +2,7 @@
 #include "bindings.h"
 
 #include <gnuradio/chantrack/channel_blocks.h>
+#include <gnuradio/chantrack/clean.h>
 #include <gnuradio/chantrack/gain_blocks.h>
 #include <gnuradio/chantrack/ofdm_blocks.h>
 #include <gnuradio/chantrack/packet_blocks.h>
@@ -31,6 +32,7 @@ void bind_blocks(py::module_& module)
     block<ofdm_modulator>(module, "ofdm_modulator");
     block<cp_insert>(module, "cp_insert");
     block<cp_remove>(module, "cp_remove");
+    block<cleaner>(module, "cleaner");
     block<frame_sync>(module, "frame_sync");
     block<channel_estimator>(module, "channel_estimator")
         .def("_configure", &channel_estimator::configure, unlocked);

@@ -4,6 +4,7 @@
 #include "bindings.h"
 
 #include <gnuradio/chantrack/channel_blocks.h>
+#include <gnuradio/chantrack/clean.h>
 #include <gnuradio/chantrack/packet_format.h>
 #include <gnuradio/chantrack/track.h>
 #include <gnuradio/chantrack/track_gains.h>
@@ -57,6 +58,23 @@ void bind_configs(py::module_& module)
             .FIELD(last_delay)
             .FIELD(ar)
             .FIELD(drive_var);
+    }
+    {
+        STRUCT(CleanerConfig)
+            .FIELD(fft_len)
+            .FIELD(cp_len)
+            .FIELD(samp_rate)
+            .FIELD(bandwidth)
+            .FIELD(tones)
+            .FIELD(bands)
+            .FIELD(impulses)
+            .FIELD(image);
+    }
+    {
+        STRUCT(Interferer).FIELD(frequency).FIELD(bandwidth).FIELD(level_db);
+    }
+    {
+        STRUCT(BandStatus).FIELD(level_db).FIELD(interferers).FIELD(image_db).FIELD(impulses);
     }
     {
         STRUCT(GainConfig)

@@ -46,7 +46,8 @@ class frame_sync(_native.frame_sync):
     """Finds a format's frames in a raw stream, and puts them out aligned and on frequency.
 
     Each frame is tagged "frame_start", "carrier_offset" in hertz and, if the source gives
-    times, "rx_time". Nothing comes out while there is no signal.
+    times, "rx_time". Nothing comes out while there is no signal. The port "status" tells what is
+    on the band, and feeds a `link_monitor`.
 
     Args:
         fmt: the link's format.
@@ -55,6 +56,9 @@ class frame_sync(_native.frame_sync):
         max_offset: the largest carrier offset to look for, in carrier spacings.
         delay: where the middle of the paths is put, in samples; a quarter of the prefix by
             default. For an estimator that is told `taps`, use (taps - 1) / 2.
+
+    Keyword Args:
+        clean: take interference out first, as `cleaner` does, and undo swapped I and Q.
     """
 
     def __init__(
@@ -63,9 +67,12 @@ class frame_sync(_native.frame_sync):
         samp_rate: float = 1.0,
         max_offset: float = 8.0,
         delay: float | None = None,
+        *,
+        clean: bool = True,
     ) -> None:
         native = native_format(fmt)
-        super().__init__(native, samp_rate, max_offset, fmt.cp_len / 4 if delay is None else delay)
+        delay = fmt.cp_len / 4 if delay is None else delay
+        super().__init__(native, samp_rate, max_offset, delay, bool(clean))
 
 
 class channel_estimator(_native.channel_estimator):

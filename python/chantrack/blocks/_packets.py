@@ -131,6 +131,7 @@ class ofdm_rx(_PacketBlock):
         max_offset: the largest carrier offset to look for, in carrier spacings.
         effort: the work that a second pass may do on packets that fail, in passes over each input
             sample. By default 8 with `fec` and 0.02 without; 0 turns it off. Only "auto" has one.
+        clean: take interference out first, as `cleaner` does, and undo swapped I and Q.
         samp_rate: in hertz at this block. An rx_rate tag refines and changes it, and is scaled
             if it shows a resampler in between. Left at 1, the tag gives it.
         estimator, observe, taps, doppler, noise_var, tap_powers: which estimator runs, and what it
@@ -159,6 +160,7 @@ class ofdm_rx(_PacketBlock):
         pdu_output: bool = False,
         max_offset: float = 8.0,
         effort: float | None = None,
+        clean: bool = True,
         estimator: str = "auto",
         observe: str = "symbol",
         taps: int | None = None,
@@ -181,7 +183,9 @@ class ofdm_rx(_PacketBlock):
         self._options = tracker_options(locals())
         config = tracker_config(self._symbol_len, **self._options)
         keys = packet_length_tag_key, packet_num_tag_key
-        self._block = _native.packet_receiver(fmt, config, *keys, max_offset, bool(debug_log))
+        self._block = _native.packet_receiver(
+            fmt, config, *keys, max_offset, bool(debug_log), bool(clean)
+        )
         self.set_effort(effort)
         self.connect(self, self._block, blocks.null_sink(gr.sizeof_char) if pdu_output else self)
         for port in ("pdus", "status"):

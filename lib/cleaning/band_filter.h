@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "cleaning/spectrum_survey.h"
+
+namespace gr::chantrack {
+
+/// A Wiener filter on short spectra, which takes out the bands that a survey has found.
+///
+/// Each bin's gain is level / (level + interference), with the level of the frame in hand. So a
+/// weak band is cut while the receiver listens, and left in a burst that is far stronger.
+class BandFilter
+{
+public:
+    explicit BandFilter(const WantedSignal& wanted);
+
+    /// Samples from one frame to the next. A frame is twice as long.
+    int hop() const { return d_forward.size() / 2; }
+    /// Filters the frame that starts at `samples`, and returns its first hop() samples. They are
+    /// right if the call before was for the frame before.
+    const cfloat* filter(const cfloat* samples, const SpectrumSurvey& survey);
+
+private:
+    float level(const SpectrumSurvey& survey) const;
+
+    Fft d_forward, d_inverse;
+    Floats d_window, d_powers;
+    volk::vector<cfloat> d_removed, d_overlap, d_out;
+};
+
+} // namespace gr::chantrack

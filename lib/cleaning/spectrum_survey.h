@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "cleaning/run_powers.h"
+#include "cleaning/wanted_signal.h"
+
+namespace gr::chantrack {
+
+/// Finds lines and bands that stand out of the spectrum further than the wanted signal could.
+///
+/// It looks at the quietest frame of each survey. If that lies between bursts, all that stands out
+/// of the noise is interference. If not, the wanted signal sets the level, and only what towers
+/// over it counts. Spectra are powers for each sample, as white noise has them, in the order of the
+/// FFT. A cell is about a carrier wide, and frequencies are in cycles a sample.
+class SpectrumSurvey
+{
+public:
+    struct Line {
+        double frequency;
+        double own_power; ///< the most that a line of the wanted signal could have there
+    };
+
+    explicit SpectrumSurvey(const WantedSignal& wanted);
+
+    /// Takes the spectrum of a survey's samples.
+    void look(const cfloat* samples, const RunPowers& powers);
+    /// Of that spectrum, strongest first.
+    const std::vector<Line>& lines() const { return d_lines; }
+    /// Adds it to the mean spectrum, and finds the bands in that. `tones` are being subtracted, and
+    /// what they leave starts no band.
+    void find_bands(const std::vector<Interferer>& tones);
+    void forget();
+
+    /// The interference on each cell, which is 0 outside the bands.
+    const Floats& interference() const { return d_interference; }
+    bool has_bands() const { return d_has_bands; }
+    void list_bands(std::vector<Interferer>& interferers) const;
+    /// Whether the wanted signal may lie on a cell.
+    bool within_reach(int cell) const { return std::min(cell, d_size - 1 - cell) < d_reach; }
+    /// How many cells it fills.
+    double own_cells() const { return d_own_cells; }
+
+private:
+    float typical_level();
+    float level_beside(int bin);
+    void find_lines();
+
+    int d_size; // cells
+    int d_reach;
+    double d_own_cells;
+    double d_own_line; // its power, over the level
+    Fft d_fft;
+    Floats d_window, d_bins, d_cells, d_sorted;
+    float d_level = 0;
+    std::vector<Line> d_lines;
+
+    // Over the recent frames, each divided by its level.
+    std::vector<double> d_sums;
+    double d_weight = 0, d_frames = 0;
+    Floats d_interference;
+    std::vector<bool> d_seeds;
+    bool d_has_bands = false;
+};
+
+} // namespace gr::chantrack

@@ -1,0 +1,163 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "cleaning/tone_canceller.h"
+
+#include <utility>
+
+namespace gr::chantrack {
+namespace {
+
+/// Each costs about a tenth of a receiver's time. More are left to the band filter.
+constexpr std::size_t most_tones = 16;
+/// The correlation of a tone from one block to the next. Noise a carrier wide has next to none.
+constexpr double least_coherence = 0.75;
+/// Radians a block. Tones that are closer look alike, and one tracker follows both.
+constexpr double same_tone = pi;
+/// Of a block's energy: what single precision leaves of a noiseless tone.
+constexpr double rounding = 1e-12, least_noise = 1e-37;
+
+} // namespace
+
+ToneCanceller::ToneCanceller(int block)
+    : d_block(block),
+      d_samples(block),
+      d_ones(block),
+      d_mixer(block)
+{
+    for (int i = 0; i < block; ++i)
+        d_ones.set(i, 1);
+}
+
+double ToneCanceller::frequency(const Tone& tone) const
+{
+    return std::remainder(tone.tracker.turn() / two_pi / d_block, 1);
+}
+
+bool ToneCanceller::has_tone_near(double frequency, double distance) const
+{
+    return std::any_of(d_tones.begin(), d_tones.end(), [&](const Tone& tone) {
+        return tone.tracker.on() &&
+               std::abs(std::remainder(this->frequency(tone) - frequency, 1)) < distance;
+    });
+}
+
+void ToneCanceller::list(std::vector<Interferer>& interferers) const
+{
+    for (const Tone& tone : d_tones)
+        if (tone.tracker.on())
+            interferers.push_back({frequency(tone), 0, decibels(tone.tracker.power())});
+}
+
+double ToneCanceller::power() const
+{
+    double total = 0;
+    for (const Tone& tone : d_tones)
+        total += tone.tracker.on() ? tone.tracker.power() : 0;
+    return total;
+}
+
+/// `phase` is that of the block's middle.
+void ToneCanceller::mix(double phase, double turn, Split& mixer) const
+{
+    simd::kernels().rotate(d_ones.in(), d_ones.in().re, d_block, (phase - turn / 2) / two_pi,
+                           turn / two_pi / d_block, 1, mixer.out());
+}
+
+void ToneCanceller::subtract(const Tone& tone, const ToneTracker::Envelope& envelope)
+{
+    // The block's mean is the envelope's value, so the curvature's own mean is taken off.
+    const auto& [value, slope, curvature] = envelope;
+    const std::array<cfloat, 4> cubic{cfloat(curvature / 24.0 - value), cfloat(-slope),
+                                      cfloat(-curvature / 2.0)};
+    simd::kernels().add_path(tone.mixer.in(), as_floats(cubic.data()), -d_block / 2,
+                             1.0F / static_cast<float>(d_block), d_block, d_samples.out());
+}
+
+ToneCanceller::Measurement ToneCanceller::measure(const Split& mixer) const
+{
+    const simd::Sums sums = simd::kernels().inner(mixer.in(), d_samples.in(), d_block);
+    const cdouble mean = cdouble(sums.re, sums.im) / (1.0 * d_block);
+    const double level = sums.energy / static_cast<float>(d_block);
+    constexpr double cancelled = 1e-6; // of two floats that are subtracted
+    return {mean,
+            std::max(level - chantrack::power(mean), cancelled * level) / d_block + least_noise};
+}
+
+/// Updates a tone whose prediction has been subtracted, and subtracts the change too.
+void ToneCanceller::correct(Tone& tone)
+{
+    const ToneTracker::Envelope predicted = tone.tracker.envelope();
+    const auto [rest, noise] = measure(tone.mixer);
+    tone.tracker.update(predicted[0] + rest, noise + rounding * tone.tracker.power());
+    ToneTracker::Envelope change = tone.tracker.envelope();
+    for (std::size_t i = 0; i < change.size(); ++i)
+        change[i] -= predicted[i];
+    subtract(tone, change);
+    tone.tracker.advance();
+}
+
+void ToneCanceller::cancel(cfloat* samples, int count)
+{
+    simd::kernels().split(as_floats(samples), count, d_samples.out());
+    // All predictions go first, so that no tone is measured beside another.
+    for (Tone& tone : d_tones) {
+        mix(tone.tracker.phase(), tone.tracker.turn(), tone.mixer);
+        subtract(tone, tone.tracker.envelope());
+    }
+    if (count == d_block)
+        for (Tone& tone : d_tones)
+            correct(tone);
+    simd::kernels().merge(d_samples.in(), count, as_floats(samples));
+    d_tones.erase(std::remove_if(d_tones.begin(), d_tones.end(),
+                                 [](const Tone& tone) { return tone.tracker.lost(); }),
+                  d_tones.end());
+}
+
+bool ToneCanceller::adopt(const cfloat* past, int blocks, double frequency, double least_power)
+{
+    const double distance = same_tone / two_pi / d_block;
+    if (has_tone_near(frequency, distance))
+        return false;
+    const auto load = [&](long n) {
+        simd::kernels().split(as_floats(past + n * d_block), d_block, d_samples.out());
+    };
+    // Each pair of blocks counts by its noise, so the gaps between bursts decide.
+    const double turn = two_pi * frequency * d_block;
+    Measurement last{0, infinity};
+    cdouble product;
+    double energy = 0, weight = 0;
+    for (int n = 0; n < blocks; ++n) {
+        load(n);
+        mix(n * turn, turn, d_mixer);
+        const Measurement next = measure(d_mixer), before = std::exchange(last, next);
+        const double precision = 1 / std::max(before.noise, next.noise);
+        product += precision * next.mean * std::conj(before.mean);
+        energy += precision * (chantrack::power(before.mean) + chantrack::power(next.mean)) / 2;
+        weight += precision;
+    }
+    if (!(std::abs(product) > std::max(least_coherence * energy, least_power * weight)))
+        return false;
+
+    Tone tone{{turn + std::arg(product), std::abs(product) / weight}, Split(d_block)};
+    for (int n = 0; n < blocks; ++n) {
+        load(n);
+        mix(tone.tracker.phase(), tone.tracker.turn(), tone.mixer);
+        subtract(tone, tone.tracker.envelope());
+        correct(tone);
+    }
+    if (tone.tracker.lost() || !tone.tracker.on())
+        return false;
+    // It takes the place of one that is off nearby, or of any that is off if there is no room.
+    const bool full = d_tones.size() == most_tones;
+    const auto old = std::find_if(d_tones.begin(), d_tones.end(), [&](const Tone& other) {
+        return !other.tracker.on() &&
+               (full ||
+                std::abs(std::remainder(this->frequency(other) - frequency, 1)) < 2 * distance);
+    });
+    if (old != d_tones.end())
+        *old = std::move(tone);
+    else if (!full)
+        d_tones.push_back(std::move(tone));
+    return old != d_tones.end() || !full;
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "base/split.h"
+#include "cleaning/tone_tracker.h"
+
+#include <gnuradio/chantrack/clean.h>
+
+namespace gr::chantrack {
+
+/// Subtracts tones, a block at a time. Frequencies are in cycles a sample.
+class ToneCanceller
+{
+public:
+    /// `block` is in samples, and a multiple of 16.
+    explicit ToneCanceller(int block);
+
+    int block() const { return d_block; }
+    bool active() const { return !d_tones.empty(); }
+    /// Whether a tone that is on lies within `distance` of a frequency.
+    bool has_tone_near(double frequency, double distance) const;
+    /// Appends those that are on, with frequencies in cycles a sample.
+    void list(std::vector<Interferer>& interferers) const;
+    /// Of those together.
+    double power() const;
+
+    /// Takes on a tone near `frequency` if the `blocks` from `past` on show one of more than
+    /// `least_power`. They must end where the next block starts.
+    bool adopt(const cfloat* past, int blocks, double frequency, double least_power);
+    /// Cleans the next block in place. One of fewer samples ends the stream.
+    void cancel(cfloat* samples, int count);
+    void forget() { d_tones.clear(); }
+
+private:
+    struct Tone {
+        ToneTracker tracker;
+        Split mixer;
+    };
+
+    /// The mean of d_samples under a mixer, and the variance that the rest gives it.
+    struct Measurement {
+        cdouble mean;
+        double noise;
+    };
+
+    double frequency(const Tone& tone) const;
+    void mix(double phase, double turn, Split& mixer) const;
+    void subtract(const Tone& tone, const ToneTracker::Envelope& envelope);
+    Measurement measure(const Split& mixer) const;
+    void correct(Tone& tone);
+
+    int d_block;
+    std::vector<Tone> d_tones;
+    Split d_samples, d_ones, d_mixer;
+};
+
+} // namespace gr::chantrack
