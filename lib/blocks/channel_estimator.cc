@@ -120,7 +120,8 @@ private:
         d_report_due &= estimate.training;
         d_equalizer.run(estimate, d_tracker->data_carriers(), d_symbols.data(), d_variances.data());
         message_port_pub(keys().status,
-                         status_message(status, d_tracker->band(), estimate, d_symbols.data(),
+                         status_message(status, d_tracker->band(), d_tracker->noise_profile(),
+                                        estimate, d_symbols.data(),
                                         estimate.training ? 0 : d_symbols.size()));
     }
 

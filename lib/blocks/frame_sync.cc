@@ -2,6 +2,7 @@
 #include "base/check.h"
 #include "blocks/queued_block.h"
 #include "blocks/source_tags.h"
+#include "link/diagnosis.h"
 #include "sync/frame_finder.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
@@ -16,9 +17,18 @@ public:
                     bool clean)
         : gr::block("frame_sync", complex_ports(1, 1), complex_ports(1, 1)),
           d_finder(format, max_offset, delay, clean),
+          d_diagnosis(d_finder.band(), d_finder.store(), "frame", d_finder.patience()),
           d_source(samp_rate, d_logger),
           d_fft_len(format.fft_len)
     {
+        message_port_register_out(keys().status);
+        d_diagnosis.succeeded(); // the first frame may take as long as any
+    }
+
+    std::string diagnosis() override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        return d_diagnosis.cause();
     }
 
 private:
@@ -37,7 +47,12 @@ private:
         if (const auto change = d_source.change(index); change != SourceTags::Change::none)
             interrupt(change == SourceTags::Change::retune);
         d_source.apply(index);
-        count = std::min(count, 8192);
+        count = until_report(index, std::min(count, 8192));
+        if (d_stretch_full) // the finder has been through it by now
+            diagnose();
+        else if (index > 0 && report_due(index))
+            report();
+        d_stretch_full = d_diagnosis.add(static_cast<const cfloat*>(items), count);
         d_finder.feed(static_cast<const cfloat*>(items), count);
         return count;
     }
@@ -47,7 +62,11 @@ private:
         const FrameFinder::Symbol* symbol = d_finder.next();
         if (symbol == nullptr)
             return false;
+        d_diagnosis.succeeded();
+        d_stretch_full = false;
         if (symbol->frame) {
+            if (d_finder.store().mirrored() && !std::exchange(d_told_mirrored, true))
+                d_logger->info("{}", mirror_advice);
             output().tag(keys().frame_start, pmt::from_uint64(*symbol->frame));
             output().tag(keys().carrier_offset,
                          pmt::from_double(symbol->offset * d_source.rate() / d_fft_len));
@@ -62,6 +81,21 @@ private:
         return true;
     }
 
+    void diagnose()
+    {
+        d_stretch_full = false;
+        if (d_diagnosis.examine(d_source.rate()))
+            d_warning.log(*d_logger, d_diagnosis.cause());
+        report();
+    }
+
+    void report()
+    {
+        if (!pmt::is_null(message_subscribers(keys().status)))
+            message_port_pub(keys().status, with_input(pmt::make_dict(), d_finder.store(),
+                                                       d_source.rate(), d_diagnosis.cause()));
+    }
+
     void interrupt(bool retuned)
     {
         d_finder.close();
@@ -73,11 +107,15 @@ private:
     void finish() override
     {
         interrupt(false);
+        diagnose();
         d_source.forget_time();
         d_waiting.clear();
     }
 
     FrameFinder d_finder;
+    Diagnosis d_diagnosis;
+    bool d_stretch_full = false, d_told_mirrored = false;
+    Warning d_warning;
     SourceTags d_source;
     int d_fft_len;
     WaitingTags d_waiting;

@@ -30,14 +30,20 @@ pmt::pmt_t time_value(std::uint64_t seconds, double later)
                            pmt::from_double(later - whole));
 }
 
-pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const Estimate& estimate,
-                          const cfloat* points, std::size_t count)
+pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const NoiseProfile* noise,
+                          const Estimate& estimate, const cfloat* points, std::size_t count)
 {
     Split restored(band.size());
     band.rotate(estimate.channel, estimate.delay, estimate.phase, estimate.scale, restored);
     std::vector<cfloat> row(band.fft_len());
-    for (int i = 0; i < band.span(); ++i)
-        row[band.first() + band.fft_len() / 2 + i] = restored[i];
+    std::vector<float> variances(band.fft_len());
+    const Floats* factors = noise != nullptr ? noise->factors() : nullptr;
+    for (int i = 0; i < band.span(); ++i) {
+        const int column = band.first() + band.fft_len() / 2 + i;
+        row[column] = restored[i];
+        variances[column] = static_cast<float>(status.noise_var) * band.mask()[i] *
+                            (factors != nullptr ? (*factors)[i] : 1);
+    }
 
     pmt::pmt_t message = pmt::make_dict();
     const auto add = [&](const char* key, const pmt::pmt_t& value) {
@@ -55,6 +61,7 @@ pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const E
         add(key, pmt::from_double(value));
     add("ar", pmt::init_f64vector(status.ar.size(), status.ar));
     add("channel", pmt::init_c32vector(row.size(), row));
+    add("noise", pmt::init_f32vector(variances.size(), variances));
     add("symbols", pmt::init_c32vector(count, points));
     return message;
 }
@@ -76,6 +83,15 @@ pmt::pmt_t with_band(pmt::pmt_t message, const BandStatus& band)
         pmt::vector_set(interferers, i, each);
     }
     return pmt::dict_add(message, pmt::intern("interferers"), interferers);
+}
+
+pmt::pmt_t with_input(pmt::pmt_t message, const SampleStore& store, double samp_rate,
+                      const std::string& diagnosis)
+{
+    if (const Cleaner* cleaner = store.cleaner())
+        message = with_band(message, cleaner->status(samp_rate));
+    message = pmt::dict_add(message, pmt::intern("mirrored"), pmt::from_bool(store.mirrored()));
+    return pmt::dict_add(message, pmt::intern("diagnosis"), pmt::intern(diagnosis));
 }
 
 } // namespace gr::chantrack

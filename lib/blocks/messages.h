@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "sync/sample_store.h"
 #include "tracker/tracker.h"
 
 #include <gnuradio/chantrack/clean.h>
@@ -34,11 +35,14 @@ std::int64_t length_of(const tag_t& tag);
 pmt::pmt_t time_value(std::uint64_t seconds, double later);
 
 /// The dictionary of a "status" port, with one symbol's channel and some equalized points.
-pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const Estimate& estimate,
-                          const cfloat* points, std::size_t count);
+pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const NoiseProfile* noise,
+                          const Estimate& estimate, const cfloat* points, std::size_t count);
 
 /// Adds what a cleaner sees to such a dictionary.
 pmt::pmt_t with_band(pmt::pmt_t message, const BandStatus& band);
+/// The same for the cleaner of a receiver, if it has one, and what else that knows of its input.
+pmt::pmt_t with_input(pmt::pmt_t message, const SampleStore& store, double samp_rate,
+                      const std::string& diagnosis);
 
 /// The band is reported whenever the input has reached a multiple of this many samples.
 constexpr int band_report_interval = 1 << 16;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/check.h"
+#include "blocks/packet_advice.h"
 #include "blocks/queued_block.h"
 #include "blocks/source_tags.h"
 #include "link/packet_decoder.h"
@@ -15,6 +16,14 @@ namespace {
 using Outcome = PacketDecoder::Outcome;
 using Retry = PacketDecoder::Retry;
 
+TrackerStatus unknown_status()
+{
+    TrackerStatus status;
+    status.snr_db = status.doppler = status.carrier_offset =
+        std::numeric_limits<double>::quiet_NaN();
+    return status;
+}
+
 class packet_receiver_impl final : public packet_receiver, public QueuedBlock
 {
 public:
@@ -23,14 +32,13 @@ public:
                          double max_offset, bool log_packets, bool clean)
         : gr::block("packet_receiver", complex_ports(1, 1), io_signature::make(1, 1, 1)),
           d_decoder(format, config, max_offset, clean),
+          d_advice(d_decoder, format, max_offset, d_logger),
           d_map(format),
           d_source(config.samp_rate, d_logger),
           d_told_rate(config.samp_rate),
           d_length_key(pmt::intern(length_key)),
           d_number_key(number_key.empty() ? pmt::pmt_t() : pmt::intern(number_key)),
-          d_log_packets(log_packets),
-          // Roughly what the payload needs on a flat channel: 3 dB more for each further bit.
-          d_weak_snr_db(5 + 3 * format.bps_payload - (format.fec ? 7 : 0))
+          d_log_packets(log_packets)
     {
         message_port_register_out(keys().pdus);
         message_port_register_out(keys().status);
@@ -73,8 +81,16 @@ public:
                 {"skipped", count(Retry::skipped)}};
     }
 
+    std::string diagnosis() override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        return d_advice.cause();
+    }
+
 private:
     static constexpr std::int64_t samples_between_reports = 1 << 14;
+    /// With no packet for so long, the band is reported by itself.
+    static constexpr std::int64_t idle_samples = 1 << 18;
 
     void on_tag(const tag_t& tag) override
     {
@@ -91,7 +107,10 @@ private:
         if (const auto change = d_source.change(index); change != SourceTags::Change::none)
             interrupt(change);
         d_source.apply(index);
-        count = std::min(count, 4096); // what the first-level cache holds
+        count = until_report(index, std::min(count, 4096)); // what the first-level cache holds
+        if (d_advice.listen(static_cast<const cfloat*>(items), count, d_source.rate()) ||
+            (report_due(index) && index >= std::max<std::int64_t>(d_next_report, 0) + idle_samples))
+            report_idle();
         d_decoder.feed(static_cast<const cfloat*>(items), count);
         return count;
     }
@@ -110,6 +129,8 @@ private:
     void finish() override
     {
         interrupt(SourceTags::Change::none);
+        if (d_advice.conclude(d_source.rate()))
+            report_idle();
         d_source.forget_time();
         d_waiting.clear();
     }
@@ -129,7 +150,7 @@ private:
             d_source.rate();
         if (result->outcome == Outcome::delivered)
             send(*result, status);
-        warn(*result, status);
+        d_advice.note(*result);
         if (d_log_packets)
             log(*result, status);
         if (result->length > 0 && result->start >= d_next_report && subscribed(keys().status))
@@ -187,36 +208,6 @@ private:
                                                                              result.payload)));
     }
 
-    void warn(const PacketDecoder::Result& result, const TrackerStatus& status)
-    {
-        if (result.outcome == Outcome::out_of_range)
-            d_offset_warning.log(
-                *d_logger, text("The carrier offset is about ", nearest(result.offset),
-                                " carrier spacings, which is out of range. Check both radios' "
-                                "frequencies, or raise max_offset."));
-        if (result.length == 0)
-            return;
-        const bool failed = result.outcome == Outcome::header || result.outcome == Outcome::crc;
-        // Clipping lasts, and looking for it costs a pass over the samples.
-        if ((failed ? d_failures++ % 8 : d_successes++ % 64) == 0 && d_clip_warning.due() &&
-            d_decoder.clipped())
-            d_clip_warning.log(
-                *d_logger,
-                "The signal is clipping. Lower the receiver's gain, or the sender's level.");
-        const double snr_db = std::max(status.snr_db, result.header_snr_db);
-        d_misfit_run = failed && status.snr_db < snr_db - 12 ? d_misfit_run + 1 : 0;
-        if (d_misfit_run >= 5)
-            d_misfit_warning.log(
-                *d_logger,
-                "Headers arrive clean, but payloads fit no points. Is bps_payload the sender's?");
-        d_weak_run = failed && snr_db < d_weak_snr_db ? d_weak_run + 1 : 0;
-        if (d_weak_run >= 3) // one or two are a fade
-            d_weak_warning.log(
-                *d_logger,
-                text("The signal is too weak: packets fail at an SNR of ", nearest(snr_db),
-                     " dB. Raise the gain, or use fewer bits a carrier or the code."));
-    }
-
     void log(const PacketDecoder::Result& result, const TrackerStatus& status)
     {
         static const std::array names{"delivered",  "no preamble", "offset out of range",
@@ -229,18 +220,34 @@ private:
     void report(const PacketDecoder::Result& result, const TrackerStatus& status)
     {
         d_next_report = result.start + samples_between_reports;
+        d_last_status = status;
         const auto& points = d_decoder.points();
-        pmt::pmt_t message =
-            status_message(status, d_decoder.band(), d_decoder.first_estimate(), points.data(),
-                           std::min<std::size_t>(points.size(), 512));
+        publish(d_decoder.first_estimate(), points.data(),
+                std::min<std::size_t>(points.size(), 512));
+    }
+
+    /// While no packet comes: the figures of the last, and the band as it is now.
+    void report_idle()
+    {
+        d_last_status.locked = false;
+        if (subscribed(keys().status))
+            publish(Estimate(d_decoder.band()), nullptr, 0);
+    }
+
+    void publish(const Estimate& estimate, const cfloat* points, std::size_t count)
+    {
+        pmt::pmt_t message = status_message(d_last_status, d_decoder.band(),
+                                            d_decoder.noise_profile(), estimate, points, count);
         auto counted = counts();
         counted.merge(retries());
-        for (const auto& [name, count] : counted)
-            message = pmt::dict_add(message, pmt::intern(name), pmt::from_uint64(count));
-        message_port_pub(keys().status, message);
+        for (const auto& [name, number] : counted)
+            message = pmt::dict_add(message, pmt::intern(name), pmt::from_uint64(number));
+        message_port_pub(keys().status,
+                         with_input(message, d_decoder.store(), d_source.rate(), d_advice.cause()));
     }
 
     PacketDecoder d_decoder;
+    PacketAdvice d_advice;
     PayloadMap d_map;
     SourceTags d_source;
     WaitingTags d_waiting;
@@ -250,14 +257,12 @@ private:
     int d_shift = 0;
     pmt::pmt_t d_shift_value = pmt::from_long(0);
     bool d_log_packets;
-    int d_weak_snr_db;
     std::array<std::atomic<std::uint64_t>, 6> d_counts{};
     std::array<std::atomic<std::uint64_t>, 4> d_retries{};
     std::int64_t d_next_report = INT64_MIN;
-    std::uint64_t d_failures = 0, d_successes = 0, d_weak_run = 0, d_misfit_run = 0;
+    TrackerStatus d_last_status = unknown_status();
     std::atomic<std::uint64_t> d_gaps{0};
     bool d_at_gap = false;
-    Warning d_misfit_warning, d_offset_warning, d_clip_warning, d_weak_warning;
 };
 
 } // namespace

@@ -40,9 +40,10 @@ constexpr int redo_interval = 8;
 
 } // namespace
 
-StreamRefiner::StreamRefiner(const Band& band, double first, double last,
+StreamRefiner::StreamRefiner(const Band& band, const NoiseProfile& noise, double first, double last,
                              std::optional<double> rate, int lag)
     : d_band(band),
+      d_noise(noise),
       d_first_delay(first),
       d_last_delay(last),
       d_told_rate(rate),
@@ -104,11 +105,13 @@ void StreamRefiner::restore(Record& record, Cells& cells) const
     const auto precision = static_cast<float>(1 / std::max(record.noise, Refiner::least_noise));
     expand(record);
     d_band.rotate(record.channel, record.view.centre, -record.view.turn, 1, cells.channel);
-    simd::kernels().scale(cells.channel.in(), precision, 0, d_band.size(),
-                          cells.sites.weighted.out());
     cells.sites.pseudo.clear();
-    for (int i = 0; i < d_band.size(); ++i)
-        cells.sites.precision[i] = precision * d_band.mask()[i];
+    const Floats* factors = d_noise.factors();
+    for (int i = 0; i < d_band.size(); ++i) {
+        cells.sites.precision[i] =
+            precision * d_band.mask()[i] / (factors != nullptr ? (*factors)[i] : 1);
+        cells.sites.weighted.set(i, cells.channel[i] * cells.sites.precision[i]);
+    }
 }
 
 void StreamRefiner::activate(double first, double last, double snr, Doubt doubt)
@@ -180,8 +183,7 @@ void StreamRefiner::refilter(bool new_model)
 void StreamRefiner::load(const Split& carriers, double noise, View view)
 {
     d_band.rotate(carriers, view.centre, -view.turn, 1, present().received);
-    std::fill(present().noise.begin(), present().noise.end(),
-              static_cast<float>(std::max(noise, Refiner::least_noise)));
+    present().set_noise(std::max(noise, Refiner::least_noise), d_noise.factors());
 }
 
 bool StreamRefiner::can_speed_up(double least_rate) const
@@ -219,7 +221,8 @@ void StreamRefiner::read(View view, Split& channel, Decisions& decisions)
         gradient.re[i] = z.re[i] - (w[i] + q.re[i]) * h.re[i] - q.im[i] * h.im[i];
         gradient.im[i] = z.im[i] - (w[i] - q.re[i]) * h.im[i] - q.im[i] * h.re[i];
     }
-    d_band.rotate(decisions.gradient, -view.centre, view.turn, cells.noise[0], decisions.gradient);
+    d_band.rotate(decisions.gradient, -view.centre, view.turn, cells.usual_noise,
+                  decisions.gradient);
     d_band.rotate(cells.channel, -view.centre, view.turn, 1, channel);
     decisions.mean.assign(cells.sent, d_band.size());
 }

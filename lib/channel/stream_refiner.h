@@ -2,6 +2,7 @@
 #pragma once
 
 #include "channel/delay_basis.h"
+#include "channel/noise_profile.h"
 #include "channel/refiner.h"
 
 #include <memory>
@@ -31,7 +32,8 @@ public:
     };
 
     /// Paths are expected from delay `first` to `last`. Results are wanted `lag` symbols late.
-    StreamRefiner(const Band& band, double first, double last, std::optional<double> rate, int lag);
+    StreamRefiner(const Band& band, const NoiseProfile& noise, double first, double last,
+                  std::optional<double> rate, int lag);
 
     bool active() const { return d_active; }
     bool smoothing() const { return d_active && d_next < d_deep_until; }
@@ -61,6 +63,8 @@ public:
     CellDetector::Summary decide(const Split& carriers, double noise, View view);
     /// Its channel, and the decisions' gradient there, as the caller sees them.
     void read(View view, Split& channel, Decisions& decisions);
+    /// Of its cells, as Cells has it.
+    const Floats& misfit() const { return d_refiner->cells()[d_next].misfit; }
     /// The chance that its decisions have put the channel a quarter turn off.
     double slip_probability() const;
     /// Passes it. After enough symbols with no doubt, becomes idle.
@@ -92,6 +96,7 @@ private:
     void round();
 
     const Band& d_band;
+    const NoiseProfile& d_noise;
     double d_first_delay, d_last_delay;
     std::optional<double> d_told_rate;
     int d_lag, d_depth, d_hop;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel/window_search.h"
 
+#include "detect/spill.h"
+
 #include <deque>
 #include <mutex>
 #include <tuple>
@@ -111,6 +113,15 @@ double widest_width(const Band& band)
                     widest_share * band.fft_len());
 }
 
+/// How many widths above the usual widest it takes to reach all echoes that can be cancelled.
+int echo_widths(const Band& band)
+{
+    const double most =
+        std::min(band.cp_len() + Spill::reach(band) + early_samples, widest_share * band.fft_len());
+    return std::max(static_cast<int>(std::log(widest_width(band) / most) / std::log(width_ratio)),
+                    0);
+}
+
 /// Bases from the widest down to the band's resolution, fft_len / span, and one for a single path.
 /// Short runs would spend longer on the eigenvectors than on tracking, so the last few are kept.
 Bases cached_bases(const Band& band)
@@ -123,7 +134,9 @@ Bases cached_bases(const Band& band)
     for (const auto& entry : cache)
         if (entry.first == key)
             return entry.second;
-    std::vector<DelayBasis> bases{{band, widest_width(band)}};
+    std::vector<DelayBasis> bases;
+    for (int steps = echo_widths(band); steps >= 0; --steps)
+        bases.emplace_back(band, widest_width(band) / std::pow(width_ratio, steps));
     while (bases.back().width() * band.span() > 1.0 * band.fft_len())
         bases.emplace_back(band, bases.back().width() * width_ratio);
     bases.emplace_back(band, single_path_width);
@@ -156,7 +169,9 @@ WindowSearch::WindowSearch(const Band& band, std::optional<int> taps, bool brief
       d_bases(taps ? std::make_shared<const std::vector<DelayBasis>>(
                          1, DelayBasis(band, *taps - 1 + 2 * tap_margin))
                    : cached_bases(band)),
-      d_centre((expected_delays(band, taps).first + expected_delays(band, taps).second) / 2),
+      d_usual{&(*d_bases)[taps ? 0 : echo_widths(band)],
+              (expected_delays(band, taps).first + expected_delays(band, taps).second) / 2},
+      d_widest(d_usual),
       d_max_segments(largest(
           d_bases,
           [](const DelayBasis& basis) { return static_cast<int>(basis.segments().size()); })),
@@ -170,14 +185,34 @@ WindowSearch::WindowSearch(const Band& band, std::optional<int> taps, bool brief
     restart();
 }
 
-Window WindowSearch::widest() const { return {&d_bases->front(), d_centre}; }
+void WindowSearch::reach_to(std::optional<double> echo)
+{
+    d_echo = echo;
+    d_widest = d_usual;
+    if (!echo)
+        return;
+    while (d_widest.basis != d_bases->data() && d_widest.basis->width() < *echo + early_samples)
+        --d_widest.basis;
+    d_widest.centre = d_widest.basis->width() / 2 - early_samples;
+}
+
+double WindowSearch::overhang(Window window) const
+{
+    return d_echo ? std::max((window.basis->width() - d_band.cp_len()) / 2 - early_samples, 0.0)
+                  : 0;
+}
+
+Window WindowSearch::widest() const { return d_widest; }
 
 Window WindowSearch::widest_around(Window window) const
 {
-    const DelayBasis& basis = d_bases->front();
+    const DelayBasis& basis = *d_widest.basis;
+    if (d_echo)
+        return d_widest;
     const double most_shift =
         std::max((basis.width() - window.basis->width()) / 2 - edge_margin, 0.0);
-    return {&basis, std::clamp(d_centre, window.centre - most_shift, window.centre + most_shift)};
+    return {&basis,
+            std::clamp(d_widest.centre, window.centre - most_shift, window.centre + most_shift)};
 }
 
 bool WindowSearch::misses_path(Window window, const Split& residual)
@@ -340,13 +375,16 @@ Window WindowSearch::cheapest_window(Window present, double level)
     const double tie = d_searched ? 0 : std::min(total_snr(level) / tie_energy_ratio, largest_tie);
     const std::size_t place = present.basis - d_bases->data();
     const bool routine = d_spacing > snapshot_symbols;
-    const std::size_t start = routine && place > most_growth ? place - most_growth : 0;
+    const std::size_t widest = d_widest.basis - d_bases->data();
+    const std::size_t start =
+        routine && place > widest + most_growth ? place - most_growth : widest;
     const std::size_t stride = coarse() ? coarse_stride : 1;
 
     // Each narrower window is tried at both ends and the middle of the best wider one.
-    Window wider{&d_bases->front(), present.centre};
+    Window wider{d_widest.basis, present.centre};
     double least_cost = infinity;
-    for (std::size_t i = coarse() ? coarse_first : start; i < d_bases->size(); i += stride) {
+    for (std::size_t i = coarse() && !d_echo ? widest + coarse_first : start; i < d_bases->size();
+         i += stride) {
         const DelayBasis& basis = (*d_bases)[i];
         const double step = i > start ? (wider.basis->width() - basis.width()) / 2
                                       : first_step_share * basis.width();
@@ -366,7 +404,7 @@ Window WindowSearch::with_margin(Window window, double level)
     const int widening =
         coarse() ? coarse_widening
                  : std::clamp(std::ilogb(sufficient_snr / total_snr(level)), 0, most_widening);
-    window.basis -= std::min<std::ptrdiff_t>(window.basis - d_bases->data(), widening);
+    window.basis -= std::min<std::ptrdiff_t>(window.basis - d_widest.basis, widening);
     if (window.basis->width() > centring_share * d_band.cp_len())
         window.centre = middle(window, level);
     return window;
@@ -379,7 +417,7 @@ Window WindowSearch::search(Window present, double level)
     const bool escaped = d_searched && (best.first() < present.first() - escape_margin ||
                                         best.last() > present.last() + escape_margin);
     if (escaped)
-        best.basis -= std::min<std::ptrdiff_t>(best.basis - d_bases->data(), moving_widening);
+        best.basis -= std::min<std::ptrdiff_t>(best.basis - d_widest.basis, moving_widening);
     if (coarse() || best.basis != present.basis || best.centre != present.centre)
         best = with_margin(best, level);
     if (coarse() || escaped)

@@ -34,7 +34,14 @@ public:
     /// and is repeated later, for frames too short to repay a thorough one.
     WindowSearch(const Band& band, std::optional<int> taps, bool brief);
 
-    /// Covers expected_delays().
+    /// Lets the widest window reach to the delay of a late echo, or with none be the usual one.
+    void reach_to(std::optional<double> echo);
+    bool falls_short_of(std::optional<double> echo) const { return echo && echo != d_echo; }
+    /// With an echo: samples by which a window's centre lies past that of the paths that the prefix
+    /// can hold, which are its first.
+    double overhang(Window window) const;
+
+    /// Covers expected_delays(), or the echo.
     Window widest() const;
     /// The same, moved as far as it takes to keep a window well inside.
     Window widest_around(Window window) const;
@@ -96,7 +103,8 @@ private:
     const Band& d_band;
     bool d_brief;
     std::shared_ptr<const std::vector<DelayBasis>> d_bases; // widest first
-    double d_centre;                                        // of the widest window
+    Window d_usual, d_widest;
+    std::optional<double> d_echo;
     int d_max_segments, d_max_rank;
     std::array<Snapshot, kept_snapshots> d_snapshots; // a ring
     std::size_t d_newest = 0;

@@ -10,8 +10,8 @@ namespace {
 
 /// With this many, a neighbour 20 dB over the signal and 3 carriers off leaks under its noise.
 constexpr int bins_per_cell = 8;
-/// A bin so far over the level is cut at once, since bursts and hops come between the surveys.
-constexpr float ceiling = 50;
+/// A cell so far over the level is cut at once, and so are those beside it from the second figure.
+constexpr float ceiling = 25, skirt = 4;
 
 } // namespace
 
@@ -19,7 +19,8 @@ BandFilter::BandFilter(const WantedSignal& wanted)
     : d_forward(bins_per_cell * wanted.resolution(), Fft::forward),
       d_inverse(d_forward.size(), Fft::inverse),
       d_window(d_forward.size()),
-      d_powers(d_forward.size()),
+      d_bins(d_forward.size()),
+      d_cells(wanted.resolution()),
       d_removed(d_forward.size()),
       d_overlap(hop()),
       d_out(hop())
@@ -29,39 +30,32 @@ BandFilter::BandFilter(const WantedSignal& wanted)
             static_cast<float>(std::sin(pi * (i + 0.5) / d_forward.size()) / std::sqrt(hop()));
 }
 
-/// Of the wanted signal, from the cells that are free.
-float BandFilter::level(const SpectrumSurvey& survey) const
+/// Turns the bins' powers into the share of each that is removed, over the gain of the two FFTs.
+void BandFilter::find_shares(SpectrumSurvey& survey)
 {
-    const Floats& interference = survey.interference();
-    float total = 0;
-    int free = 0;
-    for (int cell = 0; cell < static_cast<int>(interference.size()); ++cell)
-        if (interference[cell] == 0 && survey.within_reach(cell)) {
-            const float* bins = &d_powers[std::size_t{1} * cell * bins_per_cell];
-            total += std::reduce(bins, bins + bins_per_cell);
-            ++free;
-        }
-    return static_cast<float>(total / bins_per_cell /
-                              std::clamp<double>(free, 1, survey.own_cells()));
+    const auto count = static_cast<int>(d_cells.size());
+    const auto bins = [this](std::size_t cell) { return &d_bins[cell * bins_per_cell]; };
+    for (int cell = 0; cell < count; ++cell)
+        d_cells[cell] = std::reduce(bins(cell), bins(cell) + bins_per_cell) / bins_per_cell;
+    const float level = survey.typical_level(d_cells) + std::numeric_limits<float>::min();
+    for (int cell = 0; cell < count; ++cell) {
+        const float highest = std::max({d_cells[cell > 0 ? cell - 1 : count - 1], d_cells[cell],
+                                        d_cells[cell + 1 < count ? cell + 1 : 0]});
+        const bool towers = highest > ceiling * level && d_cells[cell] > skirt * level;
+        const float interference =
+            std::max(survey.interference()[cell], towers ? d_cells[cell] : 0);
+        std::fill_n(bins(cell), bins_per_cell, 0.5F * interference / (interference + level));
+    }
 }
 
-const cfloat* BandFilter::filter(const cfloat* samples, const SpectrumSurvey& survey)
+const cfloat* BandFilter::filter(const cfloat* samples, SpectrumSurvey& survey)
 {
     const int size = d_forward.size();
     volk_32fc_32f_multiply_32fc(d_forward.in(), samples, d_window.data(), size);
     d_forward.run();
-    volk_32fc_magnitude_squared_32f(d_powers.data(), d_forward.out(), size);
-    const float wanted = level(survey) + std::numeric_limits<float>::min();
-    const float* known = survey.interference().data();
-    float* shares = d_powers.data(); // that are removed, with the two FFTs' gain undone
-    for (int cell = 0; cell < size / bins_per_cell; ++cell, shares += bins_per_cell)
-#pragma omp simd
-        for (int i = 0; i < bins_per_cell; ++i) {
-            const float interference =
-                std::max(known[cell], shares[i] > ceiling * wanted ? shares[i] : 0);
-            shares[i] = 0.5F * interference / (interference + wanted);
-        }
-    volk_32fc_32f_multiply_32fc(d_inverse.in(), d_forward.out(), d_powers.data(), size);
+    volk_32fc_magnitude_squared_32f(d_bins.data(), d_forward.out(), size);
+    find_shares(survey);
+    volk_32fc_32f_multiply_32fc(d_inverse.in(), d_forward.out(), d_bins.data(), size);
     d_inverse.run();
     volk_32fc_32f_multiply_32fc(d_removed.data(), d_inverse.out(), d_window.data(), size);
     for (int i = 0; i < hop(); ++i)

@@ -8,7 +8,8 @@ namespace gr::chantrack {
 /// A Wiener filter on short spectra, which takes out the bands that a survey has found.
 ///
 /// Each bin's gain is level / (level + interference), with the level of the frame in hand. So a
-/// weak band is cut while the receiver listens, and left in a burst that is far stronger.
+/// weak band is cut while the receiver listens, and left in a burst that is far stronger. Bursts
+/// and hops come between the surveys, so what towers over a frame is cut too.
 class BandFilter
 {
 public:
@@ -18,13 +19,13 @@ public:
     int hop() const { return d_forward.size() / 2; }
     /// Filters the frame that starts at `samples`, and returns its first hop() samples. They are
     /// right if the call before was for the frame before.
-    const cfloat* filter(const cfloat* samples, const SpectrumSurvey& survey);
+    const cfloat* filter(const cfloat* samples, SpectrumSurvey& survey);
 
 private:
-    float level(const SpectrumSurvey& survey) const;
+    void find_shares(SpectrumSurvey& survey);
 
     Fft d_forward, d_inverse;
-    Floats d_window, d_powers;
+    Floats d_window, d_bins, d_cells;
     volk::vector<cfloat> d_removed, d_overlap, d_out;
 };
 

@@ -11,6 +11,8 @@ namespace {
 constexpr int runs_per_block = 2;
 /// Surveys for which the filter stays on after the last band, which may be sent in bursts.
 constexpr int filter_hold = 64;
+/// One survey in so many looks for such bursts.
+constexpr int burst_stride = 4;
 /// Surveys over which the level is averaged.
 constexpr double level_memory = 8;
 /// Surveys between two moves of the buffer. More would not stay in the cache.
@@ -134,13 +136,19 @@ void Cleaner::survey()
     if (d_stages.image)
         d_image.survey(samples, powers);
     d_survey.look(samples, powers);
-    // A new tone is still in this spectrum, and would pass for a band.
-    if ((d_stages.tones && adopt_tones()) || !d_stages.bands)
+    const bool adopted = d_stages.tones && adopt_tones();
+    if (!d_stages.bands)
         return;
-    d_tone_list.clear();
-    d_tones.list(d_tone_list);
-    d_survey.find_bands(d_tone_list);
-    d_filter_surveys = d_survey.has_bands() ? filter_hold : std::max(d_filter_surveys - 1, 0);
+    if (!adopted) { // a new tone is still in this spectrum, and would pass for a band
+        d_tone_list.clear();
+        d_tones.list(d_tone_list);
+        d_survey.find_bands(d_tone_list);
+    }
+    // A tone that hops or comes and goes is left to the filter until it has been found again.
+    const bool needed = d_tones.take_surprise() || d_survey.has_bands() ||
+                        (!adopted && d_received / d_interval % burst_stride == 0 &&
+                         d_survey.sees_burst(samples, powers));
+    d_filter_surveys = needed ? filter_hold : std::max(d_filter_surveys - 1, 0);
 }
 
 bool Cleaner::adopt_tones()

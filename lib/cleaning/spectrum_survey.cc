@@ -28,6 +28,8 @@ constexpr std::size_t most_lines = 8;
 /// is over the second figure, and takes in the cells beside it that are over the third.
 constexpr double band_start = 25, band_hold = 8, band_skirt = 3;
 constexpr int skirt_cells = 2;
+/// The same for a single frame, whose cells scatter more.
+constexpr float burst_start = 80;
 /// What the mean spectrum keeps in each survey. A cell that drops to the second share of its mean
 /// shows that its interferer has stopped.
 constexpr double forgetting = 0.75, stopped = 1.0 / 64;
@@ -67,7 +69,19 @@ void SpectrumSurvey::look(const cfloat* samples, const RunPowers& powers)
 {
     const float* quiet = &powers.means[powers.quietest];
     const auto [least, most] = std::minmax_element(quiet, quiet + RunPowers::frame);
-    const int run = *most <= most_unevenness * *least ? powers.quietest : powers.loudest;
+    transform(samples, powers,
+              *most <= most_unevenness * *least ? powers.quietest : powers.loudest);
+    find_lines();
+}
+
+bool SpectrumSurvey::sees_burst(const cfloat* samples, const RunPowers& powers)
+{
+    transform(samples, powers, powers.loudest);
+    return *std::max_element(d_cells.begin(), d_cells.end()) > burst_start * d_level;
+}
+
+void SpectrumSurvey::transform(const cfloat* samples, const RunPowers& powers, int run)
+{
     volk_32fc_32f_multiply_32fc(d_fft.in(), samples + std::ptrdiff_t{run} * d_size, d_window.data(),
                                 d_fft.size());
     d_fft.run();
@@ -76,15 +90,15 @@ void SpectrumSurvey::look(const cfloat* samples, const RunPowers& powers)
         const float* bins = &d_bins[std::size_t{1} * cell * bins_per_cell];
         d_cells[cell] = (bins[0] + bins[1] + bins[2] + bins[3]) / bins_per_cell;
     }
-    d_level = typical_level() + dynamic_range * powers.frame_power(powers.loudest) + least_level;
-    find_lines();
+    d_level =
+        typical_level(d_cells) + dynamic_range * powers.frame_power(powers.loudest) + least_level;
 }
 
 /// The median of as many of the strongest cells as the wanted signal fills.
-float SpectrumSurvey::typical_level()
+float SpectrumSurvey::typical_level(const Floats& cells)
 {
-    auto end = std::copy_n(d_cells.begin(), d_reach, d_sorted.begin());
-    end = std::copy(d_cells.end() - d_reach, d_cells.end(), end);
+    auto end = std::copy_n(cells.begin(), d_reach, d_sorted.begin());
+    end = std::copy(cells.end() - d_reach, cells.end(), end);
     const auto median = d_sorted.begin() + std::min(static_cast<int>(d_own_cells / 2), d_reach);
     std::nth_element(d_sorted.begin(), median, end, std::greater<>());
     return *median;

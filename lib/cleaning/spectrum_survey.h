@@ -22,8 +22,11 @@ public:
 
     explicit SpectrumSurvey(const WantedSignal& wanted);
 
-    /// Takes the spectrum of a survey's samples.
+    /// Takes the spectrum of a survey's quietest frame.
     void look(const cfloat* samples, const RunPowers& powers);
+    /// Whether the loudest frame has a cell that towers over the rest, as bursts of interference
+    /// do. This replaces the spectrum.
+    bool sees_burst(const cfloat* samples, const RunPowers& powers);
     /// Of that spectrum, strongest first.
     const std::vector<Line>& lines() const { return d_lines; }
     /// Adds it to the mean spectrum, and finds the bands in that. `tones` are being subtracted, and
@@ -35,13 +38,11 @@ public:
     const Floats& interference() const { return d_interference; }
     bool has_bands() const { return d_has_bands; }
     void list_bands(std::vector<Interferer>& interferers) const;
-    /// Whether the wanted signal may lie on a cell.
-    bool within_reach(int cell) const { return std::min(cell, d_size - 1 - cell) < d_reach; }
-    /// How many cells it fills.
-    double own_cells() const { return d_own_cells; }
+    /// Of the wanted signal, or else of the noise, among the cells of any spectrum.
+    float typical_level(const Floats& cells);
 
 private:
-    float typical_level();
+    void transform(const cfloat* samples, const RunPowers& powers, int run);
     float level_beside(int bin);
     void find_lines();
 

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "cleaning/tone_canceller.h"
 
-#include <utility>
-
 namespace gr::chantrack {
 namespace {
 
@@ -104,8 +102,11 @@ void ToneCanceller::cancel(cfloat* samples, int count)
         subtract(tone, tone.tracker.envelope());
     }
     if (count == d_block)
-        for (Tone& tone : d_tones)
+        for (Tone& tone : d_tones) {
+            const bool was_on = tone.tracker.on();
             correct(tone);
+            d_surprised |= was_on != (tone.tracker.on() && !tone.tracker.lost());
+        }
     simd::kernels().merge(d_samples.in(), count, as_floats(samples));
     d_tones.erase(std::remove_if(d_tones.begin(), d_tones.end(),
                                  [](const Tone& tone) { return tone.tracker.lost(); }),

@@ -6,6 +6,8 @@
 
 #include <gnuradio/chantrack/clean.h>
 
+#include <utility>
+
 namespace gr::chantrack {
 
 /// Subtracts tones, a block at a time. Frequencies are in cycles a sample.
@@ -29,6 +31,8 @@ public:
     bool adopt(const cfloat* past, int blocks, double frequency, double least_power);
     /// Cleans the next block in place. One of fewer samples ends the stream.
     void cancel(cfloat* samples, int count);
+    /// Whether, since the last call, a tone has stopped, started again or been lost.
+    bool take_surprise() { return std::exchange(d_surprised, false); }
     void forget() { d_tones.clear(); }
 
 private:
@@ -50,6 +54,7 @@ private:
     void correct(Tone& tone);
 
     int d_block;
+    bool d_surprised = false;
     std::vector<Tone> d_tones;
     Split d_samples, d_ones, d_mixer;
 };

@@ -17,6 +17,16 @@ Cells::Cells(const Band& band)
 {
 }
 
+void Cells::set_noise(double usual, const Floats* factors)
+{
+    usual_noise = static_cast<float>(usual);
+    if (factors == nullptr)
+        std::fill(noise.begin(), noise.end(), usual_noise);
+    else
+        std::transform(factors->begin(), factors->end(), noise.begin(),
+                       [this](float factor) { return usual_noise * factor; });
+}
+
 void Cells::forget_decisions()
 {
     const simd::In x = plan.known().in(), y = received.in();
@@ -63,7 +73,7 @@ CellDetector::Summary CellDetector::run(Cells& cells, float step)
                            cells.sent.out(),
                            cells.misfit.data()};
     const simd::Fit sums = simd::kernels().weigh_cells(view, step, d_band.size(), d_scratch.data());
-    return {sums.residual / static_cast<float>(cells.plan.occupied()),
+    return {cells.usual_noise * sums.residual / static_cast<float>(cells.plan.occupied()),
             sums.information / static_cast<float>(d_band.active()),
             std::clamp(sums.information / (sums.weight + 1e-30F), 0.0F, 1.0F)};
 }

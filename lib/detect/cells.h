@@ -30,6 +30,8 @@ struct Sites {
 struct Cells {
     explicit Cells(const Band& band);
 
+    /// Sets the noise to `usual`, times a factor for each carrier if there are any.
+    void set_noise(double usual, const Floats* factors = nullptr);
     /// Leaves only what the known cells show.
     void forget_decisions();
     /// Turns the received values, the sites and the channel by a factor of magnitude 1.
@@ -37,6 +39,7 @@ struct Cells {
 
     SymbolPlan plan;
     Split received;
+    float usual_noise = 1;
     Floats noise; ///< its variance, which must be positive
     /// Empty, or a decoder's log-likelihood ratios: a row for each bit of a label, from the lowest.
     Floats priors;
@@ -56,7 +59,7 @@ class CellDetector
 {
 public:
     struct Summary {
-        double noise;       ///< the mean variance that the errors show
+        double noise;       ///< the usual variance that the errors show
         double information; ///< the mean precision of a carrier in use, times its noise
         double certainty;   ///< that, over what known points would give: 0 to 1
     };

@@ -42,6 +42,8 @@ public:
         return with_data_power(d_tracker->status(), d_plans.constellation());
     }
 
+    const NoiseProfile* noise_profile() const { return d_tracker->noise_profile(); }
+
     /// The data carriers of an estimate's `values`, at the scale and timing of the input.
     void restore(const Estimate& estimate, const Split& values, cfloat* out);
     void taps(const Estimate& estimate, cfloat* out);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/packet_decoder.h"
 
+#include "link/symptoms.h"
+
 namespace gr::chantrack {
 namespace {
 
@@ -168,7 +170,10 @@ const PacketDecoder::Result* PacketDecoder::next()
 {
     if (!d_reading) {
         d_store.release(d_search.position() - d_search.reach());
-        const auto candidate = d_search.next(d_store);
+        auto candidate = d_search.next(d_store);
+        for (; candidate && candidate->kind == PreambleSearch::Candidate::mirrored;
+             candidate = d_search.next(d_store))
+            d_store.mirror();
         if (!candidate)
             return nullptr;
         if (!begin_packet(*candidate)) {
@@ -223,7 +228,13 @@ SecondPass::Packet PacketDecoder::packet() const
     const TrackerStatus found = d_tracker->status();
     // A first pass that lost its way has learned its own errors as noise.
     const double noise_var = std::min(found.noise_var, noise_rise * d_header_noise);
-    SecondPass::Packet packet{d_result.start, d_read_until, d_result.offset, noise_var, {}};
+    SecondPass::Packet packet{d_result.start,
+                              d_read_until,
+                              d_result.offset,
+                              noise_var,
+                              d_tracker->noise_profile(),
+                              d_tracker->late_echo(),
+                              {}};
     if (d_unbroken)
         packet.delays = {found.first_delay, found.last_delay};
     return packet;
@@ -283,16 +294,8 @@ const PacketDecoder::Result* PacketDecoder::read_payload()
 
 bool PacketDecoder::clipped() const
 {
-    // The peak of an OFDM signal is reached once. A converter's limit is reached again and again.
-    const auto length = std::min<std::int64_t>(d_result.length, d_store.end() - d_result.start);
-    const float* first = as_floats(d_store.at(d_result.start));
-    const float* last = first + 2 * std::max<std::int64_t>(length, 0);
-    float peak = 0;
-    for (const float* value = first; value < last; ++value)
-        peak = std::max(peak, std::abs(*value));
-    const auto count =
-        std::count_if(first, last, [peak](float x) { return std::abs(x) > 0.995F * peak; });
-    return count > 8 + length / 100;
+    return is_clipped(d_store.at(d_result.start),
+                      std::min<std::int64_t>(d_result.length, d_store.end() - d_result.start));
 }
 
 } // namespace gr::chantrack

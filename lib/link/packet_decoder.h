@@ -49,6 +49,9 @@ public:
     /// Null when more samples are needed. Valid until the next call of anything.
     const Result* next();
 
+    /// Whether it is in the middle of a packet.
+    bool reading() const { return d_reading; }
+    const NoiseProfile* noise_profile() const { return d_tracker->noise_profile(); }
     /// Whether the samples of the last result sit on a limit.
     bool clipped() const;
     /// The first payload symbol's estimate and all payload points of the last result.

@@ -65,7 +65,9 @@ SecondPass::SecondPass(CarrierCycle& cycle, PacketCodec& codec, const std::vecto
       d_sync(sync),
       d_early(std::max(nearest(d_band.cp_len() / 2.0 - middle_delay(d_band, config)), 0)),
       d_refiner(make_refiner(d_band, config)),
+      d_profile(d_band),
       d_leakage(d_band),
+      d_spill(d_band),
       d_fft(d_band.fft_len(), Fft::forward),
       d_slope(d_band.size())
 {
@@ -127,10 +129,16 @@ void SecondPass::load(const SampleStore& store, std::int64_t n)
 void SecondPass::set_noise(double noise)
 {
     d_noise = noise > Refiner::least_noise ? noise : Refiner::least_noise;
-    for (std::int64_t n = 0; n < d_symbols.end; ++n) {
-        Floats& variances = d_refiner.cells()[n].noise;
-        std::fill(variances.begin(), variances.end(), static_cast<float>(d_noise));
-    }
+    for (std::int64_t n = 0; n < d_symbols.end; ++n)
+        d_refiner.cells()[n].set_noise(d_noise, d_profile.factors());
+}
+
+/// With the decoder's help, the cells show a jammed carrier better than the first pass saw it.
+void SecondPass::learn_noise(double noise)
+{
+    for (std::int64_t n = 0; n < d_symbols.end; ++n)
+        d_profile.add(d_refiner.cells()[n].misfit);
+    set_noise(noise);
 }
 
 /// Fills the cells at a level of 1, with the sites of the known ones.
@@ -140,6 +148,8 @@ void SecondPass::open(const SampleStore& store, const Packet& packet, int payloa
     d_symbols = {0,
                  header.symbols.end + d_cycle.symbols_for(header.symbols.size(), payload_points)};
     d_packet = packet;
+    if (packet.noise_profile != nullptr)
+        d_profile = *packet.noise_profile;
     measure_offset(store);
     CellRing& cells = d_refiner.cells();
     cells.reserve(d_band, d_symbols.size());
@@ -164,7 +174,8 @@ void SecondPass::open(const SampleStore& store, const Packet& packet, int payloa
         sent += cells[n].plan.mean_power();
     }
     const double signal =
-        std::max(received - d_symbols.size() * packet.noise_var, least_signal * received);
+        std::max(received - d_symbols.size() * packet.noise_var * d_profile.mean_factor(),
+                 least_signal * received);
     d_gain = static_cast<float>(std::sqrt(sent / (signal + 1e-30)));
     set_noise(packet.noise_var * square<double>(d_gain));
     for (std::int64_t n = 0; n < d_symbols.end; ++n) {
@@ -182,10 +193,14 @@ double SecondPass::start_statistics()
 {
     ChannelStatistics& statistics = d_refiner.statistics();
     const Stretch sync{0, header_field().symbols.first};
+    if (d_packet.late_echo)
+        statistics.profile().allow(0, *d_packet.late_echo);
     if (d_memory)
         statistics.recall(*d_memory, d_refiner.cells(), sync);
     else
         statistics.restart(1, 0);
+    if (d_packet.late_echo)
+        statistics.allow_for_window(0, *d_packet.late_echo);
     if (d_packet.delays) {
         statistics.allow_for_window(d_packet.delays->first, d_packet.delays->second);
         statistics.assume_window(few_fades);
@@ -224,22 +239,36 @@ double SecondPass::smooth()
     }
 }
 
-void SecondPass::cancel_leakage(const SampleStore& store)
+void SecondPass::cancel_leakage(std::int64_t n)
 {
     CellRing& cells = d_refiner.cells();
+    const std::int64_t before = std::max<std::int64_t>(n - 1, 0);
+    const std::int64_t after = std::min(n + 1, d_symbols.end - 1);
+    const float weight = 1 / static_cast<float>(after - before);
+    d_slope.clear();
+    accumulate(cells[after].channel.in(), weight, d_band.size(), d_slope.out());
+    accumulate(cells[before].channel.in(), -weight, d_band.size(), d_slope.out());
+    d_leakage.cancel(cells[n].received, cells[n].sent, d_slope, d_early, cells[n].received);
+}
+
+/// What fading leaks between the carriers, and a late echo between the symbols.
+void SecondPass::cancel_self_interference(const SampleStore& store)
+{
     const double slope_power = square(d_refiner.rate()) / 2; // of Jakes fading
-    if (d_leakage.share() * slope_power * d_codec.payload_constellation().mean_power() <
-        Leakage::least_share * d_noise)
-        return;
-    for (std::int64_t n = 0; n < d_symbols.end; ++n) {
-        const std::int64_t before = std::max<std::int64_t>(n - 1, 0);
-        const std::int64_t after = std::min(n + 1, d_symbols.end - 1);
-        const float weight = 1 / static_cast<float>(after - before);
-        d_slope.clear();
-        accumulate(cells[after].channel.in(), weight, d_band.size(), d_slope.out());
-        accumulate(cells[before].channel.in(), -weight, d_band.size(), d_slope.out());
+    const bool leaks =
+        d_leakage.share() * slope_power * d_codec.payload_constellation().mean_power() >=
+        Leakage::least_share * d_noise;
+    d_spill.interrupt();
+    for (std::int64_t n = 0; n < d_symbols.end && (leaks || d_packet.late_echo); ++n) {
+        Cells& cells = d_refiner.cells()[n];
         load(store, n);
-        d_leakage.cancel(cells[n].received, cells[n].sent, d_slope, d_early, cells[n].received);
+        if (leaks)
+            cancel_leakage(n);
+        if (d_packet.late_echo) {
+            accumulate(d_spill.of(cells.sent, cells.channel, d_early).in(), -1, d_band.size(),
+                       cells.received.out());
+            d_spill.accept(cells.sent);
+        }
     }
 }
 
@@ -320,8 +349,8 @@ bool SecondPass::read_payload(const SampleStore& store, const Packet& packet, Pa
         if (credit <= 0 || (round >= least_rounds && doubt > stalled * last_doubt))
             break;
         last_doubt = doubt;
-        set_noise(noise);
-        cancel_leakage(store);
+        learn_noise(noise);
+        cancel_self_interference(store);
         credit -= learn(site_step, round == 1 ? d_symbols.size() : 0);
     }
     return false;

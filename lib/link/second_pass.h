@@ -3,6 +3,7 @@
 
 #include "channel/refiner.h"
 #include "detect/leakage.h"
+#include "detect/spill.h"
 #include "link/packet_codec.h"
 #include "sync/sample_store.h"
 #include "tracker/tracker.h"
@@ -21,6 +22,8 @@ public:
         std::int64_t start, end; ///< in the store
         double offset;           ///< carrier spacings
         double noise_var;
+        const NoiseProfile* noise_profile; ///< may be null
+        std::optional<double> late_echo;
         /// The first and the last, if the first pass held well enough to know them.
         std::optional<std::pair<double, double>> delays;
     };
@@ -67,11 +70,13 @@ private:
     void follow_offset();
     void load(const SampleStore& store, std::int64_t n);
     void set_noise(double noise);
+    void learn_noise(double noise);
     double pass() const;
     double start_statistics();
     double learn(float step, double elapsed);
     double smooth();
-    void cancel_leakage(const SampleStore& store);
+    void cancel_self_interference(const SampleStore& store);
+    void cancel_leakage(std::int64_t n);
     void equalize(const Field& field, PacketCodec::Points& points);
     void set_priors(const Field& field, const std::vector<float>& ratios, float weight);
 
@@ -81,7 +86,9 @@ private:
     const std::vector<SymbolPlan>& d_sync;
     int d_early; // samples of the prefix that the FFT takes in
     Refiner d_refiner;
+    NoiseProfile d_profile;
     Leakage d_leakage;
+    Spill d_spill;
     Fft d_fft;
     std::optional<ChannelStatistics::Memory> d_memory;
 

@@ -201,7 +201,7 @@ struct Kernels {
     float (*combine)(const Prior& state, const float* weights, float re, float im, int n, Out out);
 
     /// Finds each cell's cavity, and moves its site by `step` of the way to what the cell shows.
-    /// The residual is the sum of the noise's posterior power.
+    /// The residual is the sum of the noise's posterior power over its variance.
     Fit (*weigh_cells)(const Cells& cells, float step, int n, float* scratch);
     /// Multiplies `count` rows, each of n real and then n imaginary parts, by a site's precision.
     void (*weigh_rows)(const Site& site, Matrix rows, int count, int n, Matrix out);

@@ -144,6 +144,7 @@ inline Vec pooled(const float* values)
 }
 
 /// Takes each cell's own site out of the channel, and decides on the cell with what is left.
+/// Returns the noise's posterior power over its variance.
 inline Vec decide_cells(const Cells& cells, int i, int n, const CellScratch& scratch)
 {
     // The site is taken out as if it were circular. Where it holds nearly all that is known, that
@@ -187,7 +188,7 @@ inline Vec decide_cells(const Cells& cells, int i, int n, const CellScratch& scr
     store(scratch.precision + i, precision);
     store(cells.mean, i, point.mean * data + known);
     store(cells.misfit + i, error * precision);
-    return noise * (1 + noise * precision * (error * precision - 1));
+    return 1 + noise * precision * (error * precision - 1);
 }
 
 inline Fit weigh_cells(const Cells& cells, float step, int n, float* memory)
@@ -195,9 +196,9 @@ inline Fit weigh_cells(const Cells& cells, float step, int n, float* memory)
     const CellScratch scratch(memory, n);
     Vec residual{}, weight{}, information{};
     for (int i = 0; i < n; i += width) {
-        const Vec noise = decide_cells(cells, i, n, scratch);
+        const Vec share = decide_cells(cells, i, n, scratch);
         residual +=
-            load(cells.symbol.data + i) + power(load(cells.symbol.known, i)) > 0 ? noise : Vec{};
+            load(cells.symbol.data + i) + power(load(cells.symbol.known, i)) > 0 ? share : Vec{};
     }
     for (int i = 0; i < n; i += width) {
         const Vec noise = load(cells.noise + i), precision = load(scratch.precision + i);

@@ -25,11 +25,19 @@ public:
     /// Takes the FFT of a symbol with its prefix. `snr` says whether a carrier offset matters.
     void transform(const cfloat* symbol, double snr);
     /// In place of that, for a caller that took the FFT. `row` has DC in its middle.
-    void load(const cfloat* row) { d_band.load(row, d_raw); }
+    void load(const cfloat* row)
+    {
+        d_band.load(row, d_raw);
+        d_cancelled = false;
+    }
     /// Sets the timing so that the mean delay of a loaded training symbol lies at `centre`.
     void find_timing(const SymbolPlan& plan);
     /// Fills carriers() with the present gain and oscillators, and returns their energy.
     double normalize();
+    /// Subtracts this from carriers(), now and after each normalize(), in place of what was before.
+    void cancel(const Split& disturbance);
+    /// Fills carriers() as if nothing had been cancelled.
+    const Split& uncancelled();
     /// Over the band, with the delay `centre` at 0.
     Split& carriers() { return d_carriers; }
 
@@ -45,14 +53,21 @@ public:
     int take_slip();
 
     double centre = 0; ///< of the paths' delays, from the oscillators' timing
+    /// Samples by which the paths' centre lies later than that of those that the prefix can hold.
+    double overhang = 0;
     Oscillators oscillators;
     GainControl gain;
 
 private:
+    double phase() const;
+    /// Of the paths that the prefix should hold, in the caller's timing.
+    double place() const { return delay() - overhang - d_slipped; }
+
     const Band& d_band;
     bool d_one_sender;
     Fft d_fft;
-    Split d_raw, d_carriers;
+    Split d_raw, d_uncancelled, d_carriers;
+    bool d_cancelled = false;
     double d_spin = 0;
     int d_early = 0; // samples of the prefix that the FFT takes in
     double d_slipped = 0;

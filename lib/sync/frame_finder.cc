@@ -130,7 +130,13 @@ bool FrameFinder::search()
     if (d_search.position() >= d_store.end() ||
         !d_store.holds(d_search.position() + d_search.lookahead()))
         return false;
+    const std::int64_t place = d_search.position();
     d_found = d_search.step(d_store, d_position - d_band.symbol_len() / 2, d_carrier.offset());
+    if (!d_found && d_state == State::searching && d_store.cleaner() != nullptr &&
+        place > d_mirrored_at && d_search.saw_mirrored(d_store)) {
+        d_store.mirror();
+        d_search.move_to(d_mirrored_at = place);
+    }
     return true;
 }
 

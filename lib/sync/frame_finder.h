@@ -25,6 +25,9 @@ public:
     /// `max_offset` is in carrier spacings. The middle of the paths is put at `delay` samples.
     FrameFinder(const OfdmFormat& format, double max_offset, double delay, bool clean);
 
+    const Band& band() const { return d_band; }
+    /// Samples that a good signal may take to be found.
+    std::int64_t patience() const { return 2 * d_frame_len + d_search.lookahead(); }
     const SampleStore& store() const { return d_store; }
 
     void feed(const cfloat* samples, std::size_t count) { d_store.append(samples, count); }
@@ -72,6 +75,7 @@ private:
     std::int64_t d_start = 0;                 // of the frame
     std::int64_t d_position = 0;              // of the next symbol; none before it goes out again
     std::int64_t d_due = 0;                   // the first training that has not been checked
+    std::int64_t d_mirrored_at = std::numeric_limits<std::int64_t>::min();
     std::uint64_t d_run = 0;
     DelayProfile d_paths;  // of the recent frames
     DelayProfile d_unsure; // of the frames that are held

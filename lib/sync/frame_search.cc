@@ -18,6 +18,8 @@ constexpr double clear_lead = 3, least_rivals = 8;
 constexpr double least_explained = 0.5;
 /// A place one symbol on must explain this much more, or both lie within repeated rows.
 constexpr double better_share = 1.02;
+/// A mirrored training is looked for where the prefixes show this share of signal, an SNR of 0 dB.
+constexpr double mirror_share = 0.5;
 /// Without a prefix: places in a symbol, and offsets in a spacing. Each loses about 1 dB at most.
 constexpr int places_tried = 4, fractions_tried = 4;
 
@@ -121,11 +123,23 @@ std::optional<FrameSearch::Start> FrameSearch::clear_winner(const SampleStore& s
     return start;
 }
 
+bool FrameSearch::saw_mirrored(const SampleStore& store)
+{
+    if (!d_hint || d_hint->repeating < mirror_share)
+        return false;
+    const double fraction = std::remainder(d_hint->match.offset, 1);
+    const Match match =
+        d_matcher.find_mirrored(store.at(d_hint->index), -fraction, 1, d_max_offset);
+    return match.score > std::max(score_to_find, clear_lead * d_hint->match.score) &&
+           match.share > least_explained * d_hint->repeating;
+}
+
 std::optional<FrameSearch::Find> FrameSearch::step(const SampleStore& store, std::int64_t earliest,
                                                    double likely_offset)
 {
-    const auto hint = PrefixCorrelator::serves(d_band) ? try_by_prefix(store, likely_offset)
-                                                       : try_everywhere(store);
+    const auto hint = d_hint = PrefixCorrelator::serves(d_band)
+                                   ? try_by_prefix(store, likely_offset)
+                                   : try_everywhere(store);
     if (!hint || hint->match.score < score_to_gather)
         return std::nullopt;
     const std::int64_t earlier = d_frame_len > 0 ? (hint->index - earliest) / d_frame_len : 0;

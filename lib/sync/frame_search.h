@@ -36,6 +36,8 @@ public:
     /// Moves on by about a symbol. Earlier frames count if they start at `earliest` or later.
     /// Offsets near `likely_offset` are tried first.
     std::optional<Find> step(const SampleStore& store, std::int64_t earliest, double likely_offset);
+    /// Whether the last step, which found nothing, saw the training with I and Q swapped.
+    bool saw_mirrored(const SampleStore& store);
 
 private:
     using Match = TrainingMatcher::Match;
@@ -59,6 +61,7 @@ private:
     double d_max_offset, d_delay;
     DelayProfile d_sum;
     std::int64_t d_position = 0;
+    std::optional<Start> d_hint; // of the last step
 };
 
 } // namespace gr::chantrack

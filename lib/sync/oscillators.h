@@ -27,7 +27,7 @@ public:
     void restart(bool same_sender)
     {
         phase = rate = timing = 0;
-        d_symbols = d_offset = 0;
+        d_symbols = d_offset = d_last_turn = 0;
         clock.restart(same_sender);
     }
 
@@ -72,6 +72,20 @@ public:
             d_jitter.add(c.cross / c.energy - 1.0, variance(c));
     }
 
+    /// Counts the turn that a symbol needed, before advance(). Two large ones in one direction show
+    /// an oscillator that is still moving, as a sender's does when its burst begins. The offset
+    /// then starts anew from this symbol, and true is returned.
+    bool follow_pull(double turn, const Comparison& c)
+    {
+        const bool large = c.energy > 0 && d_symbols >= symbols_for_offset &&
+                           square(turn) > pull_significance * (d_jitter.value() + variance(c));
+        const bool pulled = large && turn * d_last_turn > 0;
+        d_last_turn = large ? turn : 0;
+        if (pulled)
+            d_symbols = 1;
+        return pulled;
+    }
+
     /// Applies a `correction` to the phase, in radians, updates the offset, and moves on. `turn` is
     /// the rotation that is left in the channel's estimate, in radians a symbol. A symbol counts by
     /// the channel's `energy`, which must be positive, since a path's phase moves fast in a fade.
@@ -114,6 +128,9 @@ private:
     /// noise.
     static constexpr double settling_symbols = 3;
 
+    /// Of a turn that is large, over its variance: chance gives two in a row once in 1e5 symbols.
+    static constexpr double pull_significance = 9;
+
     double offset_variance() const
     {
         return first_offset_variance / std::max(d_symbols * square(d_symbols), 1.0);
@@ -127,7 +144,8 @@ private:
 
     double d_symbols = 0; // since the restart; a double counts exactly to 2^53
     double d_offset = 0;
-    double d_energy = 0; // the sum of the offset's weights
+    double d_last_turn = 0; // 0 unless it was large
+    double d_energy = 0;    // the sum of the offset's weights
     JitterMeter d_jitter;
 };
 

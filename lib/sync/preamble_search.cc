@@ -20,8 +20,8 @@ constexpr double usual_wait = 64;
 /// rise by so many deviations. That spares three quarters of its work on an idle link.
 constexpr std::int64_t idle_wait = 4096;
 constexpr double least_rise = 0.7;
-/// The scores of sync words out of range leave no doubt, as the user is told to act on them.
-constexpr double score_out_of_range = 42;
+/// For sync words that are out of range or mirrored, since the user is told of them.
+constexpr double beyond_doubt = 42;
 /// A coherence of the halves that noise does not reach.
 constexpr double clear_coherence = 0.6;
 /// The halves tell the signal's share of the power. Sync words explain at least half of that.
@@ -156,10 +156,19 @@ bool PreambleSearch::match_few_carriers(const SampleStore& store, const Peak& pe
 PreambleSearch::Candidate PreambleSearch::explain(const SampleStore& store, const Peak& peak)
 {
     const std::int64_t start = peak.at - d_band.cp_len() / 2;
+    if (store.cleaner() != nullptr && start >= d_next_mirror) {
+        const Match match =
+            d_matcher.find_mirrored(store.at(start), -fraction(peak.halves), 2, d_max_offset + 0.5);
+        if (match.score > beyond_doubt) {
+            d_next_mirror = start + d_band.symbol_len();
+            move_to(start - d_band.symbol_len());
+            return {Candidate::mirrored, start, match.offset};
+        }
+    }
     if (start >= d_next_wide_search) {
         d_next_wide_search = start + wide_search_spacing * d_matcher.length();
         const Match match = d_matcher.find(store.at(start), fraction(peak.halves), 2, d_half);
-        if (match.score > score_out_of_range && std::abs(match.offset) > d_max_offset)
+        if (match.score > beyond_doubt && std::abs(match.offset) > d_max_offset)
             return {Candidate::out_of_range, start, match.offset};
     }
     return {Candidate::unconfirmed, start, 0};

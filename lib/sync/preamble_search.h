@@ -24,6 +24,7 @@ public:
         enum {
             found,
             unconfirmed, ///< two clearly equal halves, but not the sync words
+            mirrored, ///< the sync words with I and Q swapped; the search has gone back before them
             out_of_range ///< the sync words, beyond `max_offset`
         } kind;
         std::int64_t start; ///< of the first word's prefix
@@ -78,6 +79,7 @@ private:
     int d_half;
 
     std::int64_t d_filter_at = 0, d_next_wide_search = 0, d_confirmed_at = 0;
+    std::int64_t d_next_mirror = std::numeric_limits<std::int64_t>::min();
     std::optional<Find> d_best; // waits until nothing better can overlap it
     Find d_last{std::numeric_limits<std::int64_t>::min(), {}};
 };

@@ -83,6 +83,7 @@ TrainingMatcher::TrainingMatcher(const Band& band, const SymbolRows& training)
     : d_band(band),
       d_references(std::min(training.size(), max_rows), Split(band.size())),
       d_bins(d_references.size(), std::vector<cfloat>(band.fft_len())),
+      d_mirrored(length()),
       d_forward(band.fft_len(), Fft::forward),
       d_inverse(band.fft_len(), Fft::inverse),
       d_carriers(band.size()),
@@ -366,6 +367,14 @@ TrainingMatcher::Match TrainingMatcher::find(const cfloat* start, double near, i
         locate(d_best_profile, best);
     best.offset = near + best_shift;
     return best;
+}
+
+TrainingMatcher::Match TrainingMatcher::find_mirrored(const cfloat* start, double near, int step,
+                                                      double limit)
+{
+    std::transform(start, start + length(), d_mirrored.begin(),
+                   [](cfloat x) { return std::conj(x); });
+    return find(d_mirrored.data(), near, step, limit);
 }
 
 /// Climbs a parabola through the window's share at three offsets. Its curvature over the share

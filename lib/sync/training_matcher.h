@@ -60,6 +60,8 @@ public:
     /// The best of the offsets `near` + k `step` that lie within `limit` of zero. They are tried
     /// outwards from `near`, and one that is beyond doubt ends the search.
     Match find(const cfloat* start, double near, int step, double limit);
+    /// The same with I and Q swapped, and so at the offsets that the samples would then have.
+    Match find_mirrored(const cfloat* start, double near, int step, double limit);
     /// At one offset.
     Match test(const cfloat* start, double offset);
     /// At the most likely offset, which must be within a third of a spacing of `near`.
@@ -89,6 +91,7 @@ private:
     std::vector<Split> d_references;
     std::vector<int> d_used; // carriers, in each row
     std::vector<std::vector<cfloat>> d_bins;
+    std::vector<cfloat> d_mirrored;
     Fft d_forward, d_inverse;
     Split d_carriers, d_sum, d_squares;
     std::vector<float> d_powers, d_totals;

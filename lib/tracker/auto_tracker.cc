@@ -44,12 +44,14 @@ AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames f
       d_frames(frames),
       d_demodulator(band, frames == Frames::stream),
       d_filter(band, config.taps, told_rate(band, config), config.lag, frames != Frames::stream),
-      d_refiner(band, d_filter.window().first(), d_filter.window().last(), told_rate(band, config),
-                config.lag),
+      d_noise(band),
+      d_echo(band, !config.taps),
+      d_refiner(band, d_noise, d_filter.window().first(), d_filter.window().last(),
+                told_rate(band, config), config.lag),
       d_leakage(band),
-      d_fitter(band, d_demodulator, d_filter, d_refiner, d_leakage),
+      d_fitter(band, d_demodulator, d_filter, d_noise, d_refiner, d_leakage),
       d_judge(band, d_filter, frames),
-      d_queue(band, config.lag, d_filter.smoother(), d_refiner, d_leakage),
+      d_queue(band, config.lag, d_filter.smoother(), d_noise, d_refiner, d_leakage),
       d_slope(band.size())
 {
     restart();
@@ -58,9 +60,12 @@ AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames f
 void AutoTracker::restart()
 {
     d_lock.search();
+    d_filter.search().reach_to(d_echo.latest());
     d_filter.reset_window();
     d_demodulator.restart();
-    d_demodulator.centre = d_filter.window().centre;
+    place_window();
+    if (d_spill)
+        d_spill->interrupt();
 }
 
 void AutoTracker::push(const cfloat* symbol, const SymbolPlan& plan)
@@ -98,7 +103,9 @@ void AutoTracker::process(const SymbolPlan& plan)
     if (state() == LinkState::searching)
         d_demodulator.gain.reset();
     const double energy = d_demodulator.normalize();
-    if (!usable(energy) || (state() == LinkState::searching && !plan.is_training())) {
+    // A comb cannot tell a late echo from an early path.
+    const bool can_start = plan.is_training() && !(plan.is_comb() && d_echo.latest());
+    if (!usable(energy) || (state() == LinkState::searching && !can_start)) {
         erase_symbol(plan);
         return;
     }
@@ -107,9 +114,12 @@ void AutoTracker::process(const SymbolPlan& plan)
 
     d_filter.predict();
     const bool gain_stepped = d_filter.age() > 0 && follow_gain(plan, energy);
-    SymbolFit fit = d_fitter.fit(plan, tracking());
-    const Verdict verdict = d_judge.judge(plan, fit, d_fitter.decisions().gradient,
-                                          {opens_frame(plan), tracking(), gain_stepped});
+    SymbolFit fit = fit_symbol(plan);
+    const Verdict verdict = d_judge.judge(
+        plan, fit, d_fitter.decisions().gradient,
+        {opens_frame(plan),
+         tracking() && !(opens_frame(plan) && d_filter.search().falls_short_of(d_echo.latest())),
+         gain_stepped});
     if (verdict == Verdict::usual) {
         refine_if_doubtful(plan, fit);
     } else if (verdict == Verdict::corrupted) {
@@ -119,7 +129,7 @@ void AutoTracker::process(const SymbolPlan& plan)
             d_queue.distrust(contradicted_probability);
         verdict == Verdict::slipped ? restart_channel() : acquire(plan);
         d_filter.predict();
-        fit = d_fitter.fit(plan, tracking());
+        fit = fit_symbol(plan);
     }
     if (!std::isfinite(fit.noise + fit.turn + d_filter.belief().energy + d_filter.belief().error)) {
         d_refiner.abandon(1); // the filters have overflowed, and nothing may learn from that
@@ -129,6 +139,9 @@ void AutoTracker::process(const SymbolPlan& plan)
     }
 
     d_filter.noise_meter().add(fit.residual, d_filter.freedom());
+    if (verdict != Verdict::corrupted)
+        d_fitter.learn_noise(fit);
+    learn_echo(plan);
     judge_lock(plan, fit);
     enqueue(plan, fit, verdict);
     learn_oscillators(fit);
@@ -158,12 +171,13 @@ void AutoTracker::acquire(const SymbolPlan& plan)
     const double told = std::reduce(d_config.tap_powers.begin(), d_config.tap_powers.end()) *
                         square<double>(d_demodulator.gain.gain());
     const double level = told > 0 ? std::clamp(told, 1 / told_level_range, told_level_range) : 1;
+    d_filter.search().reach_to(d_echo.latest());
     d_filter.start(level, told_noise());
     d_refiner.interrupt(level);
     d_fitter.interrupt();
     d_lock.acquire();
     d_judge.restart();
-    d_demodulator.centre = d_filter.window().centre;
+    place_window();
     d_demodulator.normalize();
 }
 
@@ -181,14 +195,51 @@ void AutoTracker::restart_channel()
 void AutoTracker::erase_symbol(const SymbolPlan& plan)
 {
     d_previous.training = plan.is_training();
+    d_previous.comb = plan.is_comb();
     d_refiner.skip();
     d_queue.add_erased();
+    if (d_spill)
+        d_spill->accept(plan.known());
     if (state() == LinkState::searching)
         return;
     d_filter.coast();
     d_demodulator.oscillators.coast();
     const ChannelFilter::Belief prediction = d_filter.predict();
     d_lock.coast(prediction.error > phase_lost_error * prediction.energy);
+}
+
+void AutoTracker::place_window()
+{
+    const Window window = d_filter.window();
+    d_demodulator.centre = window.centre;
+    d_demodulator.overhang = d_filter.search().overhang(window);
+}
+
+SymbolFit AutoTracker::fit_symbol(const SymbolPlan& plan)
+{
+    if (d_demodulator.overhang == 0 || !d_spill)
+        return d_fitter.fit(plan, tracking());
+    if (plan.is_training()) { // it shows its channel better than the prediction does
+        d_fitter.fit(plan, tracking());
+        d_filter.subspace().synthesize(d_fitter.components(), d_slope);
+        d_filter.predict();
+    } else {
+        d_filter.subspace().synthesize(d_filter.state().value(), d_slope);
+    }
+    d_demodulator.cancel(d_spill->find(plan, d_demodulator.uncancelled(), d_slope,
+                                       d_demodulator.fft_delay(), d_filter.noise()));
+    return d_fitter.fit(plan, tracking());
+}
+
+/// An echo past the prefix takes effect with the next start.
+void AutoTracker::learn_echo(const SymbolPlan& plan)
+{
+    if (plan.is_training() && !plan.is_comb() && (!d_previous.training || d_previous.comb))
+        d_echo.add(d_fitter.decisions().gradient, d_filter.window());
+    if (d_echo.latest() && !d_spill)
+        d_spill = std::make_unique<Spill>(d_band);
+    if (d_demodulator.overhang > 0 && d_spill)
+        d_spill->accept(d_fitter.decisions().mean);
 }
 
 bool AutoTracker::follow_gain(const SymbolPlan& plan, double energy)
@@ -198,7 +249,7 @@ bool AutoTracker::follow_gain(const SymbolPlan& plan, double energy)
     if (!d_demodulator.gain.follow(plan, energy,
                                    {prediction.energy,
                                     std::max(prediction.error, d_previous.prediction_error),
-                                    d_band.active() * d_filter.noise()}))
+                                    d_band.active() * d_filter.noise() * d_noise.mean_factor()}))
         return false;
     d_filter.noise_meter().tell(told_noise());
     d_demodulator.normalize();
@@ -292,9 +343,11 @@ void AutoTracker::learn_oscillators(const SymbolFit& fit)
 
     const cfloat motion = inner(d_filter.state().value().in(), d_fitter.slope().in(),
                                 padded(d_filter.subspace().rank()));
-    // Right after a start, a jump is the carrier offset showing. Later it is no sign of one.
+    // Right after a start, a jump is the carrier offset showing. Later, one alone is no sign of it.
     constexpr int offset_symbols = 3;
-    const double jump = d_filter.age() > offset_symbols ? fit.pilots.jump.value_or(0) : 0;
+    const bool pulled = oscillators.follow_pull(fit.turn, fit.phase);
+    const double jump =
+        d_filter.age() > offset_symbols && !pulled ? fit.pilots.jump.value_or(0) : 0;
     oscillators.phase += jump;
     oscillators.advance(fit.turn - jump, times(motion, std::conj(fit.rotation)).imag() / reference,
                         reference);
@@ -321,8 +374,9 @@ void AutoTracker::search_window(const SymbolPlan& plan)
         d_queue.drain_smoother();
         d_refiner.release_subspace();
         d_filter.move_window(*window);
-        d_demodulator.centre = window->centre;
+        place_window();
     }
+    d_echo.confirm(d_filter.window());
     d_demodulator.settle_timing();
 }
 

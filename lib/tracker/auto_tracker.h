@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/echo_search.h"
+#include "detect/spill.h"
 #include "tracker/estimate_queue.h"
 #include "tracker/lock_monitor.h"
 #include "tracker/symbol_judge.h"
@@ -11,12 +13,13 @@ namespace gr::chantrack {
 ///
 ///  1. Demodulator    samples to carriers, without the radio's gain, carrier and clock
 ///  2. ChannelFilter  predicts the channel, as components: coefficients over a window of delays
-///  3. SymbolFitter   decides on the points and measures the channel, until both settle
+///  3. SymbolFitter   decides on the points and measures the channel, until both settle;
+///                    after Spill has cancelled what a late echo adds
 ///  4. SymbolJudge    is the symbol usual, corrupted, or proof that the channel was wrong?
 ///  5. StreamRefiner  takes over the decisions while they are in doubt
 ///  6. LockMonitor    moves the one LinkState on
 ///  7. EstimateQueue  waits `lag` symbols, and puts out the smoothed channel
-///  8. learn_...()    the oscillators and the delay window
+///  8. learn_...()    the noise by carrier, the oscillators, the delay window and a late echo
 ///
 /// A slip is a cycle slip, which leaves the channel a quarter turn off; only take_slip() means a
 /// shift in samples. A comb is training on some of the carriers. Told values come from the user.
@@ -33,6 +36,8 @@ public:
     void flush() override;
     int take_slip() override;
     TrackerStatus status() const override;
+    const NoiseProfile* noise_profile() const override { return &d_noise; }
+    std::optional<double> late_echo() const override { return d_echo.latest(); }
 
 private:
     /// What the next symbol needs to know of the last.
@@ -48,6 +53,9 @@ private:
     void acquire(const SymbolPlan& plan);
     void restart_channel();
     void erase_symbol(const SymbolPlan& plan);
+    SymbolFit fit_symbol(const SymbolPlan& plan);
+    void learn_echo(const SymbolPlan& plan);
+    void place_window();
     bool follow_gain(const SymbolPlan& plan, double energy);
     void refine_if_doubtful(const SymbolPlan& plan, SymbolFit& fit);
     void judge_lock(const SymbolPlan& plan, const SymbolFit& fit);
@@ -71,8 +79,11 @@ private:
     const Frames d_frames;
     Demodulator d_demodulator;
     ChannelFilter d_filter;
+    NoiseProfile d_noise; // the receiver's, so it outlasts packets and restarts
+    EchoSearch d_echo;
     StreamRefiner d_refiner;
     Leakage d_leakage;
+    std::unique_ptr<Spill> d_spill; // made when an echo is first found
     SymbolFitter d_fitter;
     SymbolJudge d_judge;
     LockMonitor d_lock;

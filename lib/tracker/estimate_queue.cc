@@ -18,13 +18,15 @@ EstimateQueue::Entry::Entry(const Band& band)
 }
 
 EstimateQueue::EstimateQueue(const Band& band, int lag, Smoother& smoother,
-                             const StreamRefiner& refiner, Leakage& leakage)
+                             const NoiseProfile& noise, const StreamRefiner& refiner,
+                             Leakage& leakage)
     : d_band(band),
       d_lag(lag),
       d_mask((2 << std::ilogb(lag + 1)) - 1),
       d_entries(d_mask + 1, Entry(band)),
       d_errors(d_mask + 1),
       d_smoother(smoother),
+      d_noise(noise),
       d_refiner(refiner),
       d_leakage(leakage)
 {
@@ -96,6 +98,7 @@ void EstimateQueue::release()
     Estimate& estimate = e.estimate;
     const Cells* refined = d_refiner.result(d_ready);
     estimate.shaped = refined != nullptr;
+    const float noise = estimate.variance;
     if (refined != nullptr) { // its cavity is the channel as all other cells estimate it
         d_band.rotate(refined->cavity, -e.view.centre, e.view.turn, 1, estimate.channel);
         for (int i = 0; i < d_band.size(); ++i)
@@ -105,6 +108,12 @@ void EstimateQueue::release()
     }
     if (e.leaks && estimate.locked)
         d_leakage.combine(e.plan, e.sent, e.slope, e.fft_delay, estimate);
+    if (const Floats* factors = d_noise.factors()) { // as they are now, `lag` symbols wiser
+        for (int i = 0; i < d_band.size(); ++i)
+            estimate.shape[i] = (estimate.shaped ? estimate.shape[i] : 1) +
+                                ((*factors)[i] - 1) * noise / estimate.variance;
+        estimate.shaped = true;
+    }
     if (e.slip_probability > negligible_probability)
         add_slip_error(e);
     ++d_ready;

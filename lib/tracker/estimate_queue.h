@@ -30,8 +30,8 @@ public:
         Split slope;          ///< the queue fills this in
     };
 
-    EstimateQueue(const Band& band, int lag, Smoother& smoother, const StreamRefiner& refiner,
-                  Leakage& leakage);
+    EstimateQueue(const Band& band, int lag, Smoother& smoother, const NoiseProfile& noise,
+                  const StreamRefiner& refiner, Leakage& leakage);
 
     /// Where the symbol in hand is built up.
     Entry& next() { return entry(d_added); }
@@ -59,6 +59,7 @@ private:
     std::vector<Entry> d_entries;
     std::vector<float> d_errors; // of each entry's channel on a carrier, by the smoother
     Smoother& d_smoother;
+    const NoiseProfile& d_noise;
     const StreamRefiner& d_refiner;
     Leakage& d_leakage;
     std::int64_t d_popped = 0, d_ready = 0, d_smoothed = 0, d_added = 0;

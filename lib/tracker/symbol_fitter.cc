@@ -39,6 +39,9 @@ constexpr double surprise_rate = 0.24;
 constexpr double diverged = 1e12;
 /// A symbol that is disregarded keeps this share of its information.
 constexpr double disregarded = 1e-4;
+/// At a start, a jammed carrier counts in full for so many symbols. Otherwise its channel would
+/// stay near the first guess of 0, and the misfit would pass for more jamming.
+constexpr int unweighted_symbols = 2;
 /// Symbols after a start in which any model's slope is better than none.
 constexpr int young = 4;
 
@@ -48,11 +51,12 @@ bool SymbolFit::sure() const { return certainty > sure_certainty; }
 bool SymbolFit::informative() const { return certainty > informative_certainty; }
 
 SymbolFitter::SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFilter& filter,
-                           StreamRefiner& refiner, Leakage& leakage)
+                           NoiseProfile& noise, StreamRefiner& refiner, Leakage& leakage)
     : d_band(band),
       d_carrier_share(1.0 / band.active()),
       d_demodulator(demodulator),
       d_filter(filter),
+      d_noise(noise),
       d_refiner(refiner),
       d_leakage(leakage),
       d_pilots(band),
@@ -60,6 +64,9 @@ SymbolFitter::SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFi
       d_channel(band.size()),
       d_cleaned(band.size()),
       d_work(band.size()),
+      d_white_carriers(band.size()),
+      d_white_channel(band.size()),
+      d_misfit(band.size()),
       d_guess(filter.search().max_rank()),
       d_old_guess(d_guess),
       d_measured(d_guess),
@@ -71,7 +78,7 @@ SymbolFit SymbolFitter::fit(const SymbolPlan& plan, bool tracking)
 {
     // Training must be free to contradict the channel, and the refiner allows for no jumps.
     d_refined = d_refiner.active() && !plan.is_training();
-    d_guess.assign(d_filter.state().value(), components());
+    d_guess.assign(d_filter.state().value(), padded_rank());
     d_filter.subspace().synthesize(d_guess, d_channel);
     return iterate(plan, plan.pilots().empty() ? PilotPhase::Result{} : read_pilots(plan),
                    tracking);
@@ -84,23 +91,34 @@ SymbolFit SymbolFitter::refit(const SymbolPlan& plan, const SymbolFit& first)
     return iterate(plan, first.pilots, true);
 }
 
+const Split& SymbolFitter::whitened(const Split& values, Split& spare) const
+{
+    if (d_noise.even())
+        return values;
+    d_noise.whiten(values, spare);
+    return spare;
+}
+
 /// Takes out a jump in timing, and turns the guess by the common phase.
 PilotPhase::Result SymbolFitter::read_pilots(const SymbolPlan& plan)
 {
     Oscillators& oscillators = d_demodulator.oscillators;
-    const Split& carriers = d_demodulator.carriers();
+    const auto carriers = [this]() -> const Split& {
+        return whitened(d_demodulator.carriers(), d_white_carriers);
+    };
+    const Split& channel = whitened(d_channel, d_white_channel);
     const PilotPhase::Variances variances{d_filter.noise(), mean(d_filter.belief().error),
                                           oscillators.phase_variance()};
-    if (const double jump = d_pilots.timing_jump(plan, carriers, d_channel, variances); jump != 0) {
+    if (const double jump = d_pilots.timing_jump(plan, carriers(), channel, variances); jump != 0) {
         oscillators.timing += jump;
         d_demodulator.normalize();
     }
-    PilotPhase::Result result = d_pilots.compare(plan, carriers, d_channel, variances);
+    PilotPhase::Result result = d_pilots.compare(plan, carriers(), channel, variances);
     if (result.jump && d_refiner.smoothing()) // it counts the pilots itself, and knows more
         result = {};
     if (const cfloat factor(result.factor); factor != 1.0F) {
         const auto& simd = simd::kernels();
-        simd.scale(d_guess.in(), factor.real(), factor.imag(), components(), d_guess.out());
+        simd.scale(d_guess.in(), factor.real(), factor.imag(), padded_rank(), d_guess.out());
         simd.scale(d_channel.in(), factor.real(), factor.imag(), d_band.size(), d_channel.out());
     }
     return result;
@@ -115,7 +133,7 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
     SymbolFit fit{};
     fit.pilots = pilots;
     fit.noise = noise + (leakage > Leakage::least_share * noise ? leakage : 0);
-    const Split* carriers = &d_demodulator.carriers();
+    d_carriers = &d_demodulator.carriers();
     if (d_refined) {
         fit.turn = std::arg(pilots.factor);
         begin_refining(plan, fit);
@@ -127,7 +145,7 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
         const double assumed_noise = fit.noise;
         double change = 0;
         if (d_refined) {
-            change = refine(*carriers, fit);
+            change = refine(*d_carriers, fit);
             if (!(change < diverged)) {
                 d_refiner.abandon(d_filter.level()); // it is now idle, so this recurses once
                 d_filter.predict();
@@ -139,7 +157,7 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
                 continue;
             }
         } else {
-            measure(plan, *carriers, damping, fit);
+            measure(plan, *d_carriers, damping, fit);
             update(fit);
             change = improve_guess(fit);
         }
@@ -160,11 +178,11 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
             damping += 1;
         if (!d_refined)
             d_filter.subspace().synthesize(d_guess, d_channel);
-        if (fit.leakage > 0 || carriers == &d_cleaned) {
+        if (fit.leakage > 0 || d_carriers == &d_cleaned) {
             d_filter.subspace().synthesize(d_slope, d_work);
             d_leakage.cancel(d_demodulator.carriers(), d_decisions.mean, d_work,
                              d_demodulator.fft_delay(), d_cleaned);
-            if (std::exchange(carriers, &d_cleaned) != &d_cleaned)
+            if (std::exchange(d_carriers, &d_cleaned) != &d_cleaned)
                 fit.noise = std::max(noise, fit.noise - leakage);
         }
     }
@@ -190,17 +208,23 @@ void SymbolFitter::measure(const SymbolPlan& plan, const Split& carriers, double
                            SymbolFit& fit)
 {
     const auto& simd = simd::kernels();
-    d_decisions.decide(plan, carriers, d_channel,
+    d_decisions.decide(plan, whitened(carriers, d_white_carriers),
+                       whitened(d_channel, d_white_channel),
                        fit.noise + mean(d_filter.belief().error) * plan.mean_power());
+    // A jammed carrier then pulls less, and its channel stays what its neighbours make it.
+    if (!d_noise.even() && d_filter.age() >= unweighted_symbols)
+        d_noise.whiten(d_decisions.gradient, d_decisions.gradient);
+    else if (!d_noise.even())
+        d_noise.unwhiten(d_decisions.gradient);
     d_filter.subspace().analyze(d_decisions.gradient, d_measured);
-    const float steepness = inner(d_measured.in(), d_measured.in(), components()).real();
+    const float steepness = inner(d_measured.in(), d_measured.in(), padded_rank()).real();
 
     const simd::Fit& sums = d_decisions.fit;
     const double weight = sums.weight * mean(plan.bunching()) + 1e-12;
     fit.certainty = std::clamp(sums.information / (sums.weight + 1e-30F), 0.0F, 1.0F);
     fit.information = std::max(fit.certainty, least_certainty) * weight;
     simd.subtract(d_guess.in(), d_measured.in(),
-                  static_cast<float>(-1 / (fit.information * (1 + damping))), components(),
+                  static_cast<float>(-1 / (fit.information * (1 + damping))), padded_rank(),
                   d_measured.out());
 
     // A fit to doubtful decisions takes up less of the noise.
@@ -265,9 +289,9 @@ double SymbolFitter::improve_guess(const SymbolFit& fit)
     const auto& simd = simd::kernels();
     const cfloat turn = fit.rotation;
     std::swap(d_guess, d_old_guess);
-    simd.scale(d_filter.state().value().in(), turn.real(), turn.imag(), components(),
+    simd.scale(d_filter.state().value().in(), turn.real(), turn.imag(), padded_rank(),
                d_guess.out());
-    return simd.subtract(d_guess.in(), d_old_guess.in(), 1, components(), d_old_guess.out());
+    return simd.subtract(d_guess.in(), d_old_guess.in(), 1, padded_rank(), d_old_guess.out());
 }
 
 void SymbolFitter::disregard(const SymbolPlan& plan, SymbolFit& fit)
@@ -284,6 +308,37 @@ void SymbolFitter::disregard(const SymbolPlan& plan, SymbolFit& fit)
         return;
     begin_refining(plan, fit);
     d_refiner.decide(d_demodulator.carriers(), fit.noise / disregarded, view(fit));
+}
+
+void SymbolFitter::learn_noise(const SymbolFit& fit)
+{
+    if (d_filter.age() < unweighted_symbols || !d_noise.wants_symbol())
+        return;
+    if (d_refined) {
+        d_noise.add(d_refiner.misfit());
+        return;
+    }
+    // By the channel after the update: the prediction errs most at the band's edges.
+    d_filter.subspace().synthesize(d_guess, d_work);
+    const simd::In y = whitened(*d_carriers, d_white_carriers).in(),
+                   h = whitened(d_work, d_white_channel).in(), x = d_decisions.mean.in();
+    const float* sent_power = d_decisions.weight.data();
+    const auto precision = static_cast<float>(1 / fit.noise);
+    // The fit has taken up as much of the noise as its own error. Without that term, the carriers
+    // that weigh most would seem ever cleaner.
+    const auto error = static_cast<float>(mean(d_filter.belief().error));
+    const float* weights = d_noise.weights();
+    float* misfit = d_misfit.data();
+#pragma omp simd
+    for (int i = 0; i < d_band.size(); ++i) {
+        const float doubt = sent_power[i] - square(x.re[i]) - square(x.im[i]);
+        misfit[i] = precision * (square(y.re[i] - x.re[i] * h.re[i] + x.im[i] * h.im[i]) +
+                                 square(y.im[i] - x.re[i] * h.im[i] - x.im[i] * h.re[i]) +
+                                 std::max(doubt - 1e-6F * sent_power[i], 0.0F) *
+                                     (square(h.re[i]) + square(h.im[i])) +
+                                 error * sent_power[i] * square(weights[i]));
+    }
+    d_noise.add(d_misfit);
 }
 
 Doubt SymbolFitter::doubt(const SymbolPlan& plan, const SymbolFit& fit) const

@@ -38,7 +38,7 @@ class SymbolFitter
 {
 public:
     SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFilter& filter,
-                 StreamRefiner& refiner, Leakage& leakage);
+                 NoiseProfile& noise, StreamRefiner& refiner, Leakage& leakage);
 
     /// The next symbol does not continue the channel.
     void interrupt() { d_pilots.restart(); }
@@ -50,6 +50,8 @@ public:
     SymbolFit refit(const SymbolPlan& plan, const SymbolFit& first);
     /// Takes the measurement back, so that nothing is learned from the symbol.
     void disregard(const SymbolPlan& plan, SymbolFit& fit);
+    /// Shows the noise profile what the last fit has left on each carrier.
+    void learn_noise(const SymbolFit& fit);
     Doubt doubt(const SymbolPlan& plan, const SymbolFit& fit) const;
 
     // Of the last pass.
@@ -57,12 +59,16 @@ public:
     const Decisions& decisions() const { return d_decisions; }
     /// Over the band, as the decisions took it.
     const Split& channel() const { return d_channel; }
+    /// After the update.
+    const Split& components() const { return d_guess; }
     /// The components as this symbol alone measures them.
     const Split& measured() const { return d_measured; }
     /// The change of the components in a symbol.
     const Split& slope() const { return d_slope; }
 
 private:
+    /// `values` with even noise: themselves, or a copy in `spare`.
+    const Split& whitened(const Split& values, Split& spare) const;
     PilotPhase::Result read_pilots(const SymbolPlan& plan);
     SymbolFit iterate(const SymbolPlan& plan, const PilotPhase::Result& pilots, bool tracking);
     void measure(const SymbolPlan& plan, const Split& carriers, double damping, SymbolFit& fit);
@@ -79,18 +85,22 @@ private:
     }
     /// Of a sum over the carriers. The passes are a chain of small steps, which divisions slow.
     double mean(double sum) const { return sum * d_carrier_share; }
-    int components() const { return padded(d_filter.subspace().rank()); }
+    int padded_rank() const { return padded(d_filter.subspace().rank()); }
 
     const Band& d_band;
     const double d_carrier_share;
     Demodulator& d_demodulator;
     ChannelFilter& d_filter;
+    NoiseProfile& d_noise;
     StreamRefiner& d_refiner;
     Leakage& d_leakage;
     bool d_refined = false;
+    const Split* d_carriers = nullptr; // as the last pass had them
     PilotPhase d_pilots;
     Decisions d_decisions;
-    Split d_channel, d_cleaned, d_work;              // over the band
+    Split d_channel, d_cleaned, d_work; // over the band
+    Split d_white_carriers, d_white_channel;
+    Floats d_misfit;
     Split d_guess, d_old_guess, d_measured, d_slope; // over the components
 };
 

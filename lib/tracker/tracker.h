@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/noise_profile.h"
 #include "detect/estimate.h"
 #include "grid/symbol_plan.h"
 
@@ -27,6 +28,10 @@ public:
     /// Samples by which the caller must cut the next symbol later, to follow the sender's clock.
     virtual int take_slip() { return 0; }
     virtual TrackerStatus status() const = 0;
+    /// Null from an estimator that takes the noise as even.
+    virtual const NoiseProfile* noise_profile() const { return nullptr; }
+    /// The delay up to which it has found echoes past the prefix.
+    virtual std::optional<double> late_echo() const { return std::nullopt; }
 };
 
 /// Packets are short and may come from several senders, and those that fail get a second pass.

@@ -43,6 +43,9 @@ public:
     /// `clean` takes interference out first.
     static sptr make(const OfdmFormat& format, double samp_rate, double max_offset, double delay,
                      bool clean = true);
+
+    /// Why energy arrives and no frame does, in plain words; otherwise empty.
+    virtual std::string diagnosis() = 0;
 };
 
 /// Aligned samples to each data symbol's carriers, channel and error variance.

@@ -33,7 +33,9 @@ void bind_blocks(py::module_& module)
     block<cp_insert>(module, "cp_insert");
     block<cp_remove>(module, "cp_remove");
     block<cleaner>(module, "cleaner");
-    block<frame_sync>(module, "frame_sync");
+    block<frame_sync>(module, "frame_sync")
+        .def("diagnosis", &frame_sync::diagnosis, unlocked,
+             "Why energy arrives and no frame does, in plain words; otherwise empty.");
     block<channel_estimator>(module, "channel_estimator")
         .def("_configure", &channel_estimator::configure, unlocked);
     block<one_tap_equalizer, gr::sync_block>(module, "one_tap_equalizer");
@@ -49,6 +51,7 @@ void bind_blocks(py::module_& module)
     block<packet_receiver>(module, "packet_receiver")
         .def("configure", &packet_receiver::configure, unlocked)
         .def("set_effort", &packet_receiver::set_effort, unlocked)
+        .def("diagnosis", &packet_receiver::diagnosis, unlocked)
         .def("retries", &packet_receiver::retries)
         .def("counts", &packet_receiver::counts);
     block<gain_tracker, gr::sync_block>(module, "gain_tracker");

@@ -206,6 +206,13 @@ class ofdm_rx(_PacketBlock):
         """
         return self._block.retries()
 
+    def diagnosis(self) -> str:
+        """Why energy arrives and no packet does, in plain words; otherwise empty.
+
+        The same goes to the log, at most every five seconds, and into the status.
+        """
+        return self._block.diagnosis()
+
     def set_effort(self, effort: float | None) -> None:
         """Change the second pass's work for each input sample. None is the default."""
         self._block.set_effort(None if effort is None else float(array("effort", effort, float, 0)))

@@ -23,7 +23,7 @@ struct Trial {
             labels.push_back(static_cast<unsigned>(random.uniform() * (1 << points.bits())));
             cells.received.set(i, points.point(labels[i]) +
                                       cfloat(random.gaussian()) * std::sqrt(noise));
-            cells.noise[i] = noise;
+            cells.noise[i] = cells.usual_noise = noise;
             cells.channel.set(i, 1);
         }
     }
