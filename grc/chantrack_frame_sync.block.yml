@@ -23,6 +23,13 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: clean
+  label: Take interference out
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'part' if clean else 'none' }
 
 inputs:
 - label: in
@@ -33,6 +40,9 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+- id: status
+  domain: message
+  optional: true
 
 asserts:
 - ${ hasattr(fmt, 'data_carriers') }
@@ -41,7 +51,7 @@ asserts:
 
 templates:
   imports: from gnuradio import chantrack
-  make: chantrack.frame_sync(${fmt}, ${samp_rate}, ${max_offset}, ${delay})
+  make: chantrack.frame_sync(${fmt}, ${samp_rate}, ${max_offset}, ${delay}, clean=${clean})
 
 documentation: |
   In: raw samples. Out: the format's frames, aligned and on frequency, for the Channel Estimator.
@@ -51,5 +61,8 @@ documentation: |
 
   Middle of the paths: None for a quarter of the prefix. If the estimator is told its taps, use
   (taps - 1) / 2.
+
+  It takes tones, narrow signals, impulses and an I/Q image out first, and swaps I and Q back if they
+  are swapped. The status port tells what it sees; connect it to the estimator's Link Monitor too.
 
 file_format: 1

@@ -27,9 +27,10 @@ templates:
     ${gui_hint() % win}
 
 documentation: |
-  Connect it to the status port of the Channel Estimator or the OFDM Packet Receiver. It shows the
-  constellation, the channel over frequency and time, the delay profile, and SNR, Doppler, lock
-  and packet counts.
+  Connect it to the status port of the OFDM Packet Receiver, or to those of Frame Sync and the Channel
+  Estimator. It shows the constellation, the channel over frequency and time, the delay profile, the
+  signal and the noise by carrier, and SNR, Doppler, lock and packet counts. A second line has the
+  level, the interferers and the I/Q image, and a third says why nothing is received.
 
   It never holds up the stream.
 

@@ -93,6 +93,13 @@ parameters:
   dtype: real
   default: '8'
   hide: part
+- id: clean
+  label: Take interference out
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'part' if clean else 'none' }
 - id: effort
   label: Second-pass effort
   dtype: raw
@@ -232,6 +239,7 @@ templates:
         pdu_output=${pdu_output},
         max_offset=${max_offset},
         effort=${effort},
+        clean=${clean},
         debug_log=${debug_log},
         estimator=${estimator},
         observe='symbol' if ${estimator} in ('auto', 'pilot_ls', 'lmmse', 'sta') else ${observe},
@@ -261,6 +269,9 @@ documentation: |
 
   A packet that fails gets a second pass. Its effort is the work that this may take, in passes over
   each input sample: None for the default, which is 8 with the code, and 0 for no second pass.
+
+  It takes tones, narrow signals, impulses and an I/Q image out first, and swaps I and Q back if they
+  are swapped. When energy arrives and no packet does, the console names the likeliest cause.
 
   The status port feeds the Link Monitor.
 

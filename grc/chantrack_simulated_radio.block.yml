@@ -80,7 +80,56 @@ parameters:
   label: Seed
   dtype: int
   default: '0'
-  hide: ${ 'part' if linewidth else 'all' }
+  hide: ${ 'part' if linewidth or interferers or impulse_rate else 'all' }
+- id: interferers
+  label: Interferers
+  category: Band
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: impulse_rate
+  label: Impulses a second
+  category: Band
+  dtype: real
+  default: '0'
+  hide: part
+- id: impulse_db
+  label: Their level (dB)
+  category: Band
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if impulse_rate else 'all' }
+- id: swap_iq
+  label: Swap I and Q
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: saturation_db
+  label: Amplifier saturates at (dB)
+  category: Sender
+  dtype: raw
+  default: float('inf')
+  hide: part
+- id: pull
+  label: Oscillator pull (Hz)
+  category: Sender
+  dtype: real
+  default: '0'
+  hide: part
+- id: pull_time
+  label: It settles in (s)
+  category: Sender
+  dtype: real
+  default: 1e-4
+  hide: ${ 'part' if pull else 'all' }
+- id: length_tag_key
+  label: Length tag key
+  category: Sender
+  dtype: string
+  default: packet_length
+  hide: ${ 'part' if pull else 'all' }
 
 inputs:
 - label: in
@@ -99,6 +148,8 @@ asserts:
 - ${ 0 <= bits <= 24 }
 - ${ overflow_every >= 0 }
 - ${ overflow_len >= 1 }
+- ${ 0 <= impulse_rate <= samp_rate }
+- ${ pull_time > 0 }
 
 templates:
   imports: from gnuradio import chantrack
@@ -119,6 +170,14 @@ templates:
         overflow_len=${overflow_len},
         tag_overflows=${tag_overflows},
         seed=${seed},
+        interferers=${interferers},
+        impulse_rate=${impulse_rate},
+        impulse_db=${impulse_db},
+        swap_iq=${swap_iq},
+        saturation_db=${saturation_db},
+        pull=${pull},
+        pull_time=${pull_time},
+        length_tag_key=${length_tag_key},
     )
   callbacks:
   - 'set(**{''samp_rate'': ${samp_rate}})'
@@ -135,11 +194,25 @@ templates:
   - 'set(**{''overflow_every'': ${overflow_every}})'
   - 'set(**{''overflow_len'': ${overflow_len}})'
   - 'set(**{''tag_overflows'': ${tag_overflows}})'
+  - 'set(**{''interferers'': ${interferers}})'
+  - 'set(**{''impulse_rate'': ${impulse_rate}})'
+  - 'set(**{''impulse_db'': ${impulse_db}})'
+  - 'set(**{''swap_iq'': ${swap_iq}})'
+  - 'set(**{''saturation_db'': ${saturation_db}})'
+  - 'set(**{''pull'': ${pull}})'
+  - 'set(**{''pull_time'': ${pull_time}})'
 
 documentation: |
-  The faults of a receiver's front end, with the rx_time, rx_rate and rx_freq tags of a USRP
-  source. Tags on the input are dropped, as the air drops them.
+  The faults of two radios and a shared band, with the rx_time, rx_rate and rx_freq tags of a USRP
+  source. Tags on the input are dropped, as the air drops them. Levels are powers at the input, where
+  a magnitude of 1 is 0 dB.
 
-  Every option but the seed can be changed while it runs.
+  Interferers: a list such as [dict(frequency=50e3, level_db=-10)]. Each is a tone, or flat noise if
+  it has a bandwidth in hertz. It may have a drift in hertz a second, and be on for a share duty of
+  each period in seconds.
+
+  The sender's oscillator is pulled at each length tag or tx_sob.
+
+  Every option but the seed and the key can be changed while it runs.
 
 file_format: 1

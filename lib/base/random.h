@@ -15,9 +15,13 @@ namespace gr::chantrack {
 class Random
 {
 public:
-    enum Stream : std::uint32_t { taps, ray, noise, impulses, phase_noise };
+    enum Stream : std::uint32_t { taps, ray, noise, impulses, phase_noise, emitters };
 
-    Random(std::uint64_t seed, Stream stream) : d_engine(seeded(seed, stream)) {}
+    /// The `index` tells several uses of the last stream apart.
+    Random(std::uint64_t seed, Stream stream, std::uint32_t index = 0)
+        : d_engine(seeded(seed, stream + index))
+    {
+    }
 
     double uniform() { return static_cast<double>(d_engine() >> 11U) * 0x1p-53; }
     double normal() { return d_normal(d_engine); }
@@ -29,11 +33,10 @@ public:
     }
 
 private:
-    static std::mt19937_64 seeded(std::uint64_t seed, Stream stream)
+    static std::mt19937_64 seeded(std::uint64_t seed, std::uint32_t stream)
     {
         std::seed_seq words{static_cast<std::uint32_t>(seed),
-                            static_cast<std::uint32_t>(seed >> 32U),
-                            static_cast<std::uint32_t>(stream)};
+                            static_cast<std::uint32_t>(seed >> 32U), stream};
         return std::mt19937_64(words);
     }
 

@@ -11,7 +11,8 @@ class simulated_radio_impl final : public simulated_radio, public QueuedBlock
 public:
     explicit simulated_radio_impl(const RadioConfig& config)
         : gr::block("simulated_radio", complex_ports(1, 1), complex_ports(1, 1)),
-          d_front_end(config)
+          d_front_end(config),
+          d_length_key(pmt::intern(config.length_tag_key))
     {
     }
 
@@ -33,7 +34,12 @@ public:
     }
 
 private:
-    void on_tag(const tag_t& /*tag*/) override {} // tags do not cross the air
+    /// Tags do not cross the air, but they tell the sender where its bursts begin.
+    void on_tag(const tag_t& tag) override
+    {
+        if (tag.key == d_sob_key || tag.key == d_length_key)
+            d_front_end.begin_burst();
+    }
 
     int take(const void* items, int count) override
     {
@@ -86,6 +92,7 @@ private:
     }
 
     FrontEnd d_front_end;
+    pmt::pmt_t d_length_key, d_sob_key = pmt::intern("tx_sob");
     std::vector<cfloat> d_samples;
     double d_epoch = 0; // seconds before the present rate was set
     std::int64_t d_sampled = 0, d_delivered = 0, d_to_lose = 0;

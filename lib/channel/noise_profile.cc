@@ -38,12 +38,6 @@ void NoiseProfile::whiten(const Split& in, Split& out) const
     simd::kernels().multiply(in.in(), d_weights.in(), false, d_band->size(), out.out());
 }
 
-void NoiseProfile::unwhiten(Split& values) const
-{
-    for (int i = 0; i < d_band->span(); ++i)
-        values.set(i, values[i] / d_weights[i].real());
-}
-
 bool NoiseProfile::wants_symbol()
 {
     d_skipped = d_even ? (d_skipped + 1) % even_stride : 0;

@@ -23,7 +23,6 @@ public:
     const float* weights() const { return d_weights.in().re; }
     /// out = in over the root of each factor, which makes the noise even. `out` may be `in`.
     void whiten(const Split& in, Split& out) const;
-    void unwhiten(Split& values) const;
 
     /// Counts a symbol. If true, add() wants it.
     bool wants_symbol();

@@ -3,12 +3,13 @@
 
 #include "base/random.h"
 #include "base/sinc.h"
+#include "fading/emitter.h"
 
 #include <gnuradio/chantrack/channel_blocks.h>
 
 namespace gr::chantrack {
 
-/// The analogue faults and the converter of a receiver. Overflows are the block's business.
+/// What two radios and a shared band do to a signal. Overflows are the block's business.
 class FrontEnd
 {
 public:
@@ -21,18 +22,24 @@ public:
     /// Appends what the receiver samples. It looks sinc_reach samples ahead, until flush().
     void process(const cfloat* in, std::size_t count, std::vector<cfloat>& out);
     void flush(std::vector<cfloat>& out);
+    /// The next input sample opens a burst.
+    void begin_burst() { d_pull = 1; }
 
 private:
     void begin_stream();
+    cfloat send(cfloat sample);
+    cfloat interference();
     cfloat impair(cfloat sample);
 
     RadioConfig d_config;
-    Random d_random;
+    Random d_random, d_impulses;
+    std::vector<EmitterSource> d_emitters;
     std::vector<SincTaps> d_table;
     std::vector<cfloat> d_history;
     std::int64_t d_time = 0; // in d_history, in 2^-40 samples: exact however the input is cut
     double d_phase = 0, d_turn = 0, d_walk = 0;
-    float d_gain = 1, d_steps = 0;
+    double d_pull = 1, d_pull_decay = 0, d_pulled_phase = 0; // the first is the share that is left
+    float d_gain = 1, d_steps = 0, d_saturation = 0;         // the last is a power
     cfloat d_quadrature; // what the Q branch takes from I and from Q
 };
 

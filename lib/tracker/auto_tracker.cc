@@ -361,8 +361,8 @@ void AutoTracker::learn_window(const SymbolPlan& plan, const SymbolFit& fit)
     const bool informative =
         !plan.is_comb() && (plan.is_training() || (tracking() && (clean || fit.sure())));
     if (d_filter.search().wants_symbol(informative))
-        d_filter.search().add(d_fitter.channel(), d_fitter.decisions().gradient, fit.information,
-                              fit.noise, d_demodulator.centre);
+        d_filter.search().add(d_fitter.channel(), d_fitter.decisions().gradient,
+                              fit.information * fit.jam, fit.noise * fit.jam, d_demodulator.centre);
 }
 
 void AutoTracker::search_window(const SymbolPlan& plan)

@@ -91,9 +91,14 @@ SymbolFit SymbolFitter::refit(const SymbolPlan& plan, const SymbolFit& first)
     return iterate(plan, first.pilots, true);
 }
 
+bool SymbolFitter::weighted() const
+{
+    return !d_noise.even() && d_filter.age() >= unweighted_symbols;
+}
+
 const Split& SymbolFitter::whitened(const Split& values, Split& spare) const
 {
-    if (d_noise.even())
+    if (!weighted())
         return values;
     d_noise.whiten(values, spare);
     return spare;
@@ -212,10 +217,8 @@ void SymbolFitter::measure(const SymbolPlan& plan, const Split& carriers, double
                        whitened(d_channel, d_white_channel),
                        fit.noise + mean(d_filter.belief().error) * plan.mean_power());
     // A jammed carrier then pulls less, and its channel stays what its neighbours make it.
-    if (!d_noise.even() && d_filter.age() >= unweighted_symbols)
+    if (weighted())
         d_noise.whiten(d_decisions.gradient, d_decisions.gradient);
-    else if (!d_noise.even())
-        d_noise.unwhiten(d_decisions.gradient);
     d_filter.subspace().analyze(d_decisions.gradient, d_measured);
     const float steepness = inner(d_measured.in(), d_measured.in(), padded_rank()).real();
 
@@ -229,13 +232,16 @@ void SymbolFitter::measure(const SymbolPlan& plan, const Split& carriers, double
 
     // A fit to doubtful decisions takes up less of the noise.
     const int freedom = d_filter.freedom();
+    const double jam = fit.jam = weighted() ? 1 : d_noise.mean_factor();
     const double before =
-        sums.residual / (freedom + (1 - fit.certainty) * d_filter.subspace().rank());
+        sums.residual / (jam * (freedom + (1 - fit.certainty) * d_filter.subspace().rank()));
     const bool noise_unknown = d_filter.age() == 0 && plan.bunching() > 1;
     const double least =
         std::min(least_unexplained * before, noise_unknown ? infinity : d_filter.noise());
     constexpr double rounding = 1e-6;
-    set_residual(std::max({before - steepness / weight / freedom, least, rounding * before}), fit);
+    set_residual(
+        std::max({before - steepness / (weight * freedom * jam), least, rounding * before}), fit);
+    fit.information /= jam;
 }
 
 void SymbolFitter::begin_refining(const SymbolPlan& plan, const SymbolFit& fit, double least_rate)
@@ -252,6 +258,7 @@ double SymbolFitter::refine(const Split& carriers, SymbolFit& fit)
     std::swap(d_channel, d_work);
     d_refiner.read(view(fit), d_channel, d_decisions);
     const float change = simd.subtract(d_channel.in(), d_work.in(), 1, d_band.size(), d_work.out());
+    fit.jam = 1;
     fit.certainty = summary.certainty;
     fit.information = summary.information + 1e-12;
     simd.subtract(d_channel.in(), d_decisions.gradient.in(),

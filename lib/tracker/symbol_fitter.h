@@ -17,6 +17,7 @@ struct SymbolFit {
     double certainty;   ///< that, over what known points would give: 0 to 1
     double correction;  ///< of the prediction by the first decisions, as a power on a carrier
     double leakage;     ///< the power of inter-carrier interference; 0 if not worth cancelling
+    double jam = 1;     ///< all the noise over the usual, if its carriers were not weighted
     double turn;        ///< radians of the common phase that are the oscillators'
     cfloat rotation;    ///< the same as a factor
     ChannelFilter::Innovation innovation;
@@ -67,6 +68,7 @@ public:
     const Split& slope() const { return d_slope; }
 
 private:
+    bool weighted() const;
     /// `values` with even noise: themselves, or a copy in `spare`.
     const Split& whitened(const Split& values, Split& spare) const;
     PilotPhase::Result read_pilots(const SymbolPlan& plan);

@@ -4,6 +4,8 @@
 #include <gnuradio/block.h>
 #include <gnuradio/chantrack/fader.h>
 
+#include <optional>
+
 // What happens to a signal between two radios.
 
 namespace gr::chantrack {
@@ -17,6 +19,16 @@ public:
 
     virtual void set_motion(const Motion& motion) = 0;
     virtual void set_noise_var(double noise_var) = 0;
+};
+
+/// A signal that shares the air.
+struct Emitter {
+    double frequency = 0; ///< hertz from the receiver's centre
+    double level_db = 0;  ///< its power while it is on, over that of a sample of magnitude 1
+    double bandwidth = 0; ///< hertz of flat noise; 0 for a tone
+    double drift = 0;     ///< hertz a second
+    double period = 0;    ///< seconds from one burst to the next; 0 if it is always on
+    double duty = 0.5;    ///< the share of a period in which it is on
 };
 
 struct RadioConfig {
@@ -35,6 +47,15 @@ struct RadioConfig {
     std::int64_t overflow_len = 2000; ///< samples that each one loses
     bool tag_overflows = true;
     std::uint64_t seed = 0;
+    std::vector<Emitter> interferers{};
+    double impulse_rate = 0; ///< a second
+    double impulse_db = 0;   ///< their mean power
+    bool swap_iq = false;
+    /// The input's magnitude in dB at which the sender's amplifier saturates.
+    std::optional<double> saturation_db{};
+    double pull = 0;         ///< hertz by which the sender's oscillator is off as a burst begins
+    double pull_time = 1e-4; ///< seconds in which that falls to 1 / e
+    std::string length_tag_key = "packet_length"; ///< opens a burst, as tx_sob does
 };
 
 /// A receiver's front end, with the tags of gr-uhd's source. Tags on its input are dropped.
@@ -44,7 +65,7 @@ public:
     using sptr = std::shared_ptr<simulated_radio>;
     static sptr make(const RadioConfig& config);
 
-    /// A new samp_rate or center_freq is tagged. The seed stays as it was.
+    /// A new samp_rate or center_freq is tagged. The seed and the tag's key stay as they were.
     virtual void configure(const RadioConfig& config) = 0;
 };
 

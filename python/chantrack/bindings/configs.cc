@@ -112,6 +112,15 @@ void bind_configs(py::module_& module)
             .def_readonly_static("max_bytes", &S::max_bytes);
     }
     {
+        STRUCT(Emitter)
+            .FIELD(frequency)
+            .FIELD(level_db)
+            .FIELD(bandwidth)
+            .FIELD(drift)
+            .FIELD(period)
+            .FIELD(duty);
+    }
+    {
         STRUCT(RadioConfig)
             .FIELD(samp_rate)
             .FIELD(center_freq)
@@ -127,6 +136,14 @@ void bind_configs(py::module_& module)
             .FIELD(overflow_every)
             .FIELD(overflow_len)
             .FIELD(tag_overflows)
+            .FIELD(interferers)
+            .FIELD(impulse_rate)
+            .FIELD(impulse_db)
+            .FIELD(swap_iq)
+            .FIELD(saturation_db)
+            .FIELD(pull)
+            .FIELD(pull_time)
+            .FIELD(length_tag_key)
             .FIELD(seed);
     }
     {

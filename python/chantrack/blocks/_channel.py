@@ -3,7 +3,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from numpy.typing import ArrayLike
 from .. import _native
 from .._arguments import arguments_for, fill, warn
 from .._fading import fading_config
+
+_EMITTER_FIELDS = ("frequency", "level_db", "bandwidth", "drift", "period", "duty")
 
 
 class fading_channel(_native.fading_channel):
@@ -84,11 +87,34 @@ def _radio_options(arguments: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-class simulated_radio(_native.simulated_radio):
-    """A receiver's front end, with the rx_time, rx_rate and rx_freq tags of gr-uhd's source.
+def _emitter(fields: Mapping[str, float]) -> Any:
+    if not isinstance(fields, Mapping) or not {"frequency", "level_db"} <= fields.keys():
+        raise ValueError(
+            f"an interferer is {fields!r}, but must be a dict with a frequency and a level_db"
+        )
+    for name in fields:
+        if name not in _EMITTER_FIELDS:
+            raise ValueError(f"an interferer has no {name!r}, only {', '.join(_EMITTER_FIELDS)}")
+    return fill(_native.Emitter(), **fields)
 
-    In order: clock offset, gain, carrier offset, phase noise, I/Q imbalance, DC, rounding,
-    clipping and overflows. Tags on the input are dropped, as the air drops them.
+
+def _radio_config(options: dict[str, Any]) -> Any:
+    interferers = options.get("interferers", ())
+    if not isinstance(interferers, Sequence) or isinstance(interferers, str):
+        interferers = [interferers]
+    own: dict[str, Any] = {"interferers": [_emitter(each) for each in interferers]}
+    if options.get("saturation_db") == math.inf:
+        own["saturation_db"] = None
+    return fill(_native.RadioConfig(), **options | own)
+
+
+class simulated_radio(_native.simulated_radio):
+    """Radios and a shared band, with the rx_time, rx_rate and rx_freq tags of gr-uhd's source.
+
+    In order: the sender's pull and compression, clock offset, carrier offset, phase noise,
+    interferers and impulses, gain, I/Q imbalance, DC, rounding, clipping, swapped I and Q, and
+    overflows. Tags on the input are dropped, as the air drops them. Levels in dB are powers at the
+    input, where a magnitude of 1 is 0 dB.
 
     Args:
         samp_rate: in hertz.
@@ -106,7 +132,16 @@ class simulated_radio(_native.simulated_radio):
         overflow_every: samples delivered between overflows; 0 for none.
         overflow_len: samples that each one loses.
         tag_overflows: if False, samples go missing without a tag.
-        seed: of the phase noise.
+        seed: of the phase noise, the interferers and the impulses.
+        interferers: a dict for each, with its "frequency" in hertz and its "level_db". It is a
+            tone, or with a "bandwidth" in hertz flat noise. It may "drift", in hertz a second, and
+            be on for a share "duty", by default 0.5, of each "period" in seconds.
+        impulse_rate, impulse_db: how many impulses come a second, and their mean level.
+        swap_iq: mirrors the spectrum.
+        saturation_db: the level at which the sender's amplifier saturates, by Rapp's model.
+        pull, pull_time: hertz by which the sender's oscillator is off as a burst begins, and the
+            seconds in which that falls to 1 / e.
+        length_tag_key: the tag that opens a burst, as "tx_sob" does.
     """
 
     def __init__(
@@ -127,9 +162,17 @@ class simulated_radio(_native.simulated_radio):
         overflow_len: int = 2000,
         tag_overflows: bool = True,
         seed: int = 0,
+        interferers: Sequence[Mapping[str, float]] = (),
+        impulse_rate: float = 0.0,
+        impulse_db: float = 0.0,
+        swap_iq: bool = False,
+        saturation_db: float = math.inf,
+        pull: float = 0.0,
+        pull_time: float = 1e-4,
+        length_tag_key: str = "packet_length",
     ) -> None:
         options = _radio_options(locals())
-        super().__init__(fill(_native.RadioConfig(), **options))
+        super().__init__(_radio_config(options))
         self._options = options
 
     def set(
@@ -150,6 +193,13 @@ class simulated_radio(_native.simulated_radio):
         overflow_len: int | None = None,
         tag_overflows: bool | None = None,
         seed: int | None = None,
+        interferers: Sequence[Mapping[str, float]] | None = None,
+        impulse_rate: float | None = None,
+        impulse_db: float | None = None,
+        swap_iq: bool | None = None,
+        saturation_db: float | None = None,
+        pull: float | None = None,
+        pull_time: float | None = None,
     ) -> None:
         """Change options while it runs. A new `center_freq` or `samp_rate` is tagged.
 
@@ -158,5 +208,5 @@ class simulated_radio(_native.simulated_radio):
         options = self._options | _radio_options(locals())
         if seed not in (None, self._options.get("seed")):
             warn("seed is ignored: it cannot change once the block exists")
-        self._configure(fill(_native.RadioConfig(), **options))
+        self._configure(_radio_config(options))
         self._options = options

@@ -11,36 +11,22 @@ from PyQt5 import QtCore, QtWidgets
 
 import pyqtgraph as pg  # isort: skip  (it uses whichever Qt was imported first)
 
-Report = dict[str, Any]
+from ._monitor_text import Report, band_summary, summary
 
 _HISTORY = 150  # reports in the waterfall
 _POINTS = 2000
 _COLUMNS = 512  # at most, in the waterfall
 _SILENT_TICKS = 20
 _OVERSAMPLING = 4  # points a sample, for a smooth delay profile
-_DROPS = {"no_preamble": "no preamble", "header": "header", "crc": "CRC", "overflow": "overflow"}
+_BLUE, _RED = "#1f5fa8", "#c0392b"
 
 
 def _decibels(power: Any) -> Any:
     return 10 * np.log10(np.maximum(power, 1e-30))
 
 
-def summary(report: Report) -> str:
-    doppler = report["doppler"]
-    parts = [
-        "locked" if report["locked"] else "NOT LOCKED",
-        f"SNR {report['snr_db']:.1f} dB",
-        "Doppler unknown" if np.isnan(doppler) else f"Doppler {doppler:.3g} Hz",
-        f"offset {report['carrier_offset']:.4g} Hz",
-    ]
-    if "delivered" in report:
-        drops = ", ".join(f"{label} {report.get(key, 0)}" for key, label in _DROPS.items())
-        parts += [f"{report['delivered']} packets", f"dropped: {drops}"]
-    return " | ".join(parts)
-
-
 class MonitorView(QtWidgets.QWidget):
-    """Constellation, channel over frequency and time, delay profile, and a line of figures."""
+    """Constellation, channel over frequency and time, delays, noise by carrier, and lines of figures."""
 
     def __init__(self, title: str, take: Callable[[], list[Report]]) -> None:
         super().__init__()
@@ -48,20 +34,22 @@ class MonitorView(QtWidgets.QWidget):
         self._points = np.zeros(0, complex)
         self._history = np.zeros((0, 0))
         self._profile = np.zeros(0)
-        self.label = QtWidgets.QLabel(self._prefix + "waiting for a signal")
-        self.label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
-        self.label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        layout = QtWidgets.QVBoxLayout(self)
+        self.label, self.band_label, self.diagnosis_label = (self._line(layout) for _ in range(3))
+        self.label.setText(self._prefix + "waiting for a signal")
+        self.diagnosis_label.setStyleSheet(f"color: {_RED}")
+        self.diagnosis_label.setWordWrap(True)
+        self.band_label.hide()
+        self.diagnosis_label.hide()
         canvas = pg.GraphicsLayoutWidget()
         canvas.setBackground("w")
         canvas.setMinimumHeight(260)
-        layout = QtWidgets.QVBoxLayout(self)
-        layout.addWidget(self.label)
         layout.addWidget(canvas)
 
         self._constellation = self._plot(canvas, "Equalized symbols", "I", "Q")
         self._constellation.setAspectLocked()
         self._dots = self._constellation.plot(
-            pen=None, symbol="o", symbolSize=2, symbolPen=None, symbolBrush="#1f5fa8"
+            pen=None, symbol="o", symbolSize=2, symbolPen=None, symbolBrush=_BLUE
         )
         self._waterfall = self._plot(
             canvas, "Channel gain, -25 to +10 dB", "carrier", "reports ago"
@@ -73,11 +61,25 @@ class MonitorView(QtWidgets.QWidget):
         self._waterfall.addItem(self._image)
         self._delays = self._plot(canvas, "Delay profile", "samples", "dB")
         self._delays.setYRange(-40, 2)
-        self._curve = self._delays.plot(pen=pg.mkPen("#1f5fa8", width=2))
+        self._curve = self._delays.plot(pen=pg.mkPen(_BLUE, width=2))
+        title = f'<font color="{_BLUE}">Channel</font> and <font color="{_RED}">noise</font>'
+        self._carriers = self._plot(canvas, title, "carrier", "dB")
+        self._gains, self._noise = (
+            self._carriers.plot(pen=pg.mkPen(colour, width=2), connect="finite")
+            for colour in (_BLUE, _RED)
+        )
 
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(100)
+
+    @staticmethod
+    def _line(layout: Any) -> Any:
+        label = QtWidgets.QLabel()
+        label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        layout.addWidget(label)
+        return label
 
     @staticmethod
     def _plot(canvas: Any, title: str, bottom: str, left: str) -> Any:
@@ -90,6 +92,9 @@ class MonitorView(QtWidgets.QWidget):
 
     def refresh(self) -> None:
         reports = self._take()
+        if bands := [report for report in reports if "interferers" in report]:
+            self._show_band(bands[-1])
+        reports = [report for report in reports if "channel" in report]
         self._silent = 0 if reports else self._silent + 1
         if self._silent == _SILENT_TICKS and self._profile.size:
             self.label.setText(self.label.text().replace("locked", "no signal", 1))
@@ -99,6 +104,7 @@ class MonitorView(QtWidgets.QWidget):
             self._add(report)
         last = reports[-1]
         self.label.setText(self._prefix + summary(last))
+        self._show_carriers(last)
         self._dots.setData(self._points.real, self._points.imag)
         reach = 1.8 * np.median(abs(self._points)) if self._points.size else 0
         reach = 2 ** (np.ceil(2 * np.log2(max(reach, 0.5))) / 2)  # in steps, so that it holds still
@@ -117,6 +123,23 @@ class MonitorView(QtWidgets.QWidget):
         )
         margin = 3 + abs(final - first) / 4
         self._delays.setXRange(min(first, 0) - margin, final + margin)
+
+    def _show_band(self, report: Report) -> None:
+        lines = (self.band_label, band_summary(report)), (self.diagnosis_label, report["diagnosis"])
+        for label, text in lines:
+            label.setText(text)
+            label.setVisible(bool(text))
+
+    def _show_carriers(self, report: Report) -> None:
+        gains, noise = abs(report["channel"]) ** 2, report["noise"]
+        if not gains.any() or noise.shape != gains.shape:
+            return
+        carriers = np.arange(len(gains)) - len(gains) // 2
+        for curve, powers in ((self._gains, gains), (self._noise, noise)):
+            curve.setData(carriers, np.where(powers > 0, _decibels(powers), np.nan))
+        # In steps of 10 dB, so that the axis holds still.
+        shown = _decibels(np.r_[gains[gains > 0].mean(), noise[noise > 0]]) / 10
+        self._carriers.setYRange(10 * np.floor(shown.min() - 0.2), 10 * np.ceil(shown.max() + 0.4))
 
     def _add(self, report: Report) -> None:
         self._points = np.r_[report["symbols"], self._points][:_POINTS]

@@ -10,11 +10,12 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ._pmts import entries, number
+from ._pmts import entries, number, symbol
 from ._python_block import MessageBlock
 
 _INBOX = 32  # reports; more than the eye can follow between two refreshes
 _FIGURES = ("snr_db", "doppler", "carrier_offset", "first_delay", "last_delay")
+_INTERFERER = {"frequency", "bandwidth", "level_db"}
 
 
 def _points(value: Any) -> NDArray[np.complex128]:
@@ -23,19 +24,45 @@ def _points(value: Any) -> NDArray[np.complex128]:
     return np.where(np.isfinite(points), points, 0)
 
 
-def _report(message: Any) -> dict[str, Any] | None:
-    """All that the view draws, with NaN for a missing figure. An error in a Qt slot would abort."""
-    fields = entries(message)
+def _figures(fields: dict[str, Any]) -> dict[str, float]:
+    return {key: figure for key in fields if (figure := number(fields[key])) is not None}
+
+
+def _band(fields: dict[str, Any]) -> dict[str, Any]:
+    """What a cleaner has seen, and what a receiver knows of its input."""
+    if not fields.keys() & {"interferers", "diagnosis"}:
+        return {}
+    listed = fields.get("interferers", pmt.PMT_NIL)
+    count = pmt.length(listed) if pmt.is_vector(listed) else 0
+    interferers = [_figures(entries(pmt.vector_ref(listed, i))) for i in range(count)]
+    figures = _figures(fields)
+    return {key: figures.get(key) for key in ("level_db", "image_db", "impulses")} | {
+        "interferers": [each for each in interferers if each.keys() >= _INTERFERER],
+        "mirrored": pmt.eq(fields.get("mirrored", pmt.PMT_F), pmt.PMT_T),
+        "diagnosis": symbol(fields.get("diagnosis", pmt.PMT_NIL)) or "",
+    }
+
+
+def _link(fields: dict[str, Any]) -> dict[str, Any]:
+    """What an estimator has found, with NaN for a missing figure."""
     if not pmt.is_c32vector(fields.get("channel", pmt.PMT_NIL)):
-        return None
-    figures = {key: figure for key in fields if (figure := number(fields[key])) is not None}
+        return {}
     vectors = {key: _points(fields.get(key, pmt.PMT_NIL)) for key in ("channel", "symbols")}
+    noise = fields.get("noise", pmt.PMT_NIL)
+    variances = np.nan_to_num(pmt.f32vector_elements(noise) if pmt.is_f32vector(noise) else [])
     locked = pmt.eq(fields.get("locked", pmt.PMT_F), pmt.PMT_T)
-    return dict.fromkeys(_FIGURES, np.nan) | figures | vectors | {"locked": locked}
+    own = {"locked": locked, "noise": variances}
+    return dict.fromkeys(_FIGURES, np.nan) | _figures(fields) | vectors | own
+
+
+def _report(message: Any) -> dict[str, Any]:
+    """All that the view draws, checked here, since an error in a Qt slot would abort."""
+    fields = entries(message)
+    return _link(fields) | _band(fields)
 
 
 class link_monitor(MessageBlock):
-    """Shows the "status" messages of `channel_estimator` or `ofdm_rx` in a Qt widget.
+    """Shows the "status" messages of `ofdm_rx`, `channel_estimator`, `frame_sync` or `cleaner`.
 
     It has no stream port and only keeps the latest messages, so it never holds up the signal.
     """

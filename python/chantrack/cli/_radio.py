@@ -125,7 +125,8 @@ def rx(options: Namespace) -> int:
     if options.seconds is not None:
         positive("--seconds", options.seconds)
     station = Receiver(
-        packet_options(options.constellation, options.fec) | {"estimator": options.estimator}
+        packet_options(options.constellation, options.fec)
+        | {"estimator": options.estimator, "clean": options.clean}
     )
     if tuning:
         station.from_radio(tuning, options.recording, options.overwrite)
@@ -147,7 +148,8 @@ def rx(options: Namespace) -> int:
         print(f"{assembly.path}: {assembly.size} bytes, verified")
         return 0
     if not station.counts()["delivered"]:
-        raise ValueError(f"no packet arrived; check {LINK_ADVICE}")
+        cause = station.diagnosis()
+        raise ValueError(f"no packet arrived; check {LINK_ADVICE}" + (cause and f". {cause}"))
     if not pattern.received:
         print(
             "These packets are not the test pattern. If they carry a file, save it with --output."
@@ -223,5 +225,11 @@ def add_commands(commands: Any) -> None:
         default="auto",
         metavar="NAME",
         help=f"of {', '.join(ESTIMATORS)}",
+    )
+    add(
+        "--clean",
+        action=BooleanOptionalAction,
+        default=True,
+        help="take interference out first, on by default",
     )
     add("--seconds", type=float, help="of signal, after which to stop")

@@ -141,6 +141,9 @@ class Receiver:
     def counts(self) -> dict[str, int]:
         return self._receiver.counts()
 
+    def diagnosis(self) -> str:
+        return self._receiver.diagnosis()
+
     def status(self) -> str:
         text = (
             "{delivered} packets; dropped: {no_preamble} no preamble, "

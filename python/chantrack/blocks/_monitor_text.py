@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The monitor's lines of figures."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+Report = dict[str, Any]
+
+_DROPS = {"no_preamble": "no preamble", "header": "header", "crc": "CRC", "overflow": "overflow"}
+_LISTED = 4  # interferers, which fill the line
+
+
+def summary(report: Report) -> str:
+    """The link."""
+    parts = ["locked" if report["locked"] else "NOT LOCKED"]
+    if not math.isnan(report["snr_db"]):
+        doppler = report["doppler"]
+        parts += [
+            f"SNR {report['snr_db']:.1f} dB",
+            "Doppler unknown" if math.isnan(doppler) else f"Doppler {doppler:.3g} Hz",
+            f"offset {report['carrier_offset']:.4g} Hz",
+        ]
+    if "delivered" in report:
+        drops = ", ".join(f"{label} {report.get(key, 0)}" for key, label in _DROPS.items())
+        parts += [f"{report['delivered']} packets", f"dropped: {drops}"]
+    return " | ".join(parts)
+
+
+def _hertz(value: float) -> str:
+    return f"{value / 1e3:.1f} kHz" if abs(value) >= 1e3 else f"{value:.3g} Hz"
+
+
+def _interferer(found: dict[str, float]) -> str:
+    kind = f"signal {_hertz(found['bandwidth'])} wide" if found["bandwidth"] else "tone"
+    return f"{kind} at {_hertz(found['frequency'])}, {found['level_db']:.0f} dB"
+
+
+def band_summary(report: Report) -> str:
+    """What else is received."""
+    interferers = report["interferers"]
+    parts = [] if report["level_db"] is None else [f"level {report['level_db']:.1f} dB"]
+    parts += map(_interferer, interferers[:_LISTED])
+    if len(interferers) > _LISTED:
+        parts.append(f"{len(interferers) - _LISTED} more")
+    if report["impulses"]:
+        parts.append(f"impulses on {100 * report['impulses']:.2g} % of the samples")
+    if report["image_db"] is not None:
+        parts.append(f"I/Q image {report['image_db']:.0f} dB")
+    if report["mirrored"]:
+        parts.append("spectrum mirrored")
+    return " | ".join(parts)
