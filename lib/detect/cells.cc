@@ -13,6 +13,7 @@ Cells::Cells(const Band& band)
       cavity(band.size()),
       cavity_variance(band.size()),
       sent(band.size()),
+      uncertainty(band.size()),
       misfit(band.size())
 {
 }
@@ -62,18 +63,27 @@ CellDetector::CellDetector(const Band& band)
 
 CellDetector::Summary CellDetector::run(Cells& cells, float step)
 {
-    const simd::Cells view{cells.plan.with(cells.received, false),
-                           cells.noise.data(),
-                           cells.priors.empty() ? nullptr : cells.priors.data(),
-                           cells.channel.in(),
-                           cells.variance.data(),
-                           cells.sites.view(),
-                           cells.cavity.out(),
-                           cells.cavity_variance.data(),
-                           cells.sent.out(),
-                           cells.misfit.data()};
+    simd::Cells view{cells.plan.with(cells.received, false),
+                     cells.noise.data(),
+                     cells.priors.empty() ? nullptr : cells.priors.data(),
+                     cells.channel.in(),
+                     cells.variance.data(),
+                     cells.sites.view(),
+                     cells.cavity.out(),
+                     cells.cavity_variance.data(),
+                     cells.sent.out(),
+                     cells.uncertainty.data(),
+                     cells.misfit.data(),
+                     nullptr,
+                     cells.plan.is_training() ? 0 : 1};
+    if (const SymbolPlan::Mixture* mixture = cells.plan.mixture()) {
+        view.symbol.points = mixture->shapes->data();
+        view.kinds = mixture->kinds.data();
+        view.constellations = static_cast<int>(mixture->shapes->size());
+    }
     const simd::Fit sums = simd::kernels().weigh_cells(view, step, d_band.size(), d_scratch.data());
-    return {cells.usual_noise * sums.residual / static_cast<float>(cells.plan.occupied()),
+    return {cells.usual_noise * sums.residual /
+                static_cast<float>(std::max(cells.plan.occupied(), 1)),
             sums.information / static_cast<float>(d_band.active()),
             std::clamp(sums.information / (sums.weight + 1e-30F), 0.0F, 1.0F)};
 }

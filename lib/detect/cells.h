@@ -50,8 +50,9 @@ struct Cells {
     /// The same from all other cells. Deciding by it keeps a cell from confirming itself.
     Split cavity;
     Floats cavity_variance;
-    Split sent;    ///< the posterior mean of each point
-    Floats misfit; ///< the error's power over its expected power: 1 on average if all is well
+    Split sent;         ///< the posterior mean of each point
+    Floats uncertainty; ///< its variance
+    Floats misfit;      ///< the error's power over its expected power: 1 on average if all is well
 };
 
 /// Turns beliefs about the channel into soft decisions, and those into evidence on the channel.

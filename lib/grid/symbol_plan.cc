@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "grid/symbol_plan.h"
 
+#include <gnuradio/chantrack/resource_grid.h>
+
 namespace gr::chantrack {
 namespace {
 
@@ -61,6 +63,46 @@ void SymbolPlan::set_pilots(const cfloat* values)
     if (const float energy = pilot_energy();
         std::abs(energy - d_pilot_energy) > pilot_energy_tolerance * energy)
         weigh();
+}
+
+void SymbolPlan::set_cells(const std::int8_t* kinds, const cfloat* values, int prefix,
+                           const std::vector<Constellation>& constellations,
+                           const std::vector<simd::Points>& shapes)
+{
+    d_mixture.kinds.resize(d_band->size(), ResourceGrid::empty);
+    d_mixture.shapes = &shapes;
+    d_mixture.prefix = prefix;
+    d_constellation = nullptr;
+    d_pilots.clear();
+    bool all_known = true;
+    for (int i = 0, column = d_band->fft_len() / 2 + d_band->first(); i < d_band->span();
+         ++i, ++column) {
+        const std::int8_t kind = kinds[column];
+        d_mixture.kinds[i] = kind;
+        d_data[i] = kind >= 0 ? 1 : 0;
+        d_known.set(i, kind == ResourceGrid::known ? values[column] : 0);
+        if (power(d_known[i]) > 0)
+            d_pilots.push_back(i);
+        if (kind >= 0 && d_constellation == nullptr)
+            d_constellation = &constellations[static_cast<std::uint8_t>(kind)];
+        all_known &= kind == ResourceGrid::known || kind == ResourceGrid::empty;
+    }
+    if (all_known)
+        d_pilots.clear();
+    if (d_constellation != nullptr)
+        d_shape = d_constellation->shape();
+    weigh();
+}
+
+void SymbolPlan::blank()
+{
+    d_constellation = nullptr;
+    d_pilots.clear();
+    d_known.clear();
+    std::fill(d_data.begin(), d_data.end(), 0.0F);
+    for (int i = 0; i < d_band->span(); ++i)
+        d_mixture.kinds[i] = d_band->mask()[i] > 0 ? ResourceGrid::unknown : ResourceGrid::empty;
+    weigh();
 }
 
 float SymbolPlan::pilot_energy() const

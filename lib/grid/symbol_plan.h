@@ -6,10 +6,18 @@
 
 namespace gr::chantrack {
 
-/// What a receiver knows of one OFDM symbol. A carrier that is neither data nor known is empty.
+/// What a receiver knows of one OFDM symbol. A carrier that is neither data nor known is empty,
+/// unless mixture() says that it is unknown.
 class SymbolPlan
 {
 public:
+    /// What only a row of a ResourceGrid has.
+    struct Mixture {
+        Floats kinds;                                      ///< over the band, as the grid has them
+        const std::vector<simd::Points>* shapes = nullptr; ///< of the grid's constellations
+        int prefix = 0;                                    ///< samples
+    };
+
     explicit SymbolPlan(const Band& band);
 
     /// `row` has DC in its middle.
@@ -18,7 +26,17 @@ public:
     void set_data(const Constellation& constellation, const CarrierList& carriers, int count,
                   const CarrierList& pilots);
     void set_pilots(const cfloat* values);
+    /// A row of a grid, with DC in its middle. Its known cells are pilots, unless it has no others.
+    /// constellation() is that of its first data cell.
+    void set_cells(const std::int8_t* kinds, const cfloat* values, int prefix,
+                   const std::vector<Constellation>& constellations,
+                   const std::vector<simd::Points>& shapes);
+    /// Makes all cells of such a row unknown.
+    void blank();
+    /// Null unless it is such a row.
+    const Mixture* mixture() const { return d_mixture.shapes != nullptr ? &d_mixture : nullptr; }
 
+    /// Whether it holds no data.
     bool is_training() const { return d_constellation == nullptr; }
     const Constellation& constellation() const { return *d_constellation; }
     const Split& known() const { return d_known; }
@@ -55,6 +73,7 @@ private:
     Split d_known;
     Floats d_data;
     std::vector<int> d_pilots;
+    Mixture d_mixture;
     int d_occupied = 0;
     float d_power = 0, d_bunching = 1, d_pilot_energy = 0;
 };

@@ -118,7 +118,10 @@ struct Cells {
     Out cavity;
     float* cavity_variance;
     Out mean;
-    float* misfit;
+    float *uncertainty, *misfit;
+    /// Null, or for each data cell the index of its constellation among `symbol.points`.
+    const float* kinds;
+    int constellations;
 };
 
 /// Cells on each side over which the share of information in doubtful decisions is pooled.

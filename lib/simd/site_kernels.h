@@ -18,6 +18,16 @@ struct Posterior {
     Complex doubt; ///< the variance of each part of the score
 };
 
+/// `a` where `first` is positive, and otherwise `b`.
+inline Posterior choose(Vec first, const Posterior& a, const Posterior& b)
+{
+    const auto either = [first](Complex x, Complex y) {
+        return Complex{first > 0 ? x.re : y.re, first > 0 ? x.im : y.im};
+    };
+    return {either(a.mean, b.mean), first > 0 ? a.square : b.square, first > 0 ? a.error : b.error,
+            either(a.score, b.score), either(a.doubt, b.doubt)};
+}
+
 /// What a cell's posterior is made of.
 struct Observation {
     Complex received;
@@ -166,18 +176,27 @@ inline Vec decide_cells(const Cells& cells, int i, int n, const CellScratch& scr
     const Vec data = load(cells.symbol.data + i);
     Vec total = noise + spread * power(known), error = power(y - known * cavity);
     Posterior point{};
-    if (const Points* points = cells.symbol.points) {
+    for (int kind = 0; kind < cells.constellations; ++kind) {
+        const bool mixed = cells.kinds != nullptr;
+        const Vec here =
+            mixed ? (load(cells.kinds + i) == splat(static_cast<float>(kind)) ? data : Vec{})
+                  : data;
+        if (mixed && sum(here) == 0)
+            continue;
         // A large point is blurred more by the channel's error. Its size is taken from the cell.
-        const Vec size = min(max(power(y) / (gain * gain + tiny), splat(points->least_power)),
-                             splat(points->most_power));
-        total += data * spread * size;
+        const Points& points = cells.symbol.points[kind];
+        const Vec size = min(max(power(y) / (gain * gain + tiny), splat(points.least_power)),
+                             splat(points.most_power));
+        total += here * spread * size;
         const Observation cell{y * conj(unit), gain, 1 / total,
                                cells.priors != nullptr ? cells.priors + i : nullptr, n};
         const bool by_axes =
-            points->columns > 0 && (points->labels != nullptr || cells.priors == nullptr);
-        point = by_axes ? grid_posterior(cell, *points) : any_posterior(cell, *points);
-        error = data > 0 ? point.error : error;
+            points.columns > 0 && (points.labels != nullptr || cells.priors == nullptr);
+        const Posterior found =
+            by_axes ? grid_posterior(cell, points) : any_posterior(cell, points);
+        point = mixed ? choose(here, found, point) : found;
     }
+    error = data > 0 ? point.error : error;
     const Vec precision = 1 / total;
     const Complex seen{point.score.re * point.score.re, point.score.im * point.score.im};
     store(scratch.score, i, point.score * (data * precision));
@@ -187,6 +206,7 @@ inline Vec decide_cells(const Cells& cells, int i, int n, const CellScratch& scr
     store(scratch.square + i, point.square * data);
     store(scratch.precision + i, precision);
     store(cells.mean, i, point.mean * data + known);
+    store(cells.uncertainty + i, max(point.square - power(point.mean), Vec{}) * data);
     store(cells.misfit + i, error * precision);
     return 1 + noise * precision * (error * precision - 1);
 }

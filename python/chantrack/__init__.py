@@ -2,11 +2,12 @@
 """Keeps an OFDM link working while the channel moves: blocks, and the same kernels on arrays."""
 
 from . import _startup as _startup  # first: it explains a failure to load the C++ side
-from . import models, reference
+from . import layouts, models, reference
 from ._arguments import check_names as _check_names
 from ._clean import CleanResult, clean
 from ._format import OfdmFormat
 from ._gains import GainResult, SequentialLS, least_squares, track_gains
+from ._grid import Cell, ResourceGrid
 from ._track import ESTIMATORS, TrackResult, track
 from ._version import __version__ as __version__
 from .blocks._channel import fading_channel, simulated_radio
@@ -31,9 +32,11 @@ from .radio.recordings._source import recording_source
 
 __all__ = [
     "ESTIMATORS",
+    "Cell",
     "CleanResult",
     "GainResult",
     "OfdmFormat",
+    "ResourceGrid",
     "SequentialLS",
     "TrackResult",
     "channel_estimator",
@@ -46,6 +49,7 @@ __all__ = [
     "fading_channel",
     "frame_sync",
     "gain_tracker",
+    "layouts",
     "least_squares",
     "link_monitor",
     "models",

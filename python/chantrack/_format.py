@@ -5,13 +5,16 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arguments import array, fill, whole
+
+if TYPE_CHECKING:
+    from ._grid import ResourceGrid
 
 _TRAINING_ROWS = 10
 
@@ -144,6 +147,12 @@ class OfdmFormat:
     @property
     def data_len(self) -> int | None:
         return self._native.data_len
+
+    def grid(self) -> ResourceGrid:
+        """The same frame, cell by cell. There the data cells are in the order of frequency."""
+        from ._grid import grid_of_format
+
+        return grid_of_format(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         layout = (self._data, self._pilots, self._pilot_symbols, self._training, self.data_len)

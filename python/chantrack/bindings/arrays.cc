@@ -15,15 +15,6 @@ namespace {
 
 using cdouble = std::complex<double>;
 
-template <typename T>
-using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
-
-template <typename T>
-Array<T> table(std::size_t rows, std::size_t columns)
-{
-    return Array<T>(std::vector<std::size_t>{rows, columns});
-}
-
 py::tuple track_array(const Array<gr_complex>& samples, const OfdmFormat& format,
                       const TrackerConfig& config, bool with_channel)
 {

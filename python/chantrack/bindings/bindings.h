@@ -8,6 +8,16 @@
 
 namespace py = pybind11;
 
+template <typename T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <typename T>
+Array<T> table(std::size_t rows, std::size_t columns)
+{
+    return Array<T>(std::vector<std::size_t>{rows, columns});
+}
+
 void bind_configs(py::module_& module);
 void bind_arrays(py::module_& module);
+void bind_grids(py::module_& module);
 void bind_blocks(py::module_& module);
