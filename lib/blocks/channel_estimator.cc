@@ -2,32 +2,32 @@
 #include "base/check.h"
 #include "blocks/messages.h"
 #include "blocks/queued_block.h"
-#include "detect/equalizer.h"
 #include "link/frame_tracker.h"
+#include "link/grid_stream.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
 
 namespace gr::chantrack {
 namespace {
 
-io_signature::sptr outputs(const FrameTracker& tracker)
+io_signature::sptr outputs(const EstimateWriter& writer)
 {
-    const int carriers = tracker.data_carriers().size();
+    const int carriers = writer.width();
     std::vector<int> sizes{complex_size * carriers, complex_size * carriers, float_size * carriers};
-    if (tracker.tap_count() > 0)
-        sizes.push_back(complex_size * tracker.tap_count());
+    if (writer.tap_count() > 0)
+        sizes.push_back(complex_size * writer.tap_count());
     return io_signature::makev(1, static_cast<int>(sizes.size()), sizes);
 }
 
 class channel_estimator_impl final : public channel_estimator, public QueuedBlock
 {
 public:
-    channel_estimator_impl(std::unique_ptr<FrameTracker> tracker, int report_every)
-        : gr::block("channel_estimator", complex_ports(1, 1), outputs(*tracker)),
+    channel_estimator_impl(std::unique_ptr<TrackedStream> tracker, int report_every)
+        : gr::block("channel_estimator", complex_ports(1, 1), outputs(tracker->writer())),
           d_tracker(std::move(tracker)),
-          d_equalizer(d_tracker->band()),
+          d_writer(d_tracker->writer()),
           d_report_every(report_every),
-          d_symbols(d_tracker->data_carriers().size()),
+          d_symbols(d_writer.width()),
           d_variances(d_symbols.size())
     {
         set_relative_rate(1, d_tracker->band().symbol_len());
@@ -36,9 +36,9 @@ public:
 
     void configure(const TrackerConfig& config) override
     {
-        require(tap_count(config) == d_tracker->tap_count(),
+        require(tap_count(config) == d_writer.tap_count(),
                 "taps cannot change while the block exists");
-        auto tracker = make_tracker(d_tracker->band(), config, Frames::stream);
+        auto tracker = d_tracker->prepare(config);
         const gr::thread::scoped_lock lock(d_setlock);
         d_tracker->replace(std::move(tracker));
     }
@@ -85,7 +85,7 @@ private:
     {
         while (const Estimate* estimate = d_tracker->pop()) {
             if (connected(taps))
-                d_tracker->taps(*estimate, output(taps).append<cfloat>(1));
+                d_writer.taps(*estimate, output(taps).append<cfloat>(1));
             if (!estimate->training)
                 send(*estimate);
             d_report_due |= d_report_every > 0 && d_tracker->popped() % d_report_every == 0;
@@ -105,12 +105,9 @@ private:
                 output(port).tag(keys().locked, pmt::from_bool(estimate.locked));
         d_tagged_lock = estimate.locked;
 
-        d_tracker->restore(estimate, estimate.carriers, output(carriers).append<cfloat>(1));
-        d_tracker->restore(estimate, estimate.channel, output(channel).append<cfloat>(1));
-        auto* out = output(variance).append<float>(1);
-        for (const int index : d_tracker->data_carriers().indices())
-            *out++ = estimate.variance * (estimate.shaped ? estimate.shape[index] : 1) *
-                     square(estimate.scale);
+        d_writer.restore(estimate, estimate.carriers, output(carriers).append<cfloat>(1));
+        d_writer.restore(estimate, estimate.channel, output(channel).append<cfloat>(1));
+        d_writer.variances(estimate, output(variance).append<float>(1));
     }
 
     void report(const Estimate& estimate)
@@ -118,15 +115,15 @@ private:
         TrackerStatus status = d_tracker->status();
         status.locked = d_reported_lock = estimate.locked;
         d_report_due &= estimate.training;
-        d_equalizer.run(estimate, d_tracker->data_carriers(), d_symbols.data(), d_variances.data());
+        d_writer.equalize(estimate, d_symbols.data(), d_variances.data());
         message_port_pub(keys().status,
                          status_message(status, d_tracker->band(), d_tracker->noise_profile(),
                                         estimate, d_symbols.data(),
                                         estimate.training ? 0 : d_symbols.size()));
     }
 
-    std::unique_ptr<FrameTracker> d_tracker;
-    Equalizer d_equalizer;
+    std::unique_ptr<TrackedStream> d_tracker;
+    EstimateWriter& d_writer;
     std::int64_t d_report_every, d_frame = -1;
     WaitingTags d_waiting; // with the symbol that each was in
     bool d_tagged_lock = false, d_reported_lock = false, d_report_due = false;

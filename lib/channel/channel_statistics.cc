@@ -53,6 +53,20 @@ void add_site(const Cells& cells, int size, Snapshot& sum)
     }
 }
 
+/// Moves a symbol's site to the time of another, by the change of the channel between them. On a
+/// lattice of pilots, that change would look like aliases of the paths.
+void add_motion(const Cells& from, const Cells& to, int size, Snapshot& sum)
+{
+    const float* precision = from.sites.precision.data();
+    const simd::In start = from.channel.in(), end = to.channel.in();
+    const simd::Out out = sum.weighted.out();
+#pragma omp simd
+    for (int i = 0; i < size; ++i) {
+        out.re[i] += precision[i] * (end.re[i] - start.re[i]);
+        out.im[i] += precision[i] * (end.im[i] - start.im[i]);
+    }
+}
+
 } // namespace
 
 ChannelStatistics::ChannelStatistics(const Band& band, double first, double last,
@@ -98,16 +112,20 @@ double ChannelStatistics::mean_precision(const Floats& precision) const
 
 int ChannelStatistics::take_snapshots(const CellRing& cells, Stretch stretch)
 {
-    const int length = std::min(std::clamp(nearest(snapshot_radians / d_rate), 2, longest_snapshot),
-                                stretch.size());
+    const int still = std::clamp(nearest(snapshot_radians / d_rate), 2, longest_snapshot);
+    const int length =
+        std::min(std::max(still / d_lattice_period, 1) * d_lattice_period, stretch.size());
     const int count = std::min(stretch.size() / length, most_snapshots);
     for (int k = 0; k < count; ++k) {
         Snapshot& snapshot = d_snapshots[k];
         std::fill(snapshot.precision.begin(), snapshot.precision.end(), 0.0F);
         snapshot.weighted.clear();
         const std::int64_t first = stretch.first + k * stretch.size() / count;
-        for (std::int64_t n = first; n < first + length; ++n)
+        for (std::int64_t n = first; n < first + length; ++n) {
             add_site(cells[n], d_band.size(), snapshot);
+            if (d_lattice_period > 1)
+                add_motion(cells[n], cells[first + length / 2], d_band.size(), snapshot);
+        }
     }
     return count;
 }
@@ -136,6 +154,13 @@ void ChannelStatistics::learn(const CellRing& cells, Stretch stretch, double ela
     find_modes(precision);
     if (stretch.size() > 2)
         learn_doppler(cells, stretch, elapsed);
+}
+
+void ChannelStatistics::learn_anew(const CellRing& cells, Stretch stretch, int iterations)
+{
+    d_likelihoods = {};
+    d_fades = 0;
+    learn(cells, stretch, stretch.size(), iterations);
 }
 
 void ChannelStatistics::recall(const Memory& memory, const CellRing& cells, Stretch stretch)

@@ -58,6 +58,10 @@ public:
     void assume_window(double fades);
     /// The symbols need sites and a channel. `elapsed` symbols have passed since the last call.
     void learn(const CellRing& cells, Stretch stretch, double elapsed, int iterations);
+    /// The same, in place of the last time: for a start that goes over its symbols again.
+    void learn_anew(const CellRing& cells, Stretch stretch, int iterations);
+    /// Scattered pilots show a path's aliases too, unless so many symbols are seen together.
+    void set_lattice_period(int symbols) { d_lattice_period = symbols; }
     Memory memory() const { return {d_profile.powers(), d_likelihoods, d_fades}; }
     /// Starts from a memory, with its profile moved to where the symbols show their paths. If they
     /// fit it worse than no knowledge, as another sender's may, little of it is kept.
@@ -84,6 +88,7 @@ private:
     DopplerBank d_bank;
     DopplerBank::Lanes d_likelihoods{};
     double d_rate = 0, d_fades = 0;
+    int d_lattice_period = 1;
     std::vector<Snapshot> d_snapshots;
     Split d_carriers, d_components;
     Floats d_powers;

@@ -27,6 +27,8 @@ constexpr double fastest_rise = 8, deepest_fade = 100;
 constexpr double cluster_reach = 0.125, faintest_unseen = 0.008;
 /// A clock that is not yet measured moves the paths, so each lends its neighbours this share.
 constexpr float wander = 0.04F;
+/// So much of the power may lie beyond each end of the paths' extent.
+constexpr double faintest_share = 0.002;
 
 int segment_length_for(const Band& band, double width)
 {
@@ -98,6 +100,37 @@ void DelaySpectrum::set_powers(const Powers& powers)
 {
     d_powers = powers.values;
     d_floor = powers.floor;
+}
+
+void DelaySpectrum::set_paths(const Floats& paths)
+{
+    for (int step = d_first; step <= d_last; ++step) {
+        RunningMean mean(infinity);
+        for (int delay = nearest((step - 0.5) * spacing());
+             delay <= nearest((step + 0.5) * spacing()); ++delay)
+            mean.add(paths[wrap(delay, d_band.fft_len())]);
+        power_at(step) = static_cast<float>(mean.value());
+    }
+}
+
+DelaySpectrum::Extent DelaySpectrum::extent() const
+{
+    const auto clear = [this](int step) {
+        return std::max(d_powers[wrap(step, d_fft.size())] - d_floor, 0.0F);
+    };
+    double total = 0, moment = 0;
+    for (int step = d_first; step <= d_last; ++step) {
+        total += clear(step);
+        moment += 1.0 * step * clear(step);
+    }
+    if (!(total > 0))
+        return {0, 0, 0};
+    const auto edge = [&](int step, int direction) {
+        for (double passed = clear(step); passed <= faintest_share * total; passed += clear(step))
+            step += direction;
+        return step * spacing();
+    };
+    return {edge(d_first, 1), moment / total * spacing(), edge(d_last, -1)};
 }
 
 void DelaySpectrum::find_factors(double precision) { factor(d_powers, negligible / precision); }

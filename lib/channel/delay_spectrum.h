@@ -32,6 +32,11 @@ public:
         float floor;   ///< that none sinks under, and that counts as no path
     };
 
+    /// In samples.
+    struct Extent {
+        double first, mean, last;
+    };
+
     /// Paths are expected from delay `first` to `last`.
     DelaySpectrum(const Band& band, double first, double last);
 
@@ -40,6 +45,10 @@ public:
 
     Powers powers() const { return {d_powers, d_floor}; }
     void set_powers(const Powers& powers);
+    /// Takes the shape from a power at each whole delay, modulo the FFT length. Dilute it next.
+    void set_paths(const Floats& paths);
+    /// Of all paths but the faintest.
+    Extent extent() const;
     /// Spreads `share` of a total power of `level` evenly, and keeps the shape of the rest.
     void dilute(double level, double share);
     /// Makes the modes allow for `share` of the power from `first` to `last`, whatever is learned.

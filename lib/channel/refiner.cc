@@ -46,6 +46,12 @@ void Refiner::restart(double rate)
     }
 }
 
+void Refiner::predict(std::int64_t n)
+{
+    for (KalmanSmoother& segment : d_segments)
+        segment.predict(d_cells[n]);
+}
+
 void Refiner::begin(std::int64_t n)
 {
     Cells& cells = d_cells[n];

@@ -33,6 +33,8 @@ public:
     void restart(double rate);
 
     // Forwards, one symbol at a time: begin, then any number of decides, then accept.
+    /// Sets the channel and the variance of symbol `n` to the prediction, for a look before that.
+    void predict(std::int64_t n);
     /// Starts symbol `n` from the prediction and its known cells alone.
     void begin(std::int64_t n);
     CellDetector::Summary decide(std::int64_t n);

@@ -82,6 +82,10 @@ CellDetector::Summary CellDetector::run(Cells& cells, float step)
         view.constellations = static_cast<int>(mixture->shapes->size());
     }
     const simd::Fit sums = simd::kernels().weigh_cells(view, step, d_band.size(), d_scratch.data());
+    if (view.kinds != nullptr) // the cells that say nothing are neither good nor bad
+        for (int i = 0; i < d_band.span(); ++i)
+            if (!cells.plan.is_evidence(i))
+                cells.misfit[i] = d_band.mask()[i];
     return {cells.usual_noise * sums.residual /
                 static_cast<float>(std::max(cells.plan.occupied(), 1)),
             sums.information / static_cast<float>(d_band.active()),

@@ -94,17 +94,6 @@ void SymbolPlan::set_cells(const std::int8_t* kinds, const cfloat* values, int p
     weigh();
 }
 
-void SymbolPlan::blank()
-{
-    d_constellation = nullptr;
-    d_pilots.clear();
-    d_known.clear();
-    std::fill(d_data.begin(), d_data.end(), 0.0F);
-    for (int i = 0; i < d_band->span(); ++i)
-        d_mixture.kinds[i] = d_band->mask()[i] > 0 ? ResourceGrid::unknown : ResourceGrid::empty;
-    weigh();
-}
-
 float SymbolPlan::pilot_energy() const
 {
     float energy = 0;
@@ -129,7 +118,7 @@ void SymbolPlan::weigh()
     }
     d_occupied = 0;
     for (int i = 0; i < d_band->span(); ++i)
-        d_occupied += d_data[i] > 0 || power(d_known[i]) > 0 ? 1 : 0;
+        d_occupied += is_evidence(i) ? 1 : 0;
     d_power = total / static_cast<float>(d_band->active());
     d_bunching = std::max(1.0F, peak / (tolerated_peak_ratio * d_power));
 }

@@ -31,8 +31,6 @@ public:
     void set_cells(const std::int8_t* kinds, const cfloat* values, int prefix,
                    const std::vector<Constellation>& constellations,
                    const std::vector<simd::Points>& shapes);
-    /// Makes all cells of such a row unknown.
-    void blank();
     /// Null unless it is such a row.
     const Mixture* mixture() const { return d_mixture.shapes != nullptr ? &d_mixture : nullptr; }
 
@@ -41,7 +39,13 @@ public:
     const Constellation& constellation() const { return *d_constellation; }
     const Split& known() const { return d_known; }
     const std::vector<int>& pilots() const { return d_pilots; }
-    /// How many carriers are not empty.
+    /// How many carriers have a known value that is not 0.
+    int known_count() const
+    {
+        return d_pilots.empty() && is_training() ? d_occupied : static_cast<int>(d_pilots.size());
+    }
+    /// Whether a carrier has such a value or data, and how many do.
+    bool is_evidence(int index) const { return d_data[index] > 0 || power(d_known[index]) > 0; }
     int occupied() const { return d_occupied; }
     /// The mean of |x|^2 over the active carriers.
     float mean_power() const { return d_power; }

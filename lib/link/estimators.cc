@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "tracker/tracker.h"
+// Makes the estimator that a configuration names.
 
 #include "base/check.h"
 #include "classic/direct_tracker.h"
+#include "classic/lattice_tracker.h"
 #include "filters/ar_model.h"
 #include "tracker/auto_tracker.h"
+#include "tracker/grid_tracker.h"
 
 namespace gr::chantrack {
 namespace {
@@ -53,6 +55,37 @@ void validate(const Band& band, const TrackerConfig& config)
         require_range("step", *config.step, 1e-6, 1);
 }
 
+TrackerConfig completed(const Band& band, TrackerConfig config)
+{
+    if (!config.taps && !config.tap_powers.empty())
+        config.taps = tap_count(config);
+    validate(band, config);
+    return config;
+}
+
+/// What keeps the estimators that were made for training and data from working on a grid.
+const char* obstacle(const GridPlans& plans, GridInput input)
+{
+    const ResourceGrid& grid = plans.grid();
+    const auto is_data = [](std::int8_t kind) { return kind >= 0; };
+    const auto data = std::find_if(grid.kinds.begin(), grid.kinds.end(), is_data);
+    const auto is_known = [](std::int8_t kind) { return kind == ResourceGrid::known; };
+    if (input == GridInput::cells)
+        return "it takes its own FFT, and so needs samples";
+    if (std::count(grid.kinds.begin(), grid.kinds.end(), ResourceGrid::unknown) > 0)
+        return "it decides on every cell, and the grid has cells of unknown content";
+    if (data - grid.kinds.begin() < grid.fft_len ||
+        std::none_of(grid.kinds.begin(), grid.kinds.begin() + grid.fft_len, is_known))
+        return "it starts from a training symbol, and row 0 is none";
+    if (std::any_of(data, grid.kinds.end(),
+                    [&](std::int8_t kind) { return is_data(kind) && kind != *data; }))
+        return "it takes one constellation, and the grid has several";
+    if (std::adjacent_find(grid.cp_lens.begin(), grid.cp_lens.end(), std::not_equal_to<>()) !=
+        grid.cp_lens.end())
+        return "it takes one length of prefix, and the grid has several";
+    return nullptr;
+}
+
 } // namespace
 
 const std::vector<std::string>& estimator_names()
@@ -75,14 +108,25 @@ double middle_delay(const Band& band, const TrackerConfig& config)
 
 std::unique_ptr<Tracker> make_tracker(const Band& band, const TrackerConfig& config, Frames frames)
 {
-    TrackerConfig full = config;
-    if (!full.taps && !full.tap_powers.empty())
-        full.taps = tap_count(config);
-    validate(band, full);
+    const TrackerConfig full = completed(band, config);
     if (full.estimator == "auto")
         return std::make_unique<AutoTracker>(band, full, frames);
     return follows_taps(full.estimator) ? make_tap_tracker(band, full)
                                         : make_carrier_tracker(band, full);
+}
+
+std::unique_ptr<Tracker> make_tracker(const GridPlans& plans, const TrackerConfig& config,
+                                      GridInput input)
+{
+    const TrackerConfig full = completed(plans.band(), config);
+    if (full.estimator == "auto")
+        return std::make_unique<GridTracker>(plans, full, input);
+    if (full.estimator == "pilot_ls")
+        return make_lattice_tracker(plans, full, input);
+    if (const char* reason = obstacle(plans, input))
+        require(false, "the estimator '", full.estimator, "' cannot track this grid: ", reason,
+                ". 'auto' and 'pilot_ls' can");
+    return make_tracker(plans.band(), full, Frames::stream);
 }
 
 } // namespace gr::chantrack

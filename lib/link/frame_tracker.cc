@@ -5,14 +5,11 @@ namespace gr::chantrack {
 
 FrameTracker::FrameTracker(const OfdmFormat& format, const TrackerConfig& config)
     : d_plans(format),
-      d_tracker(make_tracker(band(), config, Frames::stream)),
+      d_tracker(prepare(config)),
       d_endless(!format.data_len),
-      d_tap_count(chantrack::tap_count(config)),
-      d_partial(format.symbol_len()),
-      d_restored(band().size())
+      d_writer(band(), d_plans.data_carriers(), tap_count(config)),
+      d_partial(format.symbol_len())
 {
-    if (d_tap_count > 0)
-        d_tap_fit.emplace(band(), d_tap_count);
 }
 
 void FrameTracker::push(const cfloat* symbol)
@@ -41,7 +38,7 @@ const Estimate* FrameTracker::pop()
 
 void FrameTracker::replace(std::unique_ptr<Tracker> tracker)
 {
-    d_handover = std::make_unique<Handover>(band(), data_carriers(), std::move(tracker));
+    d_handover = std::make_unique<Handover>(band(), d_plans.data_carriers(), std::move(tracker));
 }
 
 /// False if the old tracker has estimates that must be popped first.
@@ -98,22 +95,6 @@ void FrameTracker::restart()
     d_plans.rewind();
     d_filled = 0;
     d_slipped = 0;
-}
-
-void FrameTracker::restore(const Estimate& estimate, const Split& values, cfloat* out)
-{
-    band().rotate(values, estimate.delay, estimate.phase, estimate.scale, d_restored);
-    data_carriers().pick(d_restored, out);
-}
-
-void FrameTracker::taps(const Estimate& estimate, cfloat* out)
-{
-    if (!estimate.taps.empty()) {
-        std::copy(estimate.taps.begin(), estimate.taps.end(), out);
-    } else if (d_tap_fit) {
-        band().rotate(estimate.channel, estimate.delay, estimate.phase, estimate.scale, d_restored);
-        d_tap_fit->run(d_restored, out);
-    }
 }
 
 } // namespace gr::chantrack

@@ -1,41 +1,70 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "detect/equalizer.h"
 #include "link/frame_tracker.h"
+#include "link/grid_stream.h"
 
 namespace gr::chantrack {
+namespace {
 
-TrackSummary track(const gr_complex* samples, std::size_t count, const OfdmFormat& format,
-                   const TrackerConfig& config, const TrackOutput& output)
+/// A template, so that the calls for each symbol are direct.
+template <typename Stream>
+TrackSummary run(Stream& stream, const cfloat* values, std::size_t count, bool last,
+                 const TrackOutput& output)
 {
-    FrameTracker tracker(format, config);
-    Equalizer equalizer(tracker.band());
+    EstimateWriter& writer = stream.writer();
     TrackSummary summary;
     const auto collect = [&] {
-        while (const Estimate* estimate = tracker.pop()) {
+        while (const Estimate* estimate = stream.pop()) {
             if (summary.symbols == output.capacity)
                 continue;
             if (output.taps != nullptr)
-                tracker.taps(*estimate, output.taps + summary.symbols * tracker.tap_count());
+                writer.taps(*estimate, output.taps + summary.symbols * writer.tap_count());
             ++summary.symbols;
             if (estimate->training)
                 continue;
-            const std::size_t row = summary.data_symbols++;
-            const std::size_t at = row * format.data_carriers.size();
+            const std::size_t row = summary.data_symbols++, at = row * writer.width();
             if (output.symbols != nullptr)
-                equalizer.run(*estimate, tracker.data_carriers(), output.symbols + at,
-                              output.noise_var + at);
+                writer.equalize(*estimate, output.symbols + at, output.noise_var + at);
             if (output.channel != nullptr)
-                tracker.restore(*estimate, estimate->channel, output.channel + at);
+                writer.restore(*estimate, estimate->channel, output.channel + at);
             if (output.locked != nullptr)
                 output.locked[row] = estimate->locked;
         }
     };
     for (std::size_t taken = 0; taken < count; collect())
-        taken += tracker.feed(samples + taken, count - taken);
-    tracker.finish();
-    collect();
-    summary.status = tracker.status();
+        taken += stream.feed(values + taken, count - taken);
+    if (last) {
+        stream.finish();
+        collect();
+    }
+    summary.status = stream.status();
     return summary;
+}
+
+} // namespace
+
+TrackSummary track(const gr_complex* samples, std::size_t count, const OfdmFormat& format,
+                   const TrackerConfig& config, const TrackOutput& output)
+{
+    FrameTracker stream(format, config);
+    return run(stream, samples, count, true, output);
+}
+
+TrackSummary track(const gr_complex* samples, std::size_t count, const ResourceGrid& grid,
+                   const TrackerConfig& config, const TrackOutput& output)
+{
+    GridStream stream(grid, config, GridInput::samples);
+    return run(stream, samples, count, true, output);
+}
+
+CellStream::CellStream(const ResourceGrid& grid, const TrackerConfig& config)
+    : d_stream(std::make_shared<GridStream>(grid, config, GridInput::cells))
+{
+}
+
+TrackSummary CellStream::track(const gr_complex* cells, std::size_t symbols, bool last,
+                               const TrackOutput& output)
+{
+    return run(*d_stream, cells, symbols * d_stream->band().fft_len(), last, output);
 }
 
 } // namespace gr::chantrack

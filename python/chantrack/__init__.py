@@ -9,6 +9,7 @@ from ._format import OfdmFormat
 from ._gains import GainResult, SequentialLS, least_squares, track_gains
 from ._grid import Cell, ResourceGrid
 from ._track import ESTIMATORS, TrackResult, track
+from ._track_cells import track_cells
 from ._version import __version__ as __version__
 from .blocks._channel import fading_channel, simulated_radio
 from .blocks._cleaner import cleaner
@@ -65,6 +66,7 @@ __all__ = [
     "simulated_radio",
     "soft_demapper",
     "track",
+    "track_cells",
     "track_gains",
     "training_ls",
     "tx_conditioner",

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arguments import arguments_for, array, fill, optional_list, positive, warn_ignored
-from ._format import OfdmFormat, native_format
+from ._format import OfdmFormat
+from ._grid import ResourceGrid, native_layout
 from .models._ar import lattice
 from .models._lattice import coefficients_of
 
@@ -31,7 +32,10 @@ _DEFAULT_STEP = 0.5  # GRC passes it in place of None
 
 @dataclass(frozen=True)
 class TrackResult:
-    """What `track` found. The scalars are those at the end of the samples."""
+    """What `track` found. The scalars are those at the end of the samples.
+
+    With a `ResourceGrid`, every symbol counts as data, and every column as a data carrier.
+    """
 
     symbols: NDArray[np.complex64]
     """Data symbols x data carriers: received over channel, neither sliced nor shrunk."""
@@ -53,7 +57,7 @@ class TrackResult:
 
 
 def tracker_config(
-    symbol_len: int,
+    symbol_len: float,
     estimator: str = "auto",
     observe: str = "symbol",
     taps: int | None = None,
@@ -104,15 +108,18 @@ def tracker_options(arguments: dict[str, Any]) -> dict[str, Any]:
     if options["estimator"] not in ESTIMATORS:  # the error follows
         return options
     reasons = ignored_by(options["estimator"])
-    if options["ar"] is not None:
+    if options.get("ar") is not None:
         reasons = dict.fromkeys(("model", "doppler"), "ar takes its place") | reasons
-    if options["step"] == _DEFAULT_STEP:
+    on_grid = isinstance(arguments.get("grid", arguments.get("fmt")), ResourceGrid)
+    if on_grid and options["estimator"] == "pilot_ls":
+        del reasons["lag"]
+    if options.get("step") == _DEFAULT_STEP:
         reasons.pop("step", None)
     warn_ignored(tracker_config, options, reasons)
     return options
 
 
-def switched_config(symbol_len: int, estimator: str, options: dict[str, Any]) -> Any:
+def switched_config(symbol_len: float, estimator: str, options: dict[str, Any]) -> Any:
     """The options of a running block under another estimator, which may not use the prefix."""
     if estimator in ("auto", "pilot_ls", "lmmse", "sta"):
         options = options | {"observe": "symbol"}
@@ -121,7 +128,7 @@ def switched_config(symbol_len: int, estimator: str, options: dict[str, Any]) ->
 
 def track(
     samples: ArrayLike,
-    fmt: OfdmFormat,
+    fmt: OfdmFormat | ResourceGrid,
     estimator: str = "auto",
     observe: str = "symbol",
     taps: int | None = None,
@@ -143,8 +150,8 @@ def track(
     An option that the estimator does not use gives a warning.
 
     Args:
-        samples: start at the prefix of the first training symbol.
-        fmt: the link's format.
+        samples: start at the prefix of the first training symbol, or of a grid's row 0.
+        fmt: the link's format, or its `ResourceGrid`.
         estimator: one of `ESTIMATORS`.
         observe: "symbol" for soft decisions on the whole symbol, or "cp" for the prefix alone.
         taps: the channel lies at delays 0 to taps - 1. Also asks for the taps as an output.
@@ -158,15 +165,19 @@ def track(
         model: which AR model of `models.MODELS` the filters make of `doppler`.
         ar: a model of your own in its place, with one step a symbol.
         gamma: the H-infinity bound over the mean power of a tap.
-        lag: later symbols that "auto" smooths over.
+        lag: later symbols that "auto" smooths over, and that "pilot_ls" waits for on a grid.
         step: the weight of the newest symbol in "lms", "rls" and "sta"; None for 0.5.
         predict: if False, decide with the previous symbol's taps, as the thesis does.
     """
-    native = native_format(fmt)
+    native = native_layout(fmt)
     config = tracker_config(fmt.symbol_len, **tracker_options(locals()))
-    count, rows, status, symbols, variances, response, locked, found = _native.track(
-        array("samples", samples, np.complex64, 1), native, config, channel
-    )
+    values = array("samples", samples, np.complex64, 1)
+    return track_result(_native.track(values, native, config, channel), channel)
+
+
+def track_result(native: tuple[Any, ...], channel: bool) -> TrackResult:
+    """From what the C++ side returns."""
+    count, rows, status, symbols, variances, response, locked, found = native
     return TrackResult(
         symbols=symbols[:rows],
         noise_var=variances[:rows],

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <gnuradio/chantrack/ofdm_format.h>
+#include <gnuradio/chantrack/resource_grid.h>
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 
 namespace gr::chantrack {
 
@@ -60,5 +62,31 @@ CHANTRACK_API const std::vector<std::string>& estimator_names();
 CHANTRACK_API TrackSummary track(const gr_complex* samples, std::size_t count,
                                  const OfdmFormat& format, const TrackerConfig& config,
                                  const TrackOutput& output);
+
+/// The same for a grid, from the prefix of row 0. Every symbol counts as data, and every column as
+/// a data carrier.
+CHANTRACK_API TrackSummary track(const gr_complex* samples, std::size_t count,
+                                 const ResourceGrid& grid, const TrackerConfig& config,
+                                 const TrackOutput& output);
+
+class GridStream;
+
+/// Tracks the channel through the carriers of someone else's FFT, a piece at a time.
+class CHANTRACK_API CellStream
+{
+public:
+    CellStream(const ResourceGrid& grid, const TrackerConfig& config);
+    CellStream(const CellStream&) = delete;
+    CellStream& operator=(const CellStream&) = delete;
+
+    /// Takes rows of fft_len cells with DC in the middle; the first of all is row 0. Writes the rows
+    /// that are ready, as track() does: all but the latest `lag`, and those too if these are the
+    /// `last`. So the output needs room for `symbols` + `lag`.
+    TrackSummary track(const gr_complex* cells, std::size_t symbols, bool last,
+                       const TrackOutput& output);
+
+private:
+    std::shared_ptr<GridStream> d_stream;
+};
 
 } // namespace gr::chantrack

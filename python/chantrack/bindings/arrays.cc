@@ -6,7 +6,7 @@
 #include <gnuradio/chantrack/clean.h>
 #include <gnuradio/chantrack/fader.h>
 #include <gnuradio/chantrack/sequential_ls.h>
-#include <gnuradio/chantrack/track.h>
+#include <gnuradio/chantrack/ofdm_format.h>
 #include <gnuradio/chantrack/track_gains.h>
 
 using namespace gr::chantrack;
@@ -14,35 +14,6 @@ using namespace gr::chantrack;
 namespace {
 
 using cdouble = std::complex<double>;
-
-py::tuple track_array(const Array<gr_complex>& samples, const OfdmFormat& format,
-                      const TrackerConfig& config, bool with_channel)
-{
-    format.validate();
-    const std::size_t count = samples.size(), columns = format.data_carriers.size();
-    // A fast clock at the sender packs in slightly more symbols.
-    const std::size_t rows = (count + count / 1000) / format.symbol_len() + 1;
-    const std::size_t tap_count =
-        config.taps ? std::clamp(*config.taps, 0, format.cp_len + 1) : config.tap_powers.size();
-    auto symbols = table<gr_complex>(rows, columns);
-    auto variances = table<float>(rows, columns);
-    auto channel = table<gr_complex>(with_channel ? rows : 0, columns);
-    auto taps = table<gr_complex>(rows, tap_count);
-    Array<bool> locked(static_cast<py::ssize_t>(rows));
-    const TrackOutput output{rows,
-                             symbols.mutable_data(),
-                             variances.mutable_data(),
-                             with_channel ? channel.mutable_data() : nullptr,
-                             locked.mutable_data(),
-                             tap_count > 0 ? taps.mutable_data() : nullptr};
-    TrackSummary summary;
-    {
-        const py::gil_scoped_release release;
-        summary = track(samples.data(), count, format, config, output);
-    }
-    return py::make_tuple(summary.symbols, summary.data_symbols, summary.status, symbols, variances,
-                          channel, locked, taps);
-}
 
 py::tuple track_gains(const Array<cdouble>& noisy, GainConfig config)
 {
@@ -106,8 +77,6 @@ void update_rows(SequentialLS& filter, const Array<cdouble>& x, const Array<cdou
 void bind_arrays(py::module_& module)
 {
     module.def("constellation_points", &constellation_points);
-    module.def("estimator_names", &estimator_names);
-    module.def("track", &track_array);
     module.def("track_gains", &track_gains);
     module.def("fade", &fade);
     module.def("clean", &clean_array);

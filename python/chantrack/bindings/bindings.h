@@ -19,5 +19,5 @@ Array<T> table(std::size_t rows, std::size_t columns)
 
 void bind_configs(py::module_& module);
 void bind_arrays(py::module_& module);
-void bind_grids(py::module_& module);
+void bind_tracking(py::module_& module);
 void bind_blocks(py::module_& module);

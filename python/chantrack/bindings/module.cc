@@ -10,6 +10,6 @@ PYBIND11_MODULE(_native, module)
     module.def("vector_path", &gr::chantrack::vector_path);
     bind_configs(module);
     bind_arrays(module);
-    bind_grids(module);
+    bind_tracking(module);
     bind_blocks(module);
 }

@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "grid/grid_plans.h"
+
+namespace gr::chantrack {
+namespace {
+
+/// The share of some carriers that counts as all. The rest allows for pilots that are left out
+/// here and there, and for a few that lie off the lattice.
+constexpr double nearly_all = 0.75;
+/// The same for a lattice, of which three rows in four must not pass for the whole.
+constexpr double whole_lattice = 0.85;
+/// A channel hardly holds still for longer.
+constexpr int longest_period = 16;
+
+int median(std::vector<int> values)
+{
+    const auto middle = values.begin() + static_cast<std::ptrdiff_t>(values.size() - 1) / 2;
+    std::nth_element(values.begin(), middle, values.end());
+    return *middle;
+}
+
+Band band_of(const ResourceGrid& grid)
+{
+    grid.validate();
+    std::vector<bool> used(grid.fft_len);
+    std::vector<int> carriers;
+    for (std::size_t i = 0; i < grid.kinds.size(); ++i)
+        if (const int column = static_cast<int>(i % grid.fft_len);
+            grid.kinds[i] != ResourceGrid::empty && !used[column]) {
+            used[column] = true;
+            carriers.push_back(column - grid.fft_len / 2);
+        }
+    return {grid.fft_len, median(grid.cp_lens), carriers, {}};
+}
+
+/// How many columns are among `count` of the `rows` from `first` on, which repeat.
+int columns_in(const std::vector<std::vector<int>>& rows, int first, int count, int fft_len)
+{
+    std::vector<bool> found(fft_len);
+    for (int row = first; row < first + count; ++row)
+        for (const int column : rows[row % rows.size()])
+            found[column] = true;
+    return static_cast<int>(std::count(found.begin(), found.end(), true));
+}
+
+int period_of(const std::vector<std::vector<int>>& rows, int fft_len)
+{
+    constexpr int most_starts = 64;
+    const int size = static_cast<int>(rows.size()), all = columns_in(rows, 0, size, fft_len);
+    for (int period = 1; period <= std::min(size, longest_period); ++period) {
+        std::vector<int> covered(std::min(size, most_starts));
+        for (int first = 0; first < static_cast<int>(covered.size()); ++first)
+            covered[first] = columns_in(rows, first, period, fft_len);
+        if (median(covered) >= whole_lattice * all)
+            return period;
+    }
+    return 1;
+}
+
+} // namespace
+
+GridPlans::GridPlans(const ResourceGrid& grid)
+    : d_grid(grid),
+      d_band(band_of(grid)),
+      d_constellations(grid.constellations.begin(), grid.constellations.end()),
+      d_plan(d_band),
+      d_frame_symbols(grid.frame_symbols()),
+      d_delay_span(grid.delay_span())
+{
+    for (const Constellation& constellation : d_constellations)
+        d_shapes.push_back(constellation.shape());
+    RunningMean data(infinity), known(infinity);
+    for (std::size_t i = 0; i < grid.kinds.size(); ++i)
+        if (grid.kinds[i] >= 0)
+            data.add(d_constellations[static_cast<std::uint8_t>(grid.kinds[i])].mean_power());
+        else if (grid.kinds[i] == ResourceGrid::known)
+            known.add(power(grid.values[i]));
+    d_has_data = data.count() > 0;
+    d_mean_power = d_has_data ? data.value() : known.value();
+    survey_known_cells();
+}
+
+bool GridPlans::is_complete(int known) const { return known >= nearly_all * d_known_carriers; }
+
+void GridPlans::survey_known_cells()
+{
+    std::vector<std::vector<int>> rows(d_grid.rows());
+    for (int row = 0; row < d_grid.rows(); ++row)
+        for (int column = 0; column < d_grid.fft_len; ++column)
+            if (kinds(row)[column] == ResourceGrid::known && power(values(row)[column]) > 0)
+                rows[row].push_back(column);
+    d_known_carriers = columns_in(rows, 0, d_grid.rows(), d_grid.fft_len);
+    int complete = 0;
+    for (std::vector<int>& row : rows)
+        if (is_complete(static_cast<int>(row.size()))) {
+            ++complete;
+            row.clear();
+        }
+    d_has_complete_rows = complete > 0;
+    d_lattice_period = period_of(rows, d_grid.fft_len);
+    d_anchored = complete == d_grid.rows() ||
+                 columns_in(rows, 0, d_grid.rows(), d_grid.fft_len) >=
+                     1.0 * d_band.active() * std::max(d_band.cp_len(), 1) / d_band.fft_len();
+}
+
+const SymbolPlan& GridPlans::plan(std::int64_t symbol)
+{
+    d_plan.set_cells(kinds(symbol), values(symbol), prefix(symbol), d_constellations, d_shapes);
+    return d_plan;
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "link/grid_stream.h"
+
+namespace gr::chantrack {
+
+GridStream::GridStream(const ResourceGrid& grid, const TrackerConfig& config, GridInput input)
+    : d_plans(grid),
+      d_input(input),
+      d_tracker(prepare(config)),
+      d_writer(band(), tap_count(config)),
+      d_latest(input == GridInput::cells ? band().fft_len() : band().symbol_len()),
+      d_estimate(band())
+{
+}
+
+int GridStream::symbol_values() const
+{
+    const int prefix = d_input == GridInput::cells ? 0 : d_plans.prefix(d_row);
+    return std::max(prefix + band().fft_len() + d_slip, 1);
+}
+
+/// A tracker always gets the usual prefix. Where a symbol has a shorter one, it reaches back.
+std::size_t GridStream::feed(const cfloat* values, std::size_t count)
+{
+    if (d_successor && d_row == 0 && d_taken == 0) {
+        d_tracker->flush();
+        if (d_popped < d_symbols)
+            return 0;
+        d_tracker = std::move(d_successor);
+    }
+    const auto taken = std::min<std::size_t>(count, symbol_values() - d_taken);
+    const auto kept = static_cast<std::ptrdiff_t>(std::min(taken, d_latest.size()));
+    std::copy_n(values + taken - kept, kept,
+                std::copy(d_latest.begin() + kept, d_latest.end(), d_latest.begin()));
+    d_taken += static_cast<int>(taken);
+    if (d_taken == symbol_values())
+        push();
+    return taken;
+}
+
+void GridStream::push()
+{
+    const SymbolPlan& plan = d_plans.plan(d_row);
+    if (d_input == GridInput::cells)
+        dynamic_cast<CellTracker&>(*d_tracker).push_cells(d_latest.data(), plan);
+    else
+        d_tracker->push(d_latest.data(), plan);
+    ++d_symbols;
+    d_row = (d_row + 1) % d_plans.frame_symbols();
+    d_taken = 0;
+    d_slip = d_input == GridInput::cells ? 0 : d_tracker->take_slip();
+    d_slipped += d_slip;
+}
+
+const Estimate* GridStream::pop()
+{
+    const Estimate* estimate = d_tracker->pop();
+    if (estimate == nullptr)
+        return nullptr;
+    ++d_popped;
+    if (!estimate->training)
+        return estimate;
+    d_estimate = *estimate;
+    d_estimate.training = false;
+    return &d_estimate;
+}
+
+void GridStream::finish()
+{
+    // A symbol that is whole by the input's timing comes out, though slips have moved its end.
+    const int missing = symbol_values() - d_taken;
+    if (missing <= d_slipped && missing < d_taken) {
+        feed(std::vector<cfloat>(missing).data(), missing);
+    }
+    d_tracker->flush();
+}
+
+void GridStream::restart_at(std::int64_t row)
+{
+    d_tracker->restart();
+    std::fill(d_latest.begin(), d_latest.end(), cfloat());
+    d_row = row % d_plans.frame_symbols();
+    d_taken = d_slip = 0;
+    d_slipped = 0;
+}
+
+TrackerStatus GridStream::status() const
+{
+    TrackerStatus status = d_tracker->status();
+    status.snr_db += decibels(d_plans.mean_power());
+    return status;
+}
+
+} // namespace gr::chantrack

@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "link/tracked_stream.h"
+#include "tracker/cell_tracker.h"
+
+namespace gr::chantrack {
+
+/// Runs a tracker on the samples or the cells of a grid. Every symbol gives a row of every column.
+class GridStream final : public TrackedStream
+{
+public:
+    GridStream(const ResourceGrid& grid, const TrackerConfig& config, GridInput input);
+
+    const Band& band() const override { return d_plans.band(); }
+    EstimateWriter& writer() override { return d_writer; }
+    const GridPlans& plans() const { return d_plans; }
+
+    std::size_t feed(const cfloat* values, std::size_t count) override;
+    const Estimate* pop() override;
+    void finish() override;
+    void restart() override { restart_at(0); }
+    /// The same, but the next symbol is this one of a frame.
+    void restart_at(std::int64_t row);
+    std::unique_ptr<Tracker> prepare(const TrackerConfig& config) const override
+    {
+        return make_tracker(d_plans, config, d_input);
+    }
+    void replace(std::unique_ptr<Tracker> tracker) override { d_successor = std::move(tracker); }
+
+    bool at_frame_start() const override { return d_row == 0 && d_taken == 0 && d_slipped == 0; }
+    /// Of the next symbol, in its frame.
+    std::int64_t row() const { return d_row; }
+    TrackerStatus status() const override;
+    const NoiseProfile* noise_profile() const override { return d_tracker->noise_profile(); }
+
+private:
+    int symbol_values() const;
+    void push();
+
+    GridPlans d_plans;
+    GridInput d_input;
+    std::unique_ptr<Tracker> d_tracker, d_successor;
+    EstimateWriter d_writer;
+    std::vector<cfloat> d_latest; // as many values as the tracker takes for a symbol
+    Estimate d_estimate;
+    int d_taken = 0, d_slip = 0; // of the symbol in hand
+    std::int64_t d_row = 0, d_slipped = 0;
+};
+
+} // namespace gr::chantrack

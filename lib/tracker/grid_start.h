@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "sync/pilot_survey.h"
+#include "tracker/grid_channel.h"
+
+namespace gr::chantrack {
+
+/// Starts a GridChannel on a stretch of symbols, of which nothing need be a preamble.
+///
+/// A survey of the known cells gives the gain, the timing and the carrier offset. Passes over the
+/// known cells then learn the paths, the Doppler and the noise in turn, and only then do the data
+/// join in: a wrong model would make wrong decisions that confirm it.
+class GridStart
+{
+public:
+    /// Paths are expected from delay `first` to `last`, from where the symbols were cut.
+    GridStart(GridChannel& channel, double first, double last);
+
+    /// Leaves the stretch refined by its known cells, and the refiner's mark at its start. The
+    /// symbols were cut `slipped` samples late. False if no usable symbol has a known cell.
+    bool learn_known_cells(Stretch stretch, double slipped);
+    /// Then lets the data join in.
+    void decide_data(Stretch stretch);
+
+private:
+    std::optional<double> find_level(Stretch stretch, double slipped);
+    void survey(Stretch stretch, double level, double slipped);
+    void load(Stretch stretch, Reference first);
+    void pass(Stretch stretch, float step, GridChannel::Evidence evidence);
+    void decide_in_turn(Stretch stretch);
+
+    GridChannel& d_channel;
+    const Band& d_band;
+    PilotSurvey d_survey;
+    Split d_carriers;
+    std::vector<double> d_levels; // of each symbol's known cells; 0 if there is none
+};
+
+} // namespace gr::chantrack

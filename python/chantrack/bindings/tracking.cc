@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Resource grids, and the estimators on arrays. They release the GIL.
+
+#include "bindings.h"
+
+#include <gnuradio/chantrack/track.h>
+
+using namespace gr::chantrack;
+
+namespace {
+
+ResourceGrid make_grid(const Array<std::int8_t>& kinds, const Array<gr_complex>& values,
+                       std::vector<int> cp_lens, SymbolRows constellations)
+{
+    ResourceGrid grid{static_cast<int>(kinds.shape(1)),
+                      {kinds.data(), kinds.data() + kinds.size()},
+                      {values.data(), values.data() + values.size()},
+                      std::move(cp_lens),
+                      std::move(constellations)};
+    grid.validate();
+    return grid;
+}
+
+/// Calls track(output) with room for so many rows, and returns what it wrote.
+template <typename Track>
+py::tuple tracked(std::size_t rows, std::size_t columns, int room_for_taps,
+                  const TrackerConfig& config, bool with_channel, const Track& track)
+{
+    const std::size_t tap_count =
+        config.taps ? std::clamp(*config.taps, 0, room_for_taps) : config.tap_powers.size();
+    auto symbols = table<gr_complex>(rows, columns);
+    auto variances = table<float>(rows, columns);
+    auto channel = table<gr_complex>(with_channel ? rows : 0, columns);
+    auto taps = table<gr_complex>(rows, tap_count);
+    Array<bool> locked(static_cast<py::ssize_t>(rows));
+    const TrackOutput output{rows,
+                             symbols.mutable_data(),
+                             variances.mutable_data(),
+                             with_channel ? channel.mutable_data() : nullptr,
+                             locked.mutable_data(),
+                             tap_count > 0 ? taps.mutable_data() : nullptr};
+    TrackSummary summary;
+    {
+        const py::gil_scoped_release release;
+        summary = track(output);
+    }
+    return py::make_tuple(summary.symbols, summary.data_symbols, summary.status, symbols, variances,
+                          channel, locked, taps);
+}
+
+/// A fast clock at the sender packs in slightly more symbols.
+std::size_t most_symbols(std::size_t samples, int shortest)
+{
+    return (samples + samples / 1000) / shortest + 1;
+}
+
+py::tuple track_format(const Array<gr_complex>& samples, const OfdmFormat& format,
+                       const TrackerConfig& config, bool with_channel)
+{
+    format.validate();
+    return tracked(most_symbols(samples.size(), format.symbol_len()), format.data_carriers.size(),
+                   format.cp_len + 1, config, with_channel, [&](const TrackOutput& output) {
+                       return track(samples.data(), samples.size(), format, config, output);
+                   });
+}
+
+py::tuple track_grid(const Array<gr_complex>& samples, const ResourceGrid& grid,
+                     const TrackerConfig& config, bool with_channel)
+{
+    const int prefix = *std::min_element(grid.cp_lens.begin(), grid.cp_lens.end());
+    return tracked(most_symbols(samples.size(), grid.fft_len + prefix), grid.fft_len, grid.fft_len,
+                   config, with_channel, [&](const TrackOutput& output) {
+                       return track(samples.data(), samples.size(), grid, config, output);
+                   });
+}
+
+/// The cells must have the grid's width, and the configuration be that of the stream.
+py::tuple track_cells(CellStream& stream, const Array<gr_complex>& cells, bool last,
+                      const TrackerConfig& config, bool with_channel)
+{
+    const auto columns = static_cast<int>(cells.shape(1));
+    return tracked(cells.shape(0) + config.lag, columns, columns, config, with_channel,
+                   [&](const TrackOutput& output) {
+                       return stream.track(cells.data(), cells.shape(0), last, output);
+                   });
+}
+
+} // namespace
+
+void bind_tracking(py::module_& module)
+{
+    py::class_<ResourceGrid>(module, "ResourceGrid")
+        .def(py::init(&make_grid))
+        .def("frame_symbols", &ResourceGrid::frame_symbols)
+        .def("delay_span", &ResourceGrid::delay_span);
+    py::class_<CellStream>(module, "CellStream")
+        .def(py::init<const ResourceGrid&, const TrackerConfig&>())
+        .def("track", &track_cells);
+    module.def("estimator_names", &estimator_names);
+    module.def("track", &track_format);
+    module.def("track", &track_grid);
+}
