@@ -30,6 +30,8 @@ constexpr double profile_step = 0.7;
 constexpr double least_share = 0.5;
 /// A mode is left out if that adds less than this share to the noise.
 constexpr double weakest_mode = 0.01;
+/// With pilots alone, it is this share of that.
+constexpr double sparse_share = 0.1;
 /// Paths that are unseen matter only if they can rise within about so many symbols.
 constexpr double unseen_symbols = 16;
 /// A synchroniser puts the paths' middle within this share of the prefix of where it last did.
@@ -134,7 +136,10 @@ void ChannelStatistics::find_modes(double precision)
 {
     const int carriers = std::min(d_band.active(), d_profile.segment_length());
     const double unseen = std::min(1.0, square(d_rate * unseen_symbols)) / square(1 + d_fades);
-    d_profile.find_modes(weakest_mode * carriers / (precision + 1e-30), unseen);
+    // Where few cells have a site, the channel is wanted for its own sake and not only to decide
+    // by.
+    const double weakest = weakest_mode * d_density * std::max(d_density, sparse_share);
+    d_profile.find_modes(weakest * carriers / (precision + 1e-30), unseen);
 }
 
 void ChannelStatistics::learn(const CellRing& cells, Stretch stretch, double elapsed,

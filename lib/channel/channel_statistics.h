@@ -60,8 +60,13 @@ public:
     void learn(const CellRing& cells, Stretch stretch, double elapsed, int iterations);
     /// The same, in place of the last time: for a start that goes over its symbols again.
     void learn_anew(const CellRing& cells, Stretch stretch, int iterations);
-    /// Scattered pilots show a path's aliases too, unless so many symbols are seen together.
-    void set_lattice_period(int symbols) { d_lattice_period = symbols; }
+    /// Scattered pilots show a path's aliases too, unless `period` symbols are seen together.
+    /// `density` is the share of all cells that have a site.
+    void set_lattice(int period, double density)
+    {
+        d_lattice_period = period;
+        d_density = density;
+    }
     Memory memory() const { return {d_profile.powers(), d_likelihoods, d_fades}; }
     /// Starts from a memory, with its profile moved to where the symbols show their paths. If they
     /// fit it worse than no knowledge, as another sender's may, little of it is kept.
@@ -87,7 +92,7 @@ private:
     DelaySpectrum d_profile;
     DopplerBank d_bank;
     DopplerBank::Lanes d_likelihoods{};
-    double d_rate = 0, d_fades = 0;
+    double d_rate = 0, d_fades = 0, d_density = 1;
     int d_lattice_period = 1;
     std::vector<Snapshot> d_snapshots;
     Split d_carriers, d_components;

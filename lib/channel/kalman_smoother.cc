@@ -237,6 +237,8 @@ void KalmanSmoother::smooth(std::int64_t n, Cells& cells)
     copy(record(n, order, 1), d_size, adjoint(0, 0));
     simd.product(transposed(record(n, 0, 1)), block(d_work, 0, 1), d_size, all, d_width, 1,
                  adjoint(0, 0).values, adjoint(0, 0));
+    // Where the sites are uneven, the asymmetry that rounding leaves would grow with each symbol.
+    simd.mirror(adjoint(0, 0), d_size, adjoint(0, 0));
     for (int k = 1; k < order; ++k) {
         copy(block(d_work, k, 1), d_size, adjoint(k, 0));
         simd.mirror(adjoint(k, 0), d_size, adjoint(0, k));

@@ -52,7 +52,9 @@ PilotCheck::Result PilotCheck::run(const Cells& cells)
 
     d_band.scatter(d_products, d_fft.in());
     d_fft.run();
-    const auto match = [this](int delay) { return cdouble(d_fft.out()[wrap(delay, d_fft.size())]); };
+    const auto match = [this](int delay) {
+        return cdouble(d_fft.out()[wrap(delay, d_fft.size())]);
+    };
     const auto unexplained = [&](int delay) {
         return std::max(1 - power(match(delay)) / (received * predicted), 1e-6);
     };
@@ -70,7 +72,7 @@ PilotCheck::Result PilotCheck::run(const Cells& cells)
     if (unexplained(delay) < most_unexplained &&
         -(count - 1) * std::log(unexplained(delay)) > jump_nats &&
         left < std::max(chance, most_left * misfit))
-        return {Verdict::jumped, cfloat(factor), delay};
+        return {Verdict::jumped, factor, delay};
     return {misfit > contradiction * received ? Verdict::contradicted : Verdict::usual};
 }
 

@@ -17,8 +17,8 @@ public:
 
     struct Result {
         Verdict verdict = Verdict::usual;
-        cfloat factor = 1; ///< of a jump: the channel is this many times the prediction,
-        int delay = 0;     ///< and so many samples later
+        cdouble factor = 1; ///< of a jump: the channel is this many times the prediction,
+        int delay = 0;      ///< and so many samples later
     };
 
     /// The timing may jump by up to `reach` samples.

@@ -75,6 +75,7 @@ GridPlans::GridPlans(const ResourceGrid& grid)
             data.add(d_constellations[static_cast<std::uint8_t>(grid.kinds[i])].mean_power());
         else if (grid.kinds[i] == ResourceGrid::known)
             known.add(power(grid.values[i]));
+    d_density = (data.count() + known.count()) / grid.rows() / d_band.active();
     d_has_data = data.count() > 0;
     d_mean_power = d_has_data ? data.value() : known.value();
     survey_known_cells();

@@ -27,15 +27,18 @@ public:
     /// Valid until the next call.
     const SymbolPlan& plan(std::int64_t symbol);
 
-    /// Whether a symbol's known cells are on nearly all carriers that ever have one, as training is.
+    /// Whether a symbol's known cells are on nearly all carriers that ever have one, as training
+    /// is.
     bool is_complete(const SymbolPlan& plan) const { return is_complete(plan.known_count()); }
     bool has_complete_rows() const { return d_has_complete_rows; }
     /// Symbols after which scattered pilots have been on all their carriers; otherwise 1.
     int lattice_period() const { return d_lattice_period; }
-    /// Whether such pilots, or fixed ones, show every path that the prefix holds. If not, the channel
-    /// between trainings rests on decisions, which may slip.
+    /// Whether such pilots, or fixed ones, show every path that the prefix holds. If not, the
+    /// channel between trainings rests on decisions, which may slip.
     bool anchored() const { return d_anchored; }
     double delay_span() const { return d_delay_span; }
+    /// The share of the band's cells that are known or hold data.
+    double density() const { return d_density; }
     bool has_data() const { return d_has_data; }
     /// Of a data cell, or of a known cell if there are no data.
     double mean_power() const { return d_mean_power; }
@@ -51,7 +54,7 @@ private:
     std::vector<simd::Points> d_shapes;
     SymbolPlan d_plan;
     std::int64_t d_frame_symbols;
-    double d_delay_span, d_mean_power = 1;
+    double d_delay_span, d_mean_power = 1, d_density = 1;
     int d_known_carriers = 0, d_lattice_period = 1;
     bool d_has_complete_rows = false, d_anchored = false, d_has_data = false;
 };

@@ -23,8 +23,9 @@ constexpr double least_leakage = 0.05;
 double reach_of(const GridPlans& plans, const TrackerConfig& config)
 {
     const Band& band = plans.band();
-    const double spread = config.taps ? *config.taps - 1.0
-                                      : std::max<double>(band.cp_len(), least_reach * band.fft_len());
+    const double spread = config.taps
+                              ? *config.taps - 1.0
+                              : std::max<double>(band.cp_len(), least_reach * band.fft_len());
     return std::min(spread + reach_margin, plans.delay_span() / 2);
 }
 
@@ -47,7 +48,7 @@ GridChannel::GridChannel(const GridPlans& plans, const TrackerConfig& config, in
 {
     d_refiner.cells().reserve(d_band, kept);
     d_refiner.statistics().profile().allow(-d_reach, d_reach);
-    d_refiner.statistics().set_lattice_period(plans.lattice_period());
+    d_refiner.statistics().set_lattice(plans.lattice_period(), plans.density());
 }
 
 double GridChannel::middle() const
@@ -84,14 +85,16 @@ void GridChannel::load(std::int64_t n, const Reference& reference, double noise)
     fill(n, d_leakage_power);
     cells(n).sent.assign(cells(n).plan.known(), d_band.size());
     for (int i = 0; i < d_band.size(); ++i)
-        cells(n).uncertainty[i] = cells(n).plan.data()[i] * static_cast<float>(d_plans.mean_power());
+        cells(n).uncertainty[i] =
+            cells(n).plan.data()[i] * static_cast<float>(d_plans.mean_power());
 }
 
 /// Sets a symbol's received values and noise, with so much `leakage` left in them.
 void GridChannel::fill(std::int64_t n, double leakage)
 {
     Cells& symbol = cells(n);
-    const double power = d_symbols.load(n, symbol.received) / d_band.active() / d_plans.mean_power();
+    const double power =
+        d_symbols.load(n, symbol.received) / d_band.active() / d_plans.mean_power();
     state(n).usable = power < power_range && power * power_range > 1;
     if (!usable(n))
         symbol.received.clear();
@@ -128,7 +131,8 @@ void GridChannel::follow(std::int64_t n)
 double GridChannel::find_slope(std::int64_t n, Stretch known)
 {
     const auto& simd = simd::kernels();
-    const std::int64_t before = std::max(n - 1, known.first), after = std::min(n + 1, known.end - 1);
+    const std::int64_t before = std::max(n - 1, known.first),
+                       after = std::min(n + 1, known.end - 1);
     simd.subtract(cells(after).channel.in(), cells(before).channel.in(), 1, d_band.size(),
                   d_slope.out());
     return simd.scale(d_slope.in(), after - before > 1 ? 0.5F : 1, 0, d_band.size(), d_slope.out());
@@ -188,7 +192,8 @@ void GridChannel::learn_from(std::int64_t n, Stretch known)
         return;
     d_noise.add(cells(n), state(n).sample);
     find_slope(n, known);
-    d_offsets.add(cells(n).channel, d_slope, d_symbols.reference(n), d_extent.last - d_extent.first);
+    d_offsets.add(cells(n).channel, d_slope, d_symbols.reference(n),
+                  d_extent.last - d_extent.first);
 }
 
 } // namespace gr::chantrack
