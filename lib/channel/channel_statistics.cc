@@ -115,8 +115,8 @@ double ChannelStatistics::mean_precision(const Floats& precision) const
 int ChannelStatistics::take_snapshots(const CellRing& cells, Stretch stretch)
 {
     const int still = std::clamp(nearest(snapshot_radians / d_rate), 2, longest_snapshot);
-    const int length =
-        std::min(std::max(still / d_lattice_period, 1) * d_lattice_period, stretch.size());
+    const int period = d_lattice_period.value_or(1);
+    const int length = std::min(std::max(still / period, 1) * period, stretch.size());
     const int count = std::min(stretch.size() / length, most_snapshots);
     for (int k = 0; k < count; ++k) {
         Snapshot& snapshot = d_snapshots[k];
@@ -125,7 +125,7 @@ int ChannelStatistics::take_snapshots(const CellRing& cells, Stretch stretch)
         const std::int64_t first = stretch.first + k * stretch.size() / count;
         for (std::int64_t n = first; n < first + length; ++n) {
             add_site(cells[n], d_band.size(), snapshot);
-            if (d_lattice_period > 1)
+            if (d_lattice_period)
                 add_motion(cells[n], cells[first + length / 2], d_band.size(), snapshot);
         }
     }
@@ -142,8 +142,8 @@ void ChannelStatistics::find_modes(double precision)
     d_profile.find_modes(weakest * carriers / (precision + 1e-30), unseen);
 }
 
-void ChannelStatistics::learn(const CellRing& cells, Stretch stretch, double elapsed,
-                              int iterations)
+void ChannelStatistics::learn_paths(const CellRing& cells, Stretch stretch, double elapsed,
+                                    int iterations)
 {
     const int count = take_snapshots(cells, stretch);
     const double spanned = stretch.size() * d_rate / pi;
@@ -157,6 +157,12 @@ void ChannelStatistics::learn(const CellRing& cells, Stretch stretch, double ela
     for (std::int64_t n = stretch.first; n < stretch.end; ++n)
         precision += mean_precision(cells[n].sites.precision) / stretch.size();
     find_modes(precision);
+}
+
+void ChannelStatistics::learn(const CellRing& cells, Stretch stretch, double elapsed,
+                              int iterations)
+{
+    learn_paths(cells, stretch, elapsed, iterations);
     if (stretch.size() > 2)
         learn_doppler(cells, stretch, elapsed);
 }

@@ -60,6 +60,8 @@ public:
     void learn(const CellRing& cells, Stretch stretch, double elapsed, int iterations);
     /// The same, in place of the last time: for a start that goes over its symbols again.
     void learn_anew(const CellRing& cells, Stretch stretch, int iterations);
+    /// Learns the profile alone, and needs no channel.
+    void learn_paths(const CellRing& cells, Stretch stretch, double elapsed, int iterations);
     /// Scattered pilots show a path's aliases too, unless `period` symbols are seen together.
     /// `density` is the share of all cells that have a site.
     void set_lattice(int period, double density)
@@ -93,7 +95,7 @@ private:
     DopplerBank d_bank;
     DopplerBank::Lanes d_likelihoods{};
     double d_rate = 0, d_fades = 0, d_density = 1;
-    int d_lattice_period = 1;
+    std::optional<int> d_lattice_period;
     std::vector<Snapshot> d_snapshots;
     Split d_carriers, d_components;
     Floats d_powers;

@@ -43,17 +43,22 @@ int columns_in(const std::vector<std::vector<int>>& rows, int first, int count, 
     return static_cast<int>(std::count(found.begin(), found.end(), true));
 }
 
+/// The same for so many rows in a row, wherever they start.
+int usual_columns(const std::vector<std::vector<int>>& rows, int count, int fft_len)
+{
+    constexpr std::size_t most_starts = 64;
+    std::vector<int> covered(std::min(rows.size(), most_starts));
+    for (int first = 0; first < static_cast<int>(covered.size()); ++first)
+        covered[first] = columns_in(rows, first, count, fft_len);
+    return median(covered);
+}
+
 int period_of(const std::vector<std::vector<int>>& rows, int fft_len)
 {
-    constexpr int most_starts = 64;
     const int size = static_cast<int>(rows.size()), all = columns_in(rows, 0, size, fft_len);
-    for (int period = 1; period <= std::min(size, longest_period); ++period) {
-        std::vector<int> covered(std::min(size, most_starts));
-        for (int first = 0; first < static_cast<int>(covered.size()); ++first)
-            covered[first] = columns_in(rows, first, period, fft_len);
-        if (median(covered) >= whole_lattice * all)
+    for (int period = 1; period <= std::min(size, longest_period); ++period)
+        if (usual_columns(rows, period, fft_len) >= whole_lattice * all)
             return period;
-    }
     return 1;
 }
 
@@ -99,9 +104,9 @@ void GridPlans::survey_known_cells()
         }
     d_has_complete_rows = complete > 0;
     d_lattice_period = period_of(rows, d_grid.fft_len);
-    d_anchored = complete == d_grid.rows() ||
-                 columns_in(rows, 0, d_grid.rows(), d_grid.fft_len) >=
-                     1.0 * d_band.active() * std::max(d_band.cp_len(), 1) / d_band.fft_len();
+    const double paths = 1.0 * d_band.active() * std::max(d_band.cp_len(), 1) / d_band.fft_len();
+    d_anchored =
+        complete == d_grid.rows() || usual_columns(rows, d_lattice_period, d_grid.fft_len) >= paths;
 }
 
 const SymbolPlan& GridPlans::plan(std::int64_t symbol)

@@ -6,15 +6,17 @@ namespace {
 
 /// Symbols further apart than this are taken to have nothing in common.
 constexpr int longest_lag = 16;
-/// A symbol with aliases counts by itself only so much, for when it has no neighbour.
-constexpr float lone_weight = 0.01F;
 /// A cluster is the paths within this share of the reach. A wider one might hold an alias too.
 constexpr double cluster_share = 0.125;
 /// Carrier offsets that are tried, for each symbol of the longest lag.
 constexpr int rates_per_lag = 32;
-/// What a cluster's score loses at an offset of half a turn a symbol, and for each reach by which it
-/// lies outside the expected delays. That decides between exact aliases, and little else.
+/// What a cluster's score loses half a turn a symbol from the likeliest offset, and for each reach
+/// by which it lies outside the expected delays. That decides between exact aliases, and little
+/// else.
 constexpr double rate_penalty = 0.4, delay_penalty = 0.25;
+/// The prefixes must beat noise alone by so many nats. The offset that they show is then wrong by
+/// no more than so many radians a symbol: two standard deviations.
+constexpr double prefix_nats = 9, prefix_error = 0.5;
 /// A path stands out of the noise by so many median deviations: two standard deviations.
 constexpr float significance = 3;
 
@@ -43,11 +45,12 @@ std::vector<cfloat> pooled(const std::vector<cfloat>& values, int reach)
 
 } // namespace
 
-PilotSurvey::PilotSurvey(const Band& band, double first, double last, double reach)
+PilotSurvey::PilotSurvey(const Band& band, double first, double last, double reach, int period)
     : d_band(band),
       d_first(first),
       d_last(last),
       d_reach(reach),
+      d_period(period),
       d_fft(band.fft_len(), Fft::inverse),
       d_measured(band.size())
 {
@@ -55,7 +58,9 @@ PilotSurvey::PilotSurvey(const Band& band, double first, double last, double rea
 
 void PilotSurvey::clear()
 {
-    d_previous.clear();
+    d_prefixes = {};
+    d_prefix_samples = 0;
+    d_earlier.clear();
     d_products.clear();
 }
 
@@ -72,11 +77,31 @@ void PilotSurvey::add(std::int64_t n, const SymbolPlan& plan, const Split& carri
                              d_measured.out());
     d_band.scatter(d_measured, d_fft.in());
     d_fft.run();
-    add_products(0, d_fft.out(), complete ? 1 : lone_weight);
-    if (!d_previous.empty() && n - d_previous_symbol <= longest_lag)
-        add_products(static_cast<int>(n - d_previous_symbol), d_previous.data(), 1);
-    d_previous.assign(d_fft.out(), d_fft.out() + d_fft.size());
-    d_previous_symbol = n;
+    // Fejer's weights over one period put the nulls of a path's score on its aliases' angles.
+    add_products(0, d_fft.out(), complete ? 1 : 0.5F);
+    for (const auto& [symbol, response] : d_earlier)
+        if (const auto lag = static_cast<int>(std::min<std::int64_t>(n - symbol, longest_lag + 1));
+            symbol == d_earlier.rbegin()->first ? lag <= longest_lag : lag < d_period)
+            add_products(lag, response.data(),
+                         symbol == d_earlier.rbegin()->first
+                             ? 1
+                             : static_cast<float>(d_period - lag) /
+                                   static_cast<float>(d_period - 1));
+    d_earlier.erase(d_earlier.begin(), d_earlier.upper_bound(n - d_period));
+    d_earlier[n].assign(d_fft.out(), d_fft.out() + d_fft.size());
+}
+
+void PilotSurvey::add_prefix(const Correlation& correlation)
+{
+    d_prefixes += correlation;
+    d_prefix_samples += d_band.cp_len();
+}
+
+std::optional<double> PilotSurvey::rate_by_prefixes() const
+{
+    if (!(d_prefixes.coherence() * d_prefix_samples > prefix_nats))
+        return std::nullopt;
+    return std::arg(d_prefixes.product) * d_band.symbol_len() / d_band.fft_len();
 }
 
 /// Its delay and its rate of turn.
@@ -88,12 +113,15 @@ std::pair<int, double> PilotSurvey::strongest_cluster() const
     for (const auto& [lag, products] : d_products)
         clusters.emplace_back(lag, pooled(pooled(products, half), half + 1));
 
-    std::pair<int, double> best{nearest((d_first + d_last) / 2), 0};
+    const std::optional<double> heard = rate_by_prefixes();
+    const double likely = heard.value_or(0);
+    const int most = nearest((heard ? prefix_error : pi) / two_pi * rates);
+    std::pair<int, double> best{nearest((d_first + d_last) / 2), likely};
     double best_score = 0;
     const int lowest = best.first - size / 2;
     std::vector<cfloat> turns(clusters.size());
-    for (int step = -rates / 2; step < rates / 2; ++step) {
-        const double rate = two_pi * step / rates;
+    for (int step = -most; step <= most; ++step) {
+        const double away = two_pi * step / rates, rate = likely + away;
         for (std::size_t k = 0; k < clusters.size(); ++k)
             turns[k] = phasor(-rate * clusters[k].first);
         for (int delay = lowest; delay < lowest + size; delay += std::max(half / 2, 1)) {
@@ -101,8 +129,8 @@ std::pair<int, double> PilotSurvey::strongest_cluster() const
             for (std::size_t k = 0; k < clusters.size(); ++k)
                 score += times(clusters[k].second[wrap(delay, size)], turns[k]).real();
             const double outside = std::abs(delay - std::clamp<double>(delay, d_first, d_last));
-            score *= (1 - rate_penalty * std::abs(rate) / pi) /
-                     (1 + delay_penalty * outside / d_reach);
+            score *=
+                (1 - rate_penalty * std::abs(away) / pi) / (1 + delay_penalty * outside / d_reach);
             if (score > best_score) {
                 best_score = score;
                 best = {delay, rate};

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/derotate.h"
 #include "grid/band.h"
 
 #include <cstdint>
@@ -33,6 +34,11 @@ public:
     /// In place of that, for a caller that took the FFT. `row` has DC in its middle.
     void store_cells(std::int64_t n, const cfloat* row);
     bool has_samples(std::int64_t n) const { return !slot(n).samples.empty(); }
+    /// Of such a symbol's prefix with its tail.
+    Correlation prefix(std::int64_t n) const
+    {
+        return Correlation::of(slot(n).samples.data(), d_band.fft_len(), d_band.cp_len());
+    }
 
     /// Sets a symbol's reference. Its FFT goes where paths around `middle`, a delay from the
     /// reference's timing, have the same margin on both sides.

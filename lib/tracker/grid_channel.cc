@@ -16,6 +16,8 @@ constexpr double reach_margin = 2;
 constexpr double power_range = 1e9, erasing_noise = 1e12;
 /// The strong paths stay within this share of the prefix from the middle, whatever weak ones ask.
 constexpr double strong_paths_margin = 0.4;
+/// Rounds in which decisions spread from the pilots over the band.
+constexpr int growing_rounds = 3;
 /// Leakage is cancelled from this share of the noise, where it costs 0.2 dB.
 constexpr double least_leakage = 0.05;
 
@@ -163,6 +165,35 @@ void GridChannel::refine(Stretch stretch, float step, Evidence evidence)
                                       : CellNoise::Sample();
         symbol.noise = d_noise.of_symbol(symbol.sample);
     }
+}
+
+void GridChannel::pass(Stretch stretch, float step, Evidence evidence)
+{
+    d_refiner.rewind();
+    d_refiner.filter(stretch);
+    refine(stretch, step, evidence);
+}
+
+void GridChannel::decide_together(Stretch stretch)
+{
+    for (std::int64_t n = stretch.first; n < stretch.end; ++n) {
+        state(n).noise = d_noise.usual();
+        cells(n).forget_decisions();
+    }
+    for (int round = 0; round < growing_rounds; ++round)
+        pass(stretch, round == 0 ? 1 : Refiner::damped_step);
+}
+
+void GridChannel::decide_in_turn(Stretch stretch, std::int64_t from)
+{
+    d_refiner.rewind();
+    d_refiner.filter({stretch.first, from});
+    for (std::int64_t n = from; n < stretch.end; ++n) {
+        state(n).noise = d_noise.usual();
+        fill(n, d_leakage_power);
+        follow(n);
+    }
+    refine(stretch, Refiner::damped_step);
 }
 
 void GridChannel::restart_noise(Stretch stretch)

@@ -60,6 +60,12 @@ public:
     /// Backwards over symbols that have just been followed or filtered: smooths them, cancels their
     /// leakage, moves their sites by `step`, and finds each one's noise.
     void refine(Stretch stretch, float step, Evidence evidence = Evidence::all_cells);
+    /// Both ways, over a stretch that starts at the refiner's mark.
+    void pass(Stretch stretch, float step, Evidence evidence = Evidence::all_cells);
+    /// Drops the decisions on such a stretch, and takes them anew. With pilots, all symbols start
+    /// from them together. Otherwise they go in turn from symbol `from`, and earlier ones wait.
+    void decide_together(Stretch stretch);
+    void decide_in_turn(Stretch stretch, std::int64_t from);
 
     /// Starts the noise, or the offsets, from refined symbols.
     void restart_noise(Stretch stretch);

@@ -10,11 +10,13 @@ using Evidence = GridChannel::Evidence;
 constexpr double energy_range = 1e30;
 /// In the survey, a symbol counts as no more than this many times the median power.
 constexpr double largest_level = 4;
+/// A prefix with more than so many times the median power has met an impulse.
+constexpr double loudest_prefix = 10;
 /// The first noise, as a share of the power; and the share that is spread over all delays, so that
 /// paths that the survey missed can rise.
 constexpr double first_noise = 0.1, unseen_share = 1e-4;
 /// Each pass over the known cells takes so many steps on the delay profile.
-constexpr int known_passes = 4, profile_steps = 3;
+constexpr int known_passes = 5, profile_steps = 3;
 /// Passes with the data, of which the first ones also renew the model.
 constexpr int data_passes = 4, learning_passes = 2;
 
@@ -23,7 +25,7 @@ constexpr int data_passes = 4, learning_passes = 2;
 GridStart::GridStart(GridChannel& channel, double first, double last)
     : d_channel(channel),
       d_band(channel.plans().band()),
-      d_survey(d_band, first, last, channel.reach()),
+      d_survey(d_band, first, last, channel.reach(), channel.plans().lattice_period()),
       d_carriers(d_band.size())
 {
 }
@@ -60,12 +62,17 @@ void GridStart::survey(Stretch stretch, double level, double slipped)
     for (std::int64_t n = stretch.first; n < stretch.end; ++n)
         if (const double own = d_levels[n - stretch.first]; own > 0) {
             const SymbolPlan& plan = d_channel.cells(n).plan;
-            const double scale = std::max(level, own / largest_level) *
-                                 square(d_channel.plans().mean_power());
+            const double scale =
+                std::max(level, own / largest_level) * square(d_channel.plans().mean_power());
             d_channel.symbols().load(n, d_carriers);
             d_band.rotate(d_carriers, 0, 0, static_cast<float>(1 / std::sqrt(scale)), d_carriers);
             d_survey.add(n, plan, d_carriers, d_channel.plans().is_complete(plan));
         }
+    for (std::int64_t n = stretch.first; n < stretch.end && d_channel.symbols().has_samples(n); ++n)
+        if (const Correlation prefix = d_channel.symbols().prefix(n);
+            prefix.energy <
+            loudest_prefix * level * d_channel.plans().mean_power() * d_band.cp_len())
+            d_survey.add_prefix(prefix);
     const PilotSurvey::Result found = d_survey.result();
     ChannelStatistics& statistics = d_channel.refiner().statistics();
     statistics.restart(1, 0);
@@ -89,14 +96,6 @@ void GridStart::load(Stretch stretch, Reference first)
     }
 }
 
-void GridStart::pass(Stretch stretch, float step, Evidence evidence)
-{
-    d_channel.refiner().rewind();
-    d_channel.refiner().filter(stretch);
-    d_channel.refine(stretch, step, evidence);
-    d_channel.restart_noise(stretch);
-}
-
 bool GridStart::learn_known_cells(Stretch stretch, double slipped)
 {
     const std::optional<double> level = find_level(stretch, slipped);
@@ -111,33 +110,25 @@ bool GridStart::learn_known_cells(Stretch stretch, double slipped)
             d_channel.offsets().steer(first);
             first.timing -= (first.drift - drift) * (stretch.size() - 1) / 2;
             load(stretch, first);
+            refiner.statistics().learn_anew(refiner.cells(), stretch, profile_steps);
+        } else { // with no channel to compare with, a path's alias on another looks like motion
+            refiner.statistics().learn_paths(refiner.cells(), stretch, stretch.size(),
+                                             profile_steps);
         }
-        refiner.statistics().learn_anew(refiner.cells(), stretch, profile_steps);
         d_channel.renew_model();
         refiner.mark();
-        pass(stretch, 0, Evidence::known_cells);
+        d_channel.pass(stretch, 0, Evidence::known_cells);
+        d_channel.restart_noise(stretch);
         d_channel.restart_offsets(stretch);
     }
     return true;
 }
 
-/// From the first known cells on. Those before them wait for the smoother.
-void GridStart::decide_in_turn(Stretch stretch)
-{
-    std::int64_t n = stretch.first;
-    while (d_levels[n - stretch.first] == 0)
-        ++n;
-    d_channel.refiner().rewind();
-    d_channel.refiner().filter({stretch.first, n});
-    for (; n < stretch.end; ++n)
-        d_channel.follow(n);
-    d_channel.refine(stretch, Refiner::damped_step);
-    d_channel.restart_noise(stretch);
-}
-
 void GridStart::decide_data(Stretch stretch)
 {
     Refiner& refiner = d_channel.refiner();
+    const auto first_known =
+        std::find_if(d_levels.begin(), d_levels.end(), [](double level) { return level > 0; });
     for (int count = 0; count < data_passes; ++count) {
         if (count > 0 && count <= learning_passes) {
             refiner.statistics().learn_anew(refiner.cells(), stretch, profile_steps);
@@ -145,9 +136,10 @@ void GridStart::decide_data(Stretch stretch)
             refiner.mark();
         }
         if (!d_channel.plans().anchored() && count <= learning_passes)
-            decide_in_turn(stretch);
+            d_channel.decide_in_turn(stretch, stretch.first + (first_known - d_levels.begin()));
         else
-            pass(stretch, count == 0 ? 1 : Refiner::damped_step, Evidence::all_cells);
+            d_channel.pass(stretch, count == 0 ? 1 : Refiner::damped_step);
+        d_channel.restart_noise(stretch);
     }
     d_channel.restart_offsets(stretch);
 }

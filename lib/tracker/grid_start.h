@@ -27,8 +27,6 @@ private:
     std::optional<double> find_level(Stretch stretch, double slipped);
     void survey(Stretch stretch, double level, double slipped);
     void load(Stretch stretch, Reference first);
-    void pass(Stretch stretch, float step, GridChannel::Evidence evidence);
-    void decide_in_turn(Stretch stretch);
 
     GridChannel& d_channel;
     const Band& d_band;

@@ -19,14 +19,17 @@ constexpr int history = 96;
 constexpr double remembered_radians = 3;
 /// The statistics are learned again after this share of the link's age, up to a longest interval.
 constexpr int age_per_interval = 4, longest_interval = 32;
-/// Nats of misfit that chance reaches in a few rounds of a thousand, and the least time between
-/// two attempts to cure it.
-constexpr double misfit_nats = 10;
+/// Nats of misfit that chance reaches in a few rounds of a thousand on so many carriers, and the
+/// least time between two attempts to cure it.
+constexpr double misfit_nats = 10, misfit_carriers = 64;
 constexpr int redo_interval = 8;
 /// A change of the gain by less than this factor is left to the channel.
 constexpr double least_gain_step = 1.2;
 
-int hop_for(int lag) { return std::max(std::clamp(lag / 2, 1, 2), std::min(lag, most_depth) / rounds); }
+int hop_for(int lag)
+{
+    return std::max(std::clamp(lag / 2, 1, 2), std::min(lag, most_depth) / rounds);
+}
 
 /// With cells the caller chose the timing, and may have put the paths early.
 GridStart starter(GridChannel& channel, const TrackerConfig& config, GridInput input)
@@ -44,7 +47,8 @@ GridTracker::GridTracker(const GridPlans& plans, const TrackerConfig& config, Gr
       d_hop(hop_for(config.lag)),
       d_depth(std::max(std::min(config.lag, most_depth), least_rounds * d_hop)),
       d_youth(std::max(d_depth + 1, least_youth)),
-      d_channel(plans, config, d_youth + d_hop, std::max(config.lag, d_youth + d_hop + history) + 2),
+      d_channel(plans, config, d_youth + d_hop,
+                std::max(config.lag, d_youth + d_hop + history) + 2),
       d_starter(starter(d_channel, config, input)),
       d_check(d_band, nearest(d_channel.reach() / 2)),
       d_lock(plans, d_channel.refiner().cells().size()),
@@ -124,9 +128,9 @@ void GridTracker::acquire()
         d_starter.decide_data(stretch);
         d_lock.start(d_channel, stretch);
     }
-    d_latest_middle = std::max(d_band.cp_len() / 2.0,
-                               d_channel.symbols().reference(d_next - 1).timing +
-                                   d_channel.middle() - d_slipped + 1);
+    d_latest_middle =
+        std::max(d_band.cp_len() / 2.0, d_channel.symbols().reference(d_next - 1).timing +
+                                            d_channel.middle() - d_slipped + 1);
     d_doppler.restart();
     settle(false);
 }
@@ -134,19 +138,16 @@ void GridTracker::acquire()
 void GridTracker::follow(std::int64_t n)
 {
     d_channel.load(n, d_channel.next_reference(n), d_channel.noise().usual());
-    const std::optional<std::int64_t> lost =
-        d_channel.cells(n).plan.known_count() > 0
-            ? d_lock.add_check(d_channel, n, check_pilots(n))
-            : std::nullopt;
+    const std::optional<std::int64_t> lost = d_channel.cells(n).plan.known_count() > 0
+                                                 ? d_lock.add_check(d_channel, n, check_pilots(n))
+                                                 : std::nullopt;
     if (!lost) {
         d_channel.follow(n);
         return;
     }
     if (*lost > d_settled) { // the symbols before it get their last round
         const Stretch live{d_settled, *lost};
-        d_channel.refiner().rewind();
-        d_channel.refiner().filter(live);
-        d_channel.refine(live, Refiner::damped_step);
+        d_channel.pass(live, Refiner::damped_step);
         d_lock.add(d_channel, {std::min(d_smoothed, *lost), *lost});
     }
     search_from(std::max(*lost, d_next - d_youth));
@@ -174,7 +175,7 @@ void GridTracker::round()
 {
     const Stretch live{d_settled, d_next};
     d_channel.refine(live, Refiner::damped_step);
-    if (!d_plans.anchored() && d_channel.refiner().misfit(live) > misfit_nats)
+    if (!d_plans.anchored() && fits_badly(live))
         redo(live);
     d_lock.add(d_channel, {std::exchange(d_smoothed, d_next), d_next});
 
@@ -183,23 +184,33 @@ void GridTracker::round()
         elapsed >= std::min<std::int64_t>((d_next - d_start) / age_per_interval, longest_interval);
     if (due) {
         Refiner& refiner = d_channel.refiner();
-        refiner.statistics().learn(refiner.cells(), {std::max(d_start, d_settled - history), d_next},
+        refiner.statistics().learn(refiner.cells(),
+                                   {std::max(d_start, d_settled - history), d_next},
                                    static_cast<double>(elapsed), 1);
         d_learned = d_next;
     }
     settle(due);
 }
 
-/// Some cells fit badly, and may have been decided with a channel that has slipped.
+/// Whether some cells may have been decided with a channel that has slipped. A wide band gives
+/// chance more tries.
+bool GridTracker::fits_badly(Stretch live)
+{
+    const double tries = std::max(d_band.active() / misfit_carriers, 1.0);
+    return d_plans.has_data() &&
+           d_channel.refiner().misfit(live) > misfit_nats + 2 * std::log(tries);
+}
+
 void GridTracker::redo(Stretch live)
 {
-    Refiner& refiner = d_channel.refiner();
     if (d_next >= d_redone + redo_interval) {
-        refiner.rewind();
-        refiner.redo(live);
+        if (!d_channel.cells(d_next - 1).plan.pilots().empty())
+            d_channel.decide_together(live);
+        else
+            d_channel.decide_in_turn(live, live.first);
         d_redone = d_next;
     }
-    if (refiner.misfit(live) > misfit_nats)
+    if (fits_badly(live))
         d_lock.doubt(live);
 }
 
@@ -245,7 +256,8 @@ const Estimate* GridTracker::pop()
     for (int i = 0; i < d_band.size(); ++i) {
         const bool data = cells.plan.data()[i] > 0;
         out.channel.set(i, (data ? cells.cavity[i] : cells.channel[i]) * d_band.mask()[i]);
-        out.shape[i] = cells.noise[i] + sent * (data ? cells.cavity_variance[i] : cells.variance[i]);
+        out.shape[i] =
+            cells.noise[i] + sent * (data ? cells.cavity_variance[i] : cells.variance[i]);
     }
     const Reference& reference = d_channel.symbols().reference(n);
     out.variance = 1;

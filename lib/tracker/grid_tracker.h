@@ -40,6 +40,7 @@ private:
     void follow(std::int64_t n);
     PilotCheck::Verdict check_pilots(std::int64_t n);
     void round();
+    bool fits_badly(Stretch live);
     void redo(Stretch live);
     void settle(bool new_model);
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._format import OfdmFormat
+from .._grid import ResourceGrid
 from ..models._lattice import angles_of, drive_share
 from ._filters import HInfinity, Kalman, Matrix
 from ._learner import ModelLearner
@@ -30,8 +31,29 @@ def _bodies(rows: Matrix) -> Matrix:
     return np.fft.ifft(np.fft.ifftshift(rows, axes=-1), norm="ortho")  # 4.4
 
 
-def modulate(labels: ArrayLike, fmt: OfdmFormat) -> Matrix:
-    """The samples, with training and prefixes, for labels of shape data symbols x data carriers."""
+def _modulate_grid(labels: Matrix, grid: ResourceGrid) -> Matrix:
+    rows = np.arange(len(labels)) % len(grid.kinds)
+    cells = grid.values[rows].astype(complex)
+    for index, points in enumerate(grid.constellations):
+        data = grid.kinds[rows] == index
+        cells[data] = points[labels[data]]
+    prefixes = np.resize(grid.cp_lens, len(cells))
+    return np.concatenate(
+        [
+            np.r_[body[grid.fft_len - prefix :], body]
+            for body, prefix in zip(_bodies(cells), prefixes, strict=True)
+        ]
+    ).astype(np.complex64)
+
+
+def modulate(labels: ArrayLike, fmt: OfdmFormat | ResourceGrid) -> Matrix:
+    """The samples, with training and prefixes, for labels of shape data symbols x data carriers.
+
+    For a grid they are symbols x fft_len, and only those of data cells are read. Cells of unknown
+    content stay empty.
+    """
+    if isinstance(fmt, ResourceGrid):
+        return _modulate_grid(np.reshape(labels, (-1, fmt.fft_len)), fmt)
     points = fmt.constellation[np.reshape(labels, (-1, len(fmt.data_carriers)))]
     step = fmt.data_len or len(points)
     frames = [
