@@ -4,6 +4,7 @@
 #include "base/sinc.h"
 #include "base/split.h"
 #include "fading/path_gains.h"
+#include "fading/replayed_taps.h"
 
 #include <optional>
 
@@ -13,8 +14,11 @@ namespace {
 void validate(const FadingConfig& config)
 {
     require_range("the number of delays", static_cast<double>(config.delays.size()), 1, 1024);
-    require(config.powers_db.size() == config.delays.size(), "powers_db has ",
-            config.powers_db.size(), " values, but delays has ", config.delays.size());
+    if (config.replay.taps)
+        validate_replay(config.replay, config.delays.size());
+    else
+        require(config.powers_db.size() == config.delays.size(), "powers_db has ",
+                config.powers_db.size(), " values, but delays has ", config.delays.size());
     for (const double delay : config.delays)
         require_range("a value of delays", delay, 0, 1 << 20);
     for (const double level : config.powers_db)

@@ -3,6 +3,7 @@
 
 #include "base/check.h"
 #include "base/random.h"
+#include "fading/replayed_taps.h"
 
 #include <numeric>
 
@@ -12,12 +13,26 @@ PathGains::PathGains(const FadingConfig& config)
     : d_hold(config.hold),
       d_ray_shift(config.ray_shift),
       d_motion(config.motion),
-      d_process(
-          make_tap_process(config.motion, static_cast<int>(config.delays.size()), config.seed)),
       d_start(config.delays.size()),
       d_end(config.delays.size()),
       d_cubics(config.delays.size())
 {
+    if (config.replay.taps) {
+        d_process = make_replayed_taps(config.replay, config.delays.size());
+        d_amplitudes.assign(config.delays.size(), 1);
+        d_motion = {};
+        d_motion.doppler = config.replay.rate / 2; // the most that its rows can hold
+        d_replaying = true;
+    } else {
+        start_fading(config);
+    }
+    advance(0);
+}
+
+void PathGains::start_fading(const FadingConfig& config)
+{
+    d_process =
+        make_tap_process(config.motion, static_cast<int>(config.delays.size()), config.seed);
     set_motion(config.motion);
     for (const double level : config.powers_db)
         d_amplitudes.push_back(std::pow(10, level / 10));
@@ -26,11 +41,12 @@ PathGains::PathGains(const FadingConfig& config)
         amplitude = std::sqrt(amplitude / total / (1 + config.k_factor));
     d_ray = std::polar(std::sqrt(config.k_factor / (1 + config.k_factor)),
                        two_pi * Random(config.seed, Random::ray).uniform());
-    advance(0);
 }
 
 void PathGains::set_motion(const Motion& motion)
 {
+    if (d_replaying)
+        return;
     require_range("doppler over samp_rate", motion.doppler, 0, 0.5);
     require(motion.lattice.size() == d_motion.lattice.size() && motion.shaping == d_motion.shaping,
             "the model's order and shaping filter cannot change while it runs");

@@ -15,15 +15,17 @@ public:
 
     explicit PathGains(const FadingConfig& config);
 
-    /// Takes effect with the next piece.
+    /// Takes effect with the next piece. A replay keeps its speed.
     void set_motion(const Motion& motion);
     /// Moves to the next piece and returns its length in samples.
     int next_piece();
     const Cubic& cubic(std::size_t path) const { return d_cubics[path]; }
 
 private:
+    void start_fading(const FadingConfig& config);
     void advance(int samples);
 
+    bool d_replaying = false;
     int d_hold;
     double d_ray_shift;
     Motion d_motion;

@@ -146,14 +146,8 @@ public:
             step();
             --d_time;
         }
-        for (std::size_t p = 0; p < d_paths.size(); ++p) { // the cubic through four outputs
-            const auto& y = d_paths[p].outputs;
-            const cdouble c2 = (y[0] + y[2]) / 2.0 - y[1];
-            const cdouble c3 = (y[3] - y[0]) / 6.0 + (y[1] - y[2]) / 2.0;
-            const cdouble c1 = y[2] - y[1] - c2 - c3;
-            knots[p] = {y[1] + (c1 + (c2 + c3 * d_time) * d_time) * d_time,
-                        (c1 + (2.0 * c2 + 3.0 * c3 * d_time) * d_time) * d_rate};
-        }
+        for (std::size_t p = 0; p < d_paths.size(); ++p)
+            knots[p] = cubic_knot(d_paths[p].outputs, d_time, d_rate);
     }
 
 private:

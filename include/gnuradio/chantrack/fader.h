@@ -23,6 +23,14 @@ struct Motion {
     static constexpr int shaping_rate = 16;
 };
 
+/// Gains that were measured or computed, in place of random ones. They keep their level. After
+/// the last row they run backwards to the first, and so on, so that they never jump.
+struct Replay {
+    std::shared_ptr<const std::vector<gr_complex>> taps; ///< rows x paths; null for no replay
+    double rate = 1;                                     ///< rows a sample, up to 1
+    double start = 0;                                    ///< the row at the first sample
+};
+
 struct FadingConfig {
     Motion motion;
     std::vector<double> delays{0};    ///< samples, whole or not
@@ -34,6 +42,7 @@ struct FadingConfig {
     double impulse_prob = 0; ///< share of the samples that get further noise
     double impulse_var = 0;
     std::uint64_t seed = 0;
+    Replay replay{}; ///< takes the place of motion, powers_db and the ray
 };
 
 /// A tapped delay line with fading taps and additive noise.

@@ -151,7 +151,15 @@ void bind_configs(py::module_& module)
             "shaping_rate", &S::shaping_rate);
     }
     {
+        using Taps = py::array_t<gr_complex, py::array::c_style | py::array::forcecast>;
+        STRUCT(Replay).FIELD(rate).FIELD(start).def("set_taps", [](S& self, const Taps& taps) {
+            self.taps =
+                std::make_shared<std::vector<gr_complex>>(taps.data(), taps.data() + taps.size());
+        });
+    }
+    {
         STRUCT(FadingConfig)
+            .FIELD(replay)
             .FIELD(motion)
             .FIELD(delays)
             .FIELD(powers_db)
