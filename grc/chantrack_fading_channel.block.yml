@@ -4,10 +4,38 @@ category: '[Channel Tracking]/Channels'
 flags: [python]
 
 parameters:
+- id: gains
+  label: Gains
+  dtype: enum
+  default: random
+  options: [random, sounding, array]
+  option_labels: [Random fading, Replay a sounding, Replay an array]
+  hide: ${ 'part' if gains == 'random' else 'none' }
+- id: sounding
+  label: Sounding
+  dtype: file_open
+  default: sounding/channel.npz
+  hide: ${ 'none' if gains == 'sounding' else 'all' }
+- id: taps
+  label: Taps (times x paths)
+  dtype: raw
+  default: '[[1, 0, 0, 0], [0, 0, 0, 1]]'
+  hide: ${ 'part' if gains == 'array' else 'all' }
+- id: replay_rate
+  label: Rows a second
+  dtype: real
+  default: '100'
+  hide: ${ 'none' if gains == 'array' else 'all' }
+- id: replay_start
+  label: Start (s)
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if gains == 'random' else 'part' }
 - id: doppler
   label: Doppler (Hz)
   dtype: real
   default: '100'
+  hide: ${ 'none' if gains == 'random' else 'all' }
 - id: samp_rate
   label: Sample rate (Hz)
   dtype: real
@@ -23,21 +51,22 @@ parameters:
   default: None
   options: [None, '''EPA''', '''EVA''', '''ETU''', '''TDL-A''', '''TDL-B''', '''TDL-C''']
   option_labels: [Own delays, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C]
+  hide: ${ 'none' if gains == 'random' else 'all' }
 - id: delays
   label: Delays (samples)
   dtype: real_vector
   default: '[0, 1, 2, 3]'
-  hide: ${ 'none' if profile == 'None' else 'all' }
+  hide: ${ 'none' if gains == 'array' or gains == 'random' and profile == 'None' else 'all' }
 - id: powers_db
   label: Powers (dB)
   dtype: real_vector
   default: '[0, 0, 0, 0]'
-  hide: ${ 'part' if profile == 'None' else 'all' }
+  hide: ${ 'part' if gains == 'random' and profile == 'None' else 'all' }
 - id: delay_spread
   label: Delay spread (s)
   dtype: real
   default: 100e-9
-  hide: ${ 'part' if 'TDL' in profile else 'all' }
+  hide: ${ 'part' if gains == 'random' and 'TDL' in profile else 'all' }
 - id: model
   label: Model
   dtype: enum
@@ -46,11 +75,12 @@ parameters:
     '''truncated_ar''']
   option_labels: [Jakes, Shaping filter, The thesis's AR-2, Tuned AR-2, Gauss-Markov, Yule-Walker, Truncated
       AR]
+  hide: ${ 'none' if gains == 'random' else 'all' }
 - id: order
   label: Order
   dtype: int
   default: '8'
-  hide: ${ 'part' if 'yule' in model or 'truncated' in model else 'all' }
+  hide: ${ 'part' if gains == 'random' and ('yule' in model or 'truncated' in model) else 'all' }
 - id: hold
   label: Hold (samples)
   dtype: int
@@ -66,13 +96,13 @@ parameters:
   category: Ray and impulses
   dtype: real
   default: '0'
-  hide: part
+  hide: ${ 'part' if gains == 'random' else 'all' }
 - id: ray_shift
   label: Ray shift over Doppler
   category: Ray and impulses
   dtype: real
   default: '0'
-  hide: ${ 'part' if k_factor > 0 else 'all' }
+  hide: ${ 'part' if gains == 'random' and k_factor > 0 else 'all' }
 - id: impulse_prob
   label: Impulse probability
   category: Ray and impulses
@@ -99,14 +129,17 @@ outputs:
   domain: stream
   dtype: complex
   vlen: '${ {''None'': len(delays), ''EPA'': 7, ''EVA'': 9, ''ETU'': 9, ''TDL-C'': 24}.get(profile.strip("''"),
-    23) }'
+    23) if gains == ''random'' else len(delays) }'
   optional: true
+  hide: ${ gains == 'sounding' }
 
 asserts:
-- ${ 0 <= doppler <= samp_rate / 2 }
-- ${ 'jakes' in model or 'shaping' in model or doppler * hold <= samp_rate / 4 }
-- ${ len(delays) == len(powers_db) > 0 }
+- ${ gains != 'random' or 0 <= doppler <= samp_rate / 2 }
+- ${ gains != 'random' or 'jakes' in model or 'shaping' in model or doppler * hold <= samp_rate / 4 }
+- ${ gains != 'random' or len(delays) == len(powers_db) > 0 }
 - ${ min(delays) >= 0 }
+- ${ gains != 'array' or 0 < replay_rate <= samp_rate }
+- ${ replay_start >= 0 }
 - ${ hold >= 1 }
 - ${ noise_var >= 0 }
 - ${ k_factor >= 0 }
@@ -117,16 +150,25 @@ templates:
   imports: from gnuradio import chantrack
   make: |-
     chantrack.fading_channel(
-        doppler=${doppler},
         samp_rate=${samp_rate},
+        hold=${hold},
+        noise_var=${noise_var},
+        seed=${seed},
+    % if str(gains) == 'sounding':
+        replay=${sounding},
+        replay_start=${replay_start},
+    % elif str(gains) == 'array':
+        delays=${delays},
+        replay=${taps},
+        replay_rate=${replay_rate},
+        replay_start=${replay_start},
+    % else:
+        doppler=${doppler},
     % if str(profile) == 'None':
         delays=${delays},
         powers_db=${powers_db},
     % endif
         model=${model},
-        hold=${hold},
-        noise_var=${noise_var},
-        seed=${seed},
         profile=${profile},
     % if 'TDL' in str(profile):
         delay_spread=${delay_spread},
@@ -136,6 +178,7 @@ templates:
     % endif
         k_factor=${k_factor},
         ray_shift=${ray_shift} if (${k_factor}) else 0,
+    % endif
         impulse_prob=${impulse_prob},
         impulse_var=${impulse_var} if (${impulse_prob}) else 0,
     )
@@ -150,6 +193,10 @@ documentation: |
   Hold: samples between steps of the taps; a symbol's length for block fading. The AR models take
   one step a hold.
 
-  The optional output holds each path's true gain at each sample.
+  Gains: in place of random fading, it can replay the channel.npz that `chantrack sound` wrote, or
+  an array with a row for each time and a column for each delay. They keep their level. After the
+  last they run backwards to the first, and so on.
+
+  The optional output holds each path's true gain at each sample. For a sounding, it is in Python only.
 
 file_format: 1

@@ -2,7 +2,7 @@
 """Keeps an OFDM link working while the channel moves: blocks, and the same kernels on arrays."""
 
 from . import _startup as _startup  # first: it explains a failure to load the C++ side
-from . import layouts, models, reference
+from . import layouts, models, reference, sounding
 from ._arguments import check_names as _check_names
 from ._clean import CleanResult, clean
 from ._format import OfdmFormat
@@ -64,6 +64,7 @@ __all__ = [
     "sequential_ls",
     "simulated_radio",
     "soft_demapper",
+    "sounding",
     "track",
     "track_gains",
     "training_ls",

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arguments import array, choice, fill, positive, warn, warn_ignored, whole
+from ._replay import as_sounding, replay_config
 from .models import MODELS, delay_profile, shaping_filter
 from .models._ar import LARGEST_FDT, ignored_by, lattice
 from .models._lattice import angles_of
@@ -21,6 +22,18 @@ _SHAPING_LENGTH = 2048  # its tails fall slowly, and hold the spectrum's peaks
 # step under both of these is neither such a symbol nor one of a single carrier.
 _SHORTEST_SYMBOL = 16
 _SLOWEST_STEP = 1e-3
+# The options that describe random taps.
+_RANDOM_TAPS = (
+    "doppler",
+    "powers_db",
+    "model",
+    "profile",
+    "delay_spread",
+    "order",
+    "ar",
+    "k_factor",
+    "ray_shift",
+)
 
 
 @dataclass(frozen=True)
@@ -77,6 +90,12 @@ def _ignored(options: dict[str, Any]) -> dict[str, str]:
         reasons["delay_spread"] = "there is no profile"
     if not options["k_factor"]:
         reasons["ray_shift"] = "k_factor is 0"
+    if options["replay"] is None:
+        reasons |= dict.fromkeys(("replay_rate", "replay_start"), "there is no replay")
+    else:
+        reasons = dict.fromkeys(_RANDOM_TAPS, "replay takes its place")
+        if as_sounding(options["replay"]):
+            reasons["delays"] = "a sounding has its own"
     for name, other in (("impulse_var", "impulse_prob"), ("impulse_prob", "impulse_var")):
         if not options[other]:
             reasons[name] = f"{other} is 0"
@@ -84,7 +103,7 @@ def _ignored(options: dict[str, Any]) -> dict[str, str]:
 
 
 def fading_config(
-    doppler: float,
+    doppler: float | None = None,
     samp_rate: float = 1.0,
     delays: ArrayLike = (0,),
     powers_db: ArrayLike | None = None,
@@ -101,32 +120,43 @@ def fading_config(
     ray_shift: float = 0.0,
     impulse_prob: float = 0.0,
     impulse_var: float = 0.0,
-) -> tuple[Any, TapModel]:
-    """The C++ form of the options that `fading_channel` describes."""
+    replay: Any = None,
+    replay_rate: float | None = None,
+    replay_start: float = 0.0,
+) -> tuple[Any, TapModel | None]:
+    """The C++ form of the options that `fading_channel` describes. A replay has no model."""
     warn_ignored(fading_config, locals(), _ignored(locals()))
-    if profile:
-        delays, powers_db = delay_profile(profile, samp_rate, delay_spread)
-    delays = array("delays", delays, float, 1)
-    taps = TapModel(model, samp_rate, hold, order, ar, bool(k_factor and ray_shift))
     config = fill(
         _native.FadingConfig(),
-        motion=taps.motion(doppler),
-        delays=delays,
-        powers_db=np.zeros(len(delays)) if powers_db is None else powers_db,
         hold=hold,
-        k_factor=k_factor,
-        ray_shift=ray_shift,
         noise_var=noise_var,
         impulse_prob=impulse_prob,
         impulse_var=impulse_var,
         seed=whole("seed", seed, -(2**63), 2**64 - 1) % 2**64,
+    )
+    if replay is not None:
+        gains, delays = replay_config(replay, delays, samp_rate, replay_rate, replay_start)
+        return fill(config, replay=gains, delays=delays), None
+    if doppler is None:
+        raise TypeError("a fading channel needs a doppler, or a replay")
+    if profile:
+        delays, powers_db = delay_profile(profile, samp_rate, delay_spread)
+    delays = array("delays", delays, float, 1)
+    taps = TapModel(model, samp_rate, hold, order, ar, bool(k_factor and ray_shift))
+    fill(
+        config,
+        motion=taps.motion(doppler),
+        delays=delays,
+        powers_db=np.zeros(len(delays)) if powers_db is None else powers_db,
+        k_factor=k_factor,
+        ray_shift=ray_shift,
     )
     taps.check_hold(doppler)
     return config, taps
 
 
 def fade(
-    samples: ArrayLike, doppler: float, **options: Any
+    samples: ArrayLike, doppler: float | None = None, **options: Any
 ) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
     """What `fading_channel` makes of the samples, and each path's gain at each."""
     return _native.fade(

@@ -4,14 +4,18 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from .. import _native
 from .._arguments import arguments_for, fill, warn
 from .._fading import fading_config
+
+if TYPE_CHECKING:
+    from ..sounding import Sounding
 
 _EMITTER_FIELDS = ("frequency", "level_db", "bandwidth", "drift", "period", "duty")
 
@@ -23,8 +27,14 @@ class fading_channel(_native.fading_channel):
     sample. Output n belongs to input n: fractional delays look up to 16 samples ahead instead of
     adding latency. The optional second output is a vector of each path's gain at each sample.
 
+    With `replay` the gains are given, and keep their level. After the last they run backwards to
+    the first, and so on, so that they never jump::
+
+        fading_channel(samp_rate=1e6, replay="drive", noise_var=0.01)  # of `chantrack sound`
+        fading_channel(samp_rate=1e6, delays=[0, 2.5], replay=taps, replay_rate=2000)
+
     Args:
-        doppler: the largest shift in hertz.
+        doppler: the largest shift in hertz; not for a replay.
         samp_rate: in hertz.
         delays: in samples, whole or not.
         powers_db: one for each delay; equal by default.
@@ -42,11 +52,16 @@ class fading_channel(_native.fading_channel):
         ray_shift: that ray's frequency over `doppler`, from -1 to 1.
         impulse_prob: the share of samples that get further noise.
         impulse_var: that noise's variance.
+        replay: a `sounding.Sounding`, its file or its folder; or an array of times x paths, with
+            a path for each of `delays`. Between its rows it is interpolated, which is exact for a
+            Doppler up to 0.43 of their rate.
+        replay_rate: rows a second. A sounding has its own, and twice that doubles its Doppler.
+        replay_start: seconds of the replay to skip.
     """
 
     def __init__(
         self,
-        doppler: float,
+        doppler: float | None = None,
         samp_rate: float = 1.0,
         delays: ArrayLike = (0,),
         powers_db: ArrayLike | None = None,
@@ -63,6 +78,9 @@ class fading_channel(_native.fading_channel):
         ray_shift: float = 0.0,
         impulse_prob: float = 0.0,
         impulse_var: float = 0.0,
+        replay: str | os.PathLike[str] | Sounding | ArrayLike | None = None,
+        replay_rate: float | None = None,
+        replay_start: float = 0.0,
     ) -> None:
         config, taps = fading_config(**arguments_for(fading_config, locals()))
         super().__init__(config)
@@ -70,7 +88,10 @@ class fading_channel(_native.fading_channel):
 
     def set_doppler(self, doppler: float) -> None:
         """Change the speed. The taps carry on from where they are."""
-        self._set_motion(self._taps.motion(doppler))
+        if self._taps:
+            self._set_motion(self._taps.motion(doppler))
+        else:
+            warn("doppler is ignored: replay takes its place")
 
     def set_noise_var(self, noise_var: float) -> None:
         """Change the complex variance of the Gaussian noise."""

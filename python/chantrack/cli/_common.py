@@ -4,7 +4,10 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 CONSTELLATIONS = ("bpsk", "qpsk", "8psk", "qam16", "qam64", "qam256")
@@ -43,3 +46,12 @@ def between(low: int, high: float = float("inf")) -> Callable[[str], int]:
         return int(text)
 
     return whole_number
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Prints warnings as the command's own, with no line of source."""
+    with warnings.catch_warnings(record=True) as doubts:
+        yield
+    for message in dict.fromkeys(str(doubt.message) for doubt in doubts):
+        print(f"chantrack: warning: {message}", file=sys.stderr)

@@ -3,9 +3,7 @@
 
 from __future__ import annotations
 
-import sys
 import threading
-import warnings
 from argparse import Action, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -25,7 +23,7 @@ from ..radio._transfer import (
 )
 from ..radio._uhd import Tuning
 from ..radio.recordings._sigmf import DATA, META, base_name
-from ._common import CONSTELLATIONS, add_command, between
+from ._common import CONSTELLATIONS, add_command, between, plain_warnings
 
 _RECORDED_PACKETS = 1000
 
@@ -52,7 +50,7 @@ def _watch(top: Any, status: Callable[[], str], enough: Callable[[], bool] = lam
     return True
 
 
-def _tuning(options: Namespace) -> Tuning | None:
+def tuning_of(options: Namespace) -> Tuning | None:
     if (options.uhd is None) == (options.recording is None) and (
         options.uhd is None or options.run is tx
     ):
@@ -86,7 +84,7 @@ class _Simulated(Action):
 
 def tx(options: Namespace) -> int:
     """Send a file or a test pattern, by a USRP or into a SigMF recording."""
-    tuning = _tuning(options)
+    tuning = tuning_of(options)
     if tuning and options.simulate:
         raise ValueError("the simulation is for recordings, and cannot go with --uhd")
     if options.file:
@@ -112,16 +110,9 @@ def tx(options: Namespace) -> int:
     return 0 if finished or not options.file else 130
 
 
-def _replay(station: Receiver, options: Namespace) -> None:
-    with warnings.catch_warnings(record=True) as doubts:
-        station.from_recording(options.recording, options.datatype, options.samp_rate)
-    for doubt in doubts:
-        print(f"chantrack: warning: {doubt.message}", file=sys.stderr)
-
-
 def rx(options: Namespace) -> int:
     """Receive a file or the test pattern, from a USRP or a recording."""
-    tuning = _tuning(options)
+    tuning = tuning_of(options)
     if options.seconds is not None:
         positive("--seconds", options.seconds)
     station = Receiver(
@@ -131,7 +122,8 @@ def rx(options: Namespace) -> int:
     if tuning:
         station.from_radio(tuning, options.recording, options.overwrite)
     else:
-        _replay(station, options)
+        with plain_warnings():
+            station.from_recording(options.recording, options.datatype, options.samp_rate)
     pattern = PatternCheck()
     assembly = FileAssembly(options.output, options.overwrite) if options.output else None
     station.deliver_to(assembly.add if assembly else pattern.add, options.seconds)
@@ -157,12 +149,29 @@ def rx(options: Namespace) -> int:
     return 0
 
 
-def _add_shared(add: Any, gain_db: float) -> None:
+def add_recording_arguments(add: Any) -> None:
+    add(
+        "--recording",
+        metavar="PATH",
+        help="read this SigMF recording or archive (ARCHIVE/NAME for one of several), or this WAV, "
+        ".npy, GNU Radio metadata or raw file; with --uhd, write the samples there as SigMF",
+    )
+    add(
+        "--datatype",
+        help="of a raw file whose extension does not say: cf32, sc16, int8, uint8 or a SigMF type",
+    )
+
+
+def add_radio_arguments(add: Any, gain_db: float) -> None:
     add("--uhd", metavar="ARGS", help="a USRP's device arguments, such as type=b200")
     add("--freq", type=float, help="centre frequency in hertz; required with --uhd")
-    add("--samp-rate", type=float, default=1e6, help="in hertz; a recording's own rate comes first")
     add("--gain-db", "--gain", type=float, default=gain_db, help="of the radio")
     add("--antenna", help="such as TX/RX or RX2")
+
+
+def _add_shared(add: Any, gain_db: float) -> None:
+    add_radio_arguments(add, gain_db)
+    add("--samp-rate", type=float, default=1e6, help="in hertz; a recording's own rate comes first")
     add("--constellation", choices=CONSTELLATIONS, default="qpsk", help="the same at both ends")
     add(
         "--fec",
@@ -208,16 +217,7 @@ def add_commands(commands: Any) -> None:
         type=Path,
         help="save a file that is received; by default count the test pattern",
     )
-    add(
-        "--recording",
-        metavar="PATH",
-        help="read this SigMF recording or archive (ARCHIVE/NAME for one of several), or this WAV, "
-        ".npy, GNU Radio metadata or raw file; with --uhd, write the samples there as SigMF",
-    )
-    add(
-        "--datatype",
-        help="of a raw file whose extension does not say: cf32, sc16, int8, uint8 or a SigMF type",
-    )
+    add_recording_arguments(add)
     _add_shared(add, 20.0)
     add(
         "--estimator",

@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The options of a fading channel whose gains were measured or computed."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._arguments import array, fill, positive, warn
+
+if TYPE_CHECKING:
+    from .sounding import Sounding
+
+
+def as_sounding(replay: Any) -> Sounding | None:
+    """None if `replay` is neither a sounding nor the path of one."""
+    from .sounding import Sounding  # here, since its receivers import the fader
+
+    if isinstance(replay, (str, os.PathLike)):
+        return Sounding(replay)
+    return replay if isinstance(replay, Sounding) else None
+
+
+def _measured(sounding: Sounding, samp_rate: float) -> tuple[NDArray[Any], NDArray[Any], float]:
+    if samp_rate < sounding.snapshot_rate:
+        raise ValueError(
+            f"samp_rate is {samp_rate:g}, but a sounding needs the rate in hertz, and this one "
+            f"{sounding.snapshot_rate:g} or more"
+        )
+    if (count := len(sounding.segments)) > 1:
+        warn(f"the sounding has {count} segments, and its gains jump from each to the next")
+    return sounding.taps, sounding.delays * samp_rate, sounding.snapshot_rate
+
+
+def _given(
+    replay: ArrayLike, delays: ArrayLike, replay_rate: float | None
+) -> tuple[NDArray[Any], NDArray[Any], float]:
+    taps = array("replay", replay, np.complex64, 1, 2)
+    if replay_rate is None:
+        raise ValueError("replay is an array, which needs replay_rate, its rows a second")
+    taps = taps[:, None] if taps.ndim == 1 else taps
+    return taps, array("delays", delays, float, 1), replay_rate
+
+
+def replay_config(
+    replay: Any, delays: ArrayLike, samp_rate: float, replay_rate: float | None, replay_start: float
+) -> tuple[Any, NDArray[np.float64]]:
+    """The C++ form of a sounding or of an array of taps, and the delays in samples."""
+    positive("samp_rate", samp_rate)
+    if sounding := as_sounding(replay):
+        taps, delays, rate = _measured(sounding, samp_rate)
+    else:
+        taps, delays, rate = _given(replay, delays, replay_rate)
+    if taps.shape[1] != len(delays):
+        raise ValueError(f"replay has {taps.shape[1]} paths in a row, but delays has {len(delays)}")
+    rate = positive("replay_rate", rate if replay_rate is None else replay_rate)
+    config = fill(_native.Replay(), rate=rate / samp_rate, start=replay_start * rate)
+    config.set_taps(taps)
+    return config, delays

@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The picture of a sounding, and its summary in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._delay import steering
+from ._snapshots import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ._file import Sounding
+
+_COLUMNS = 1200  # of the response, which is about one for each pixel
+_GAINS_DB = (-25, 10)  # a Rayleigh channel is within them for 99.7 % of the time
+_DEPTH_DB = 45  # of the delay profile and the Doppler spectrum
+_DOPPLER_REACH = 6  # spreads on each side; a Jakes spectrum ends at 1.4
+
+
+def headline(summary: dict[str, Any]) -> str:
+    """What was sounded."""
+    if summary["signal"] == "lte":
+        what = "LTE cell {cell_id}, {duplex}, {resource_blocks} resource blocks".format(**summary)
+    else:
+        unit = "packets" if "packets" in summary else "frames"
+        what = f"{summary[unit]} {unit}"
+    where = f" at {summary['center_freq'] / 1e6:g} MHz" if summary["center_freq"] else ""
+    return f"{what}{where}: {summary['seconds']:.3g} s of {summary['bandwidth'] / 1e6:.3g} MHz"
+
+
+def findings(summary: dict[str, Any]) -> str:
+    """What it showed."""
+    spread, resolution = summary["doppler_spread"], summary["doppler_resolution"]
+    if spread is None:
+        doppler = "unknown"
+    else:
+        doppler = f"{spread:.3g} Hz" if spread > resolution else f"under {resolution:.3g} Hz"
+    return (
+        f"SNR {summary['snr_db']:.1f} dB, delay spread {1e6 * summary['delay_spread']:.3g} us, "
+        f"Doppler spread {doppler}, offsets {summary['carrier_offset']:.0f} Hz and "
+        f"{summary['clock_offset_ppm']:.1f} ppm"
+    )
+
+
+def _decibels(powers: Array) -> Array:
+    return 10 * np.log10(np.maximum(powers, np.finfo(np.float32).tiny))
+
+
+def _picked(sounding: Sounding, blocks: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Evenly spaced times, and the taps nearest to each; NaN where there are none."""
+    first, last, count = np.inf, -np.inf, 0
+    for times in sounding._blocks("times"):
+        first, last, count = min(first, times[0]), times[-1], count + len(times)
+    step = 1 / sounding.snapshot_rate
+    wanted = np.linspace(first, last, min(round((last - first) / step) + 1, _COLUMNS))
+    near = max(step, (last - first) / _COLUMNS)
+    picked = np.full((len(wanted), len(sounding.delays)), np.nan, np.complex64)
+    distances = np.full(len(wanted), near)
+    for times, taps in blocks:
+        nearest = np.rint(np.interp(wanted, times, np.arange(len(times)))).astype(int)
+        better = abs(times[nearest] - wanted) < distances
+        picked[better], distances[better] = (
+            taps[nearest[better]],
+            abs(times[nearest] - wanted)[better],
+        )
+    return wanted, picked
+
+
+def _draw_response(axes: Axes, sounding: Sounding) -> None:
+    blocks = zip(sounding._blocks("times"), sounding._blocks("taps"), strict=True)
+    times, taps = _picked(sounding, blocks)
+    frequencies = sounding.frequencies
+    gains = _decibels(abs(steering(frequencies, sounding.delays) @ taps.T) ** 2)
+    low, high = _GAINS_DB
+    mesh = axes.pcolormesh(times, frequencies / 1e6, gains, vmin=low, vmax=high, shading="nearest")
+    axes.figure.colorbar(mesh, ax=axes, label="gain (dB)", pad=0.01)
+    axes.set(title="Response", xlabel="time (s)", ylabel="frequency (MHz)")
+
+
+def _draw_profile(axes: Axes, sounding: Sounding) -> None:
+    delays, levels = 1e6 * sounding.delays, _decibels(sounding.powers)
+    axes.stem(delays, levels, bottom=-_DEPTH_DB, basefmt=" ")
+    resolution = 1e6 / sounding.summary["bandwidth"]
+    axes.set(xlabel="delay (us)", ylabel="share of the power (dB)", ylim=(-_DEPTH_DB, 2))
+    axes.set(xlim=(-resolution, 1.05 * delays[-1] + resolution))
+    axes.set(title=f"Delay profile, at a resolution of {resolution:.2g} us")
+    axes.grid(alpha=0.3)
+
+
+def _draw_doppler(axes: Axes, sounding: Sounding) -> None:
+    frequencies, shares = sounding.doppler_frequencies, sounding.doppler_spectrum
+    if not len(shares):
+        axes.set(title="Doppler spectrum: the segments are too short", xticks=[], yticks=[])
+        return
+    spread, resolution = (sounding.summary[f"doppler_{name}"] for name in ("spread", "resolution"))
+    reach = min(_DOPPLER_REACH * (spread + 2 * resolution), frequencies[-1])
+    axes.plot(frequencies, _decibels(shares / shares.max()), linewidth=1)
+    axes.set(xlabel="shift (Hz)", ylabel="density (dB)", xlim=(-reach, reach), ylim=(-_DEPTH_DB, 2))
+    axes.set(title=f"Doppler spectrum, at a resolution of {resolution:.3g} Hz")
+    axes.grid(alpha=0.3)
+
+
+def draw(sounding: Sounding) -> Figure:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 8), dpi=110, layout="constrained")
+    places = figure.add_gridspec(2, 2)
+    _draw_response(figure.add_subplot(places[0, :]), sounding)
+    _draw_profile(figure.add_subplot(places[1, 0]), sounding)
+    _draw_doppler(figure.add_subplot(places[1, 1]), sounding)
+    figure.suptitle(f"{headline(sounding.summary)}\n{findings(sounding.summary)}")
+    return figure

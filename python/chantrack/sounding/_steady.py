@@ -1,0 +1,153 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Refers snapshots to steady oscillators.
+
+A receiver's loops follow some of the fading, and add jitter of their own. So their corrections are
+undone, and straight lines over thousands of snapshots are taken out in their place. What is left
+has a mean Doppler and a mean delay of zero: neither can be told from the radios' own offsets.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ._snapshots import Array, Probe, turns
+
+# Long against fading at a walking pace, and short against a crystal that warms up: 4 s of LTE.
+_WINDOW = 8192
+_PARTS = 16  # of a window, through whose means the lines go
+_SURE_RAMP = 4.0  # standard errors; a smaller change of frequency is taken for fading
+_BLOCK = 1024  # snapshots at a time, which bounds the temporary arrays
+
+
+def _windows(batches: Iterable[Array]) -> Iterator[Array]:
+    """Each lies within a run, and is at least half as long as the rest unless its run is short."""
+    held: list[Array] = []
+    count = 0
+    for batch in filter(len, batches):
+        if batch["opens_run"][0] and held:
+            yield np.concatenate(held)
+            held, count = [], 0
+        held.append(batch)
+        count += len(batch)
+        if count >= 1.5 * _WINDOW:
+            cut = int(np.searchsorted(np.cumsum([len(each) for each in held]), _WINDOW)) + 1
+            window, held = np.concatenate(held[:cut]), held[cut:]
+            count -= len(window)
+            yield window
+    if held:
+        yield np.concatenate(held)
+
+
+def _parts(times: Array, phasors: Array) -> tuple[Array, Array, Array]:
+    """For each part of a window: its time, the turns of its phasors' sum, and that sum's size."""
+    starts = np.unique(np.linspace(0, len(times), _PARTS, endpoint=False).astype(int))
+    sums, sizes = np.add.reduceat(phasors, starts), abs(phasors) + np.finfo(float).tiny
+    middles = np.add.reduceat(sizes * times, starts) / np.add.reduceat(sizes, starts)
+    return middles, np.unwrap(np.angle(sums)) / (2 * np.pi), abs(sums) + np.finfo(float).tiny
+
+
+def _line(x: Array, y: Array, weights: Array) -> tuple[float, float, float]:
+    """The weighted means of x and y, and the slope."""
+    x_mean, y_mean = np.average(x, weights=weights), np.average(y, weights=weights)
+    spread = np.average((x - x_mean) ** 2, weights=weights)
+    rise = np.average((x - x_mean) * (y - y_mean), weights=weights)
+    return float(x_mean), float(y_mean), float(rise / spread) if np.ptp(x) else 0.0
+
+
+def _products(later: Array, earlier: Array) -> Array:
+    return np.einsum("ij,ij->i", later, earlier.conj()).astype(complex)
+
+
+class Steadier:
+    """Also gives the mean offsets that it has taken out."""
+
+    def __init__(self, probe: Probe) -> None:
+        self._probe = probe
+        self._time = self._phase = self._delay = 0.0  # where the last window's lines ended
+        self._count = 0
+        self._offset_sum = self._drift_sum = self._drift_weight = 0.0
+        self._drift, self._certainty = 0.0, 0.0  # of the latest windows
+
+    @property
+    def carrier_offset(self) -> float:
+        return self._offset_sum / self._count
+
+    @property
+    def clock_offset(self) -> float:
+        return self._drift_sum / self._drift_weight if self._drift_weight else 0.0
+
+    def run(self, batches: Iterable[Array]) -> Iterator[Array]:
+        for window in _windows(batches):
+            if window["opens_run"][0]:
+                self._time, self._phase = window["time"][0], window["phase"][0]
+            times = window["time"] - self._time
+            self._turn(window, "delay", self._delay_line(window, times))
+            self._turn(window, "phase", self._phase_curve(window, times))
+            self._time, self._phase, self._delay = (
+                window[-1][n] for n in ("time", "phase", "delay")
+            )
+            yield window
+
+    def _turn(self, window: Array, name: str, steady: Array) -> None:
+        """Take this phase or delay out of the responses, in place of the receiver's."""
+        weights = -self._probe.frequencies if name == "delay" else np.ones(1)
+        change = window[name] - steady
+        rise = np.gradient(change) if len(change) > 1 else np.zeros(1)
+        later = weights * np.array(self._probe.lags)[self._probe.combs]
+        for start in range(0, len(window), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            window["response"][rows] *= turns(
+                np.outer(change[rows], weights) + np.outer(rise[rows], later)
+            )
+        window[name] = steady
+
+    def _delay_line(self, window: Array, times: Array) -> Array:
+        steps = np.diff(self._probe.frequencies)
+        step, response = steps.min(), window["response"]
+        adjacent = np.isclose(steps, step)
+        blocks = (response[start : start + _BLOCK] for start in range(0, len(window), _BLOCK))
+        phasors = np.concatenate(
+            [_products(each[:, 1:] * adjacent, each[:, :-1]) for each in blocks]
+        )
+        middle, level, slope = _line(times, window["delay"], np.ones(len(times)))
+        beyond = window["delay"] - level - slope * (times - middle)
+        x, angles, weights = _parts(times, phasors * turns(-step * beyond))
+        y = level + slope * (x - middle) - angles / step
+        middle, level, slope = _line(x, y, weights)
+        certainty = np.ptp(times) ** 3  # the variance of a slope falls with it
+        self._drift_sum += certainty * slope
+        self._drift_weight += certainty
+        if not window["opens_run"][0]:
+            slope = np.sum(weights * x * (y - self._delay)) / np.sum(weights * x**2)
+            middle, level = 0.0, self._delay
+        elif certainty + self._certainty:  # a short run leans on those before it
+            slope = np.average((slope, self._drift), weights=(certainty, self._certainty))
+        self._drift = slope
+        self._certainty = min(
+            self._certainty + certainty, (_WINDOW / self._probe.snapshot_rate) ** 3
+        )
+        return level + slope * (times - middle)
+
+    def _phase_curve(self, window: Array, times: Array) -> Array:
+        middle, _, offset = _line(times, window["phase"], np.ones(len(times)))
+        ramp, response = 0.0, window["response"]
+        if len(window) > 1:
+            blocks = (
+                response[start : start + _BLOCK + 1] for start in range(0, len(window), _BLOCK)
+            )
+            phasors = np.concatenate([_products(each[1:], each[:-1]) for each in blocks])
+            phasors *= (
+                turns(np.diff(window["phase"] - offset * times)) * ~window["opens_segment"][1:]
+            )
+            x, angles, weights = _parts(times[1:], phasors)
+            y = angles * self._probe.snapshot_rate
+            middle, level, ramp = _line(x, y, weights)
+            scatter = np.average((y - level - ramp * (x - middle)) ** 2, weights=weights)
+            explained = np.average((ramp * (x - middle)) ** 2, weights=weights)
+            ramp *= explained * (len(x) - 2) > _SURE_RAMP**2 * scatter
+            offset += level
+        self._offset_sum += len(window) * offset
+        self._count += len(window)
+        return self._phase + (offset + ramp * (times / 2 - middle)) * times
