@@ -25,14 +25,18 @@ def as_sounding(replay: Any) -> Sounding | None:
     return replay if isinstance(replay, Sounding) else None
 
 
+def warn_of_jumps(sounding: Sounding) -> None:
+    if (count := len(sounding.segments)) > 1:
+        warn(f"the sounding has {count} segments, and its gains jump from each to the next")
+
+
 def _measured(sounding: Sounding, samp_rate: float) -> tuple[NDArray[Any], NDArray[Any], float]:
     if samp_rate < sounding.snapshot_rate:
         raise ValueError(
             f"samp_rate is {samp_rate:g}, but a sounding needs the rate in hertz, and this one "
             f"{sounding.snapshot_rate:g} or more"
         )
-    if (count := len(sounding.segments)) > 1:
-        warn(f"the sounding has {count} segments, and its gains jump from each to the next")
+    warn_of_jumps(sounding)
     return sounding.taps, sounding.delays * samp_rate, sounding.snapshot_rate
 
 

@@ -14,10 +14,10 @@ from gnuradio import gr
 from .._arguments import choice
 from .._track import ESTIMATORS
 from ..experiments import _bench, _choosing, _coded, _demo, _packets, _slides, _sweep, _thesis
-from ..experiments._link import CHANNELS, FORMATS, Scenario
+from ..experiments._link import CHANNELS, FORMATS, Scenario, warn_of_replay
 from ..experiments._table import Table
 from ..models import MODELS
-from ._common import CONSTELLATIONS, add_command, between
+from ._common import CONSTELLATIONS, add_command, between, plain_warnings
 
 _PARTS = ("thesis", "slides", "lectures", "choosing", "packets", "coded")
 
@@ -58,6 +58,9 @@ def sweep(options: Namespace) -> None:
         for name in ("constellation", "model", "samp_rate", "impulse_prob", "frames", "seed")
     }
     settings = _sweep.Sweep(*itertools.chain(names, grid), **rest)  # type: ignore[arg-type]
+    with plain_warnings():
+        for scenario in settings.scenarios():
+            warn_of_replay(scenario)
     try:
         rows = _sweep.run_sweep(
             settings, options.runs, options.output, jobs=options.jobs, scheduler=options.scheduler
@@ -148,7 +151,14 @@ def add_commands(commands: Any) -> None:
     add(
         "--format", nargs="+", choices=FORMATS, default=("thesis",), help="128, 64 or 1024 carriers"
     )
-    add("--channel", nargs="+", choices=CHANNELS, default=("equal4",), help="delay profiles")
+    add(
+        "--channel",
+        nargs="+",
+        default=("equal4",),
+        metavar="NAME",
+        help=f"delay profiles, of {', '.join(CHANNELS)}; or results of chantrack sound, "
+        "which bring their own Doppler",
+    )
     add("--doppler", nargs="+", type=float, default=(100.0,), help="largest shifts in hertz")
     add(
         "--snr-db",

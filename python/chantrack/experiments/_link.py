@@ -3,18 +3,22 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arguments import choice
+from .._arguments import choice, warn
 from .._fading import fade
 from .._format import OfdmFormat
+from .._replay import warn_of_jumps
 from .._track import ESTIMATORS, ignored_by, track
 from ..models import PROFILES, delay_profile
 from ..reference import modulate
+from ..sounding import Sounding
 
 Array = NDArray[Any]
 
@@ -44,9 +48,23 @@ def named_format(name: str, constellation: str = "qpsk") -> OfdmFormat:
     return OfdmFormat(fft_len, cp_len, constellation, data, pilots, signs, training, data_len)
 
 
+@functools.cache
+def sounding_of(channel: str) -> Sounding | None:
+    """None for one of `CHANNELS`. Any other channel is a sounding's path."""
+    if channel in CHANNELS:
+        return None
+    if not Path(channel).expanduser().exists():
+        raise ValueError(
+            f"channel is {channel!r}, but must be one of {', '.join(CHANNELS)}, or the file or "
+            "folder of a sounding"
+        )
+    return Sounding(channel)
+
+
 def channel_paths(channel: str, samp_rate: float) -> tuple[Any, Any]:
     """Delays in samples and powers in dB."""
-    choice("channel", channel, CHANNELS)
+    if sounding := sounding_of(channel):
+        return sounding.delays * samp_rate, 10 * np.log10(sounding.powers)
     return _OWN_CHANNELS[channel] if channel in _OWN_CHANNELS else delay_profile(channel, samp_rate)
 
 
@@ -69,13 +87,17 @@ class Scenario:
     def fading(self, fmt: OfdmFormat) -> dict[str, Any]:
         """As arguments of `fading_channel`."""
         delays, powers_db = channel_paths(self.channel, self.samp_rate)
-        return {
+        gains: dict[str, Any] = {
             "doppler": self.doppler,
-            "samp_rate": self.samp_rate,
-            "delays": delays,
             "powers_db": powers_db,
             "model": self.model,
             "hold": 1 if self.model == "jakes" else fmt.symbol_len,
+        }
+        if sounding := sounding_of(self.channel):
+            gains = {"replay": sounding.taps, "replay_rate": sounding.snapshot_rate}
+        return gains | {
+            "samp_rate": self.samp_rate,
+            "delays": delays,
             "noise_var": self.noise_var,
             "impulse_prob": self.impulse_prob,
             "impulse_var": self.noise_var * 10 ** (_IMPULSE_DB / 10) if self.impulse_prob else 0,
@@ -176,8 +198,10 @@ def run_link(
     labels = rng.integers(
         0, len(fmt.constellation), (scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers))
     )
-    fading = scenario.fading(fmt)
-    received, gains = fade(modulate(labels, fmt), seed=int(rng.integers(2**62)), **fading)
+    fading = scenario.fading(fmt) | {"seed": int(rng.integers(2**62))}
+    if "replay" in fading:  # anywhere on its way there and back
+        fading["replay_start"] = rng.uniform(0, 2 * len(fading["replay"]) / fading["replay_rate"])
+    received, gains = fade(modulate(labels, fmt), **fading)
     carriers, channel = perfect_receiver(received, symbol_gains(gains, fmt), fading["delays"], fmt)
     bits = labels.size * fmt.bits_per_carrier
     results = {PERFECT: (bit_errors(carriers / channel, labels, fmt) / bits, 0.0)}
@@ -186,6 +210,18 @@ def run_link(
         error = np.mean(abs(_fitted(np.asarray(out.channel), channel.shape) - channel) ** 2)
         results[spec] = bit_errors(out.symbols, labels, fmt) / bits, float(error)
     return results
+
+
+def warn_of_replay(scenario: Scenario) -> None:
+    """Of what a sounding cannot show of this link."""
+    if sounding := sounding_of(scenario.channel):
+        fmt, width = named_format(scenario.format), sounding.summary["bandwidth"]
+        warn_of_jumps(sounding)
+        if np.ptp(fmt.data_carriers) / fmt.fft_len * scenario.samp_rate > width:
+            warn(
+                f"the format {scenario.format} is wider than the {width / 1e6:.3g} MHz that "
+                f"{scenario.channel} has measured; beyond them, the channel is extrapolated"
+            )
 
 
 def check(scenario: Scenario, estimators: tuple[str, ...]) -> None:

@@ -4,8 +4,10 @@
 from __future__ import annotations
 
 import csv
+import hashlib
 import itertools
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -14,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ._link import FORMATS, PERFECT, Scenario, check, run_link
+from ._link import FORMATS, PERFECT, Scenario, check, run_link, sounding_of
 from ._plots import draw_curves, figure
 from ._pool import run_all
 
@@ -36,21 +38,27 @@ class Sweep:
     frames: int = 10
     seed: int = 0
 
+    def _dopplers_of(self, channel: str) -> tuple[float, ...]:
+        """A sounding has its own: the largest shift of a Jakes spectrum with the same spread."""
+        if sounding := sounding_of(channel):
+            return (round(2**0.5 * (sounding.summary["doppler_spread"] or 0), 1),)
+        return self.dopplers
+
     def scenarios(self) -> list[Scenario]:
-        grid = itertools.product(self.formats, self.channels, self.dopplers, self.snrs_db)
         return [
             Scenario(
                 name,
                 self.constellation,
                 channel,
-                self.model,
+                "replay" if sounding_of(channel) else self.model,
                 self.samp_rate or FORMATS[name],
                 doppler,
                 snr_db,
                 self.impulse_prob,
                 self.frames,
             )
-            for name, channel, doppler, snr_db in grid
+            for name, channel in itertools.product(self.formats, self.channels)
+            for doppler, snr_db in itertools.product(self._dopplers_of(channel), self.snrs_db)
         ]
 
     def compute(
@@ -86,6 +94,10 @@ def _claim(folder: Path, sweep: Sweep) -> None:
     """Record the settings in a new folder, or make sure that they are an old one's."""
     path = folder / "settings.json"
     settings = json.loads(json.dumps(asdict(sweep)))
+    if soundings := list(filter(None, map(sounding_of, sweep.channels))):  # a path may be reused
+        settings["soundings"] = [
+            hashlib.sha256(each.taps.data).hexdigest()[:16] for each in soundings
+        ]
     if not path.exists():
         if folder.exists() and any(folder.iterdir()):
             raise FileExistsError(f"{folder} holds other files; choose an empty or new folder")
@@ -140,14 +152,16 @@ def _rows(sweep: Sweep, results: Results, runs: int) -> Iterator[dict[str, Any]]
 def _plot(sweep: Sweep, results: Results, runs: int, folder: Path) -> None:
     over_snr = len(sweep.snrs_db) >= len(sweep.dopplers)
     panels: dict[str, list[int]] = {}
-    for point, s in enumerate(sweep.scenarios()):
+    scenarios = sweep.scenarios()
+    for point, s in enumerate(scenarios):
         fixed = f"{s.doppler:g}Hz" if over_snr else f"{s.snr_db:g}dB"
-        panels.setdefault(f"{s.format}_{s.channel}_{fixed}", []).append(point)
+        channel = re.sub(r"[\W_]+", "-", s.channel).strip("-")  # it may be a path
+        panels.setdefault(f"{s.format}_{channel}_{fixed}", []).append(point)
     statistics = {
         name: sweep.statistics(results, runs, name) for name in (*sweep.estimators, PERFECT)
     }
-    x = sweep.snrs_db if over_snr else sweep.dopplers
     for title, points in panels.items():
+        x = [scenarios[point].snr_db if over_snr else scenarios[point].doppler for point in points]
         drawing, axes = figure(1, 2)
         for column, (axis, label) in enumerate(
             zip(axes, ("bit error rate", "mean squared channel error"), strict=True)

@@ -19,7 +19,8 @@ _OVERSAMPLING = 6  # points in the resolution, at least
 _CLOSEST = 0.25  # of the resolution; two paths that near act as one, to -19 dB or better
 _SPUR = 3.0  # times the usual noise, above which a frequency counts for less
 _DYNAMIC_RANGE = 10 ** (-38 / 10)  # a weaker path, against all, is not told from a radio's faults
-_DETECTION = 4.0  # times the noise at one delay, which a path must have
+_FORERUNNERS = 0.02  # of the power, which may come before the signal counts as having arrived
+_RINGING = 2.0  # resolutions by which a radio's filters spread a path forwards
 _ROUNDS = 60  # the likelihood has all but stopped rising
 _NEGLIGIBLE = 0.03  # of the noise at one delay; such a power no longer changes the fit
 _MOST_PATHS = 512  # half of what fading_channel takes
@@ -69,14 +70,23 @@ def _merged(delays: Array, powers: Array, closest: float) -> tuple[Array, Array]
     return delays, powers
 
 
-def find_paths(covariance: Array, probe: Probe, noise_vars: Array) -> Paths:
-    """`covariance` is the mean of h h^H, and h has `noise_vars` at the probe's frequencies."""
+def _without_forerunners(delays: Array, powers: Array, resolution: float) -> Array:
+    """The powers. A replay starts at the first path, so a false one would make it all late."""
+    arrival = delays[np.argmax(np.cumsum(powers) > _FORERUNNERS * powers.sum())]
+    return powers * (delays > arrival - _RINGING * resolution)
+
+
+def find_paths(covariance: Array, probe: Probe, noise_vars: Array, margin: float) -> Paths:
+    """`covariance` is the mean of h h^H, and h has `noise_vars` at the probe's frequencies.
+
+    A delay holds a path if its power is more than `margin` times the noise there.
+    """
     frequencies, usual = probe.frequencies, float(np.median(noise_vars))
     weights = np.sqrt(_SPUR * usual / np.maximum(noise_vars, _SPUR * usual))
     covariance = covariance * np.outer(weights, weights)
-    total = np.trace(covariance).real / len(frequencies)
-    floor = max(_DETECTION * usual / len(frequencies), _DYNAMIC_RANGE * total)
-    count = max(_GRID_POINTS, int(_OVERSAMPLING * 2 * probe.reach * np.ptp(frequencies)))
+    total, resolution = np.trace(covariance).real / len(frequencies), 1 / np.ptp(frequencies)
+    floor = max(margin * usual / len(frequencies), _DYNAMIC_RANGE * total)
+    count = max(_GRID_POINTS, int(_OVERSAMPLING * 2 * probe.reach / resolution))
     delays, step = np.linspace(-probe.reach, probe.reach, count, endpoint=False, retstep=True)
 
     def responses(delays: Array) -> Array:
@@ -86,15 +96,16 @@ def find_paths(covariance: Array, probe: Probe, noise_vars: Array) -> Paths:
     taper = np.hanning(len(frequencies) + 2)[1:-1, None]
     beams = responses(delays) * taper / taper.sum()
     start = np.sum(beams.conj() * (covariance @ beams), axis=0).real
-    floor = min(floor, start.max() / _DETECTION)  # a channel under the noise keeps its best path
+    floor = min(floor, start.max() / 2)  # a channel under the noise keeps its best path
     start *= start > floor / 2
     powers = _fitted(covariance, responses(delays), start * total / start.sum(), floor)
-    delays, powers = _merged(delays, powers, max(_CLOSEST / np.ptp(frequencies), 1.5 * step))
+    delays, powers = _merged(delays, powers, max(_CLOSEST * resolution, 1.5 * step))
+    powers = _without_forerunners(delays, powers, resolution)
     powers[np.argsort(powers)[:-_MOST_PATHS]] = 0
     # Detection has taken its margin off every path. With the paths chosen, that is given back.
-    powers = _fitted(covariance, responses(delays), powers, floor / _DETECTION)
+    powers = _fitted(covariance, responses(delays), powers, floor / margin)
     delays, powers = delays[powers > 0], powers[powers > 0]
-    to_taps = _whitened(responses(delays), powers, floor / _DETECTION).conj() * powers
+    to_taps = _whitened(responses(delays), powers, floor / margin).conj() * powers
     return Paths(delays, powers, to_taps * weights[:, None])
 
 

@@ -16,8 +16,8 @@ _SHORTEST = 8  # snapshots; a shorter segment shows nothing but its window
 _KEPT_POWER = 0.97  # of the channel, in its strongest components; the rest add mostly noise
 _MOST_COMPONENTS = 32
 _DETECTION = 3.0  # times the noise's density
-# Other LTE cells repeat every 20 snapshots, and so leave lines. Over this many bins they are noise.
-_COARSE = BINS // 20 + 1
+REPEAT = 20  # snapshots after which other LTE cells repeat, so that they leave lines
+_COARSE = BINS // REPEAT + 1  # bins over which those lines are as even as noise
 _EMPTY_SHARE = 0.1  # of the spectrum, which no Doppler that can be measured reaches
 _TAIL = 0.005  # of the power, on each side: phase noise and leakage, which reach far
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..layouts._lte import BLOCK_CARRIERS, SPACING, TDD_CONFIGS, WIDTHS, Downlink
+from ..layouts._lte import BLOCK_CARRIERS, SLOTS, SPACING, TDD_CONFIGS, WIDTHS, Downlink
 from . import _lte_pilots as pilots
 from ._lte_cells import Timing, cells, pilot_gains
 from ._snapshots import Array
@@ -20,6 +20,9 @@ _WHOLE_CHANNEL = 0.98
 _PART_OF_CHANNEL = 0.8
 _LEAST_SHARE = 0.5  # of the usual power, in a symbol that counts as sent
 _DOUBT = 0.5  # standard errors by which a symbol must pass that, or the uplink's noise would vote
+_ABSENT = 2.5  # standard errors; pilots in a fade still stand out by more
+_SURE_DROP = 5.0  # standard errors, from a subframe's first symbol to its others
+_MBSFN_PERIOD = 4  # frames in the longer of the standard's two patterns
 
 
 class Found(NamedTuple):
@@ -80,34 +83,52 @@ def _width(samples: Array, first: int, samp_rate: float, found: Found) -> tuple[
     return width, width if width < seen or width == WIDTHS[-1] else None
 
 
-def _subframes(samples: Array, first: int, found: Found) -> Downlink:
+def _pilot_terms(samples: Array, first: int, found: Found) -> Array:
+    """Frames x slots x 2 x pilots, of a mean that is the power there; 0 if none are sent."""
+    everywhere = Found(replace(found.link, tdd_config=None, mbsfn_subframes=()), found.timing)
+    return pilots.products(frame_gains(samples, first, everywhere, limit=False), 0, 1).real
+
+
+def _with_tdd_config(link: Downlink, terms: Array) -> Downlink:
     """The configuration whose reference signals are there. In doubt, a symbol is left out."""
-    link = found.link
-    everywhere = Found(replace(link, tdd_config=None), found.timing)
-    terms = pilots.products(frame_gains(samples, first, everywhere, limit=False), 0, 1)
-    count = terms.shape[0] * terms.shape[-1]
-    powers = terms.real.mean(axis=(0, 3))
-    errors = terms.real.std(axis=(0, 3)) / np.sqrt(count)
-    surely = replace(link, tdd_config=0).sent()  # by FDD cells too
+    if link.tdd_config is None:
+        return link
+    powers = terms.mean(axis=(0, 3))
+    errors = terms.std(axis=(0, 3)) / np.sqrt(terms.shape[0] * terms.shape[-1])
+    surely = replace(link, tdd_config=0, special_subframe=0).sent()
     usual, usual_error = powers[surely].mean(), errors[surely].mean()
     margins = (powers - _LEAST_SHARE * usual) / np.maximum(errors, usual_error or 1)
-    if link.tdd_config is not None:
-        options = (
-            replace(link, tdd_config=config, special_subframe=special)
-            for config in range(len(TDD_CONFIGS))
-            for special in link.special_subframes
-        )
-        link = max(options, key=lambda each: np.sum(margins[each.sent()] - _DOUBT))
-    after_control = margins.reshape(-1, 4)[:, 1:].sum(axis=1)
-    return replace(
-        link, mbsfn_subframes=tuple(n for n in link.possible_mbsfn if after_control[n] < 0)
+    options = (
+        replace(link, tdd_config=config, special_subframe=special)
+        for config in range(len(TDD_CONFIGS))
+        for special in link.special_subframes
     )
+    return max(options, key=lambda each: np.sum(margins[each.sent()] - _DOUBT))
+
+
+def _is_mbsfn(terms: Array) -> bool:
+    """From frames x a subframe's 4 symbols x pilots: whether only the first symbol has them."""
+    control, rest = (each[each != 0] for each in (terms[:, :1], terms[:, 1:]))
+    if not len(control) or not len(rest):
+        return False
+    control_error, rest_error = (each.std() / np.sqrt(len(each)) for each in (control, rest))
+    drop = (control.mean() - rest.mean()) / (np.hypot(control_error, rest_error) or 1)
+    return bool(rest.mean() < _ABSENT * rest_error and drop > _SURE_DROP)
+
+
+def _with_mbsfn(link: Downlink, terms: Array) -> Downlink:
+    """A subframe counts if it is one in all frames, or in every fourth."""
+    subframes = terms.reshape(len(terms), SLOTS // 2, -1, terms.shape[-1])
+    choices = [subframes, *(subframes[n::_MBSFN_PERIOD] for n in range(_MBSFN_PERIOD))]
+    found = (n for n in link.possible_mbsfn if any(_is_mbsfn(each[:, n]) for each in choices))
+    return replace(link, mbsfn_subframes=tuple(found))
 
 
 def survey(samples: Array, first: int, samp_rate: float, found: Found) -> tuple[Found, int | None]:
     """All of a cell that the search has found, and its width in resource blocks if that shows."""
-    found = Found(_subframes(samples, first, found), found.timing)
-    used, width = _width(samples, first, samp_rate, found)
-    link = replace(found.link, resource_blocks=used, mbsfn_subframes=())
-    link = _subframes(samples, first, Found(link, found.timing))
+    link = _with_tdd_config(found.link, _pilot_terms(samples, first, found))
+    used, width = _width(samples, first, samp_rate, Found(link, found.timing))
+    link = replace(link, resource_blocks=used)
+    terms = _pilot_terms(samples, first, Found(link, found.timing))
+    link = _with_mbsfn(_with_tdd_config(link, terms), terms)
     return refined(samples, first, samp_rate, Found(link, found.timing)), width

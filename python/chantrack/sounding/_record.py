@@ -20,6 +20,19 @@ from ._snapshots import Array, Sounder
 from ._spool import Spool
 from ._steady import Steadier
 
+# Over the noise at one delay: what a path must have if that noise is known well, and what is added
+# to that, over the root of the number of looks. With one look, noise passes once in 200 delays.
+_LEAST_MARGIN, _CHANCE_MARGIN = 1.3, 4.0
+
+
+def _paths_of(spool: Spool) -> Paths:
+    noise = spool.mean("smoothed_noise_var")
+    passed = noise / spool.mean("noise_var")
+    margin = _LEAST_MARGIN + _CHANCE_MARGIN / np.sqrt(max(spool.measured * passed, 1))
+    # What repeats with the frames, as other cells do, is one look however long it lasts.
+    margin = max(margin, _CHANCE_MARGIN / (_doppler.REPEAT * passed))
+    return find_paths(spool.covariance, spool.probe, noise * spool.noise_shape, margin)
+
 
 def _doppler_of(spool: Spool, paths: Paths) -> _doppler.Doppler | None:
     basis = _doppler.components(steering(spool.probe.frequencies, paths.delays), paths.powers)
@@ -59,7 +72,9 @@ def _write(
     probe, count, first = spool.probe, spool.count, paths.delays[0]
     scale = spool.mean("signal_var") ** -0.5
     to_response = (scale * steering(probe.frequencies, -first)[:, 0]).astype(np.complex64)
-    to_taps = (scale * paths.to_taps).astype(np.complex64)
+    to_fitted = paths.to_taps @ steering(probe.frequencies, paths.delays).T
+    fitted = np.vdot(to_fitted, spool.covariance.T @ to_fitted).real / len(to_response)
+    to_taps = (paths.to_taps / np.sqrt(fitted)).astype(np.complex64)
     with zipfile.ZipFile(file, "w") as archive:
         writer = Writer(archive)
         writer.add("summary", summary)
@@ -98,8 +113,7 @@ def record(
             spool.add(batch)
     if not spool.measured or not spool.covariance.any():
         raise ValueError(sounder.failure())
-    noise_vars = spool.mean("smoothed_noise_var") * spool.noise_shape
-    paths = find_paths(spool.covariance, probe, noise_vars)
+    paths = _paths_of(spool)
     doppler = _doppler_of(spool, paths)
     summary = {
         "format_version": FORMAT_VERSION,

@@ -162,7 +162,8 @@ class Smoother:
         given = window[first : blocks[-1].core.stop]
         jobs = list(itertools.product(blocks, combs))
         looks = [self._look(window[block.seen], comb) for block, comb in jobs]
-        levels = np.mean(abs(given["response"]).astype(float) ** 2, axis=0)
+        counts = np.maximum(given["known"].sum(axis=0), 1)[self._probe.combs]
+        levels = np.sum(abs(given["response"]).astype(float) ** 2, axis=0) / counts
         limit = _SPUR * np.median(levels) or 1
         weights = np.sqrt(limit / np.maximum(levels, limit))
         self._fit(looks, [weights[self._columns[comb]] for _, comb in jobs])
@@ -170,8 +171,8 @@ class Smoother:
         out = estimates(len(given), self._probe)
         out["time"], out["opens_segment"] = given["time"], given["opens_segment"]
         out["measured"] = given["known"].all(axis=1)
-        out["signal_var"] = self._power * self._shares[:-1].sum()
         out["noise_var"] = noise_var = self._power * self._shares[-1]
+        out["signal_var"] = max(np.mean(levels * weights**2) - noise_var, _LEAST_NOISE * noise_var)
         out["cell_noise_var"] = noise_var * given["energy"]
         filters: dict[tuple[bytes, bytes, int], tuple[Array, Array, Array]] = {}
         for (block, comb), look in zip(jobs, looks, strict=True):
