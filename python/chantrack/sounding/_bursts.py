@@ -8,6 +8,8 @@ on the sender's grid of samples.
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from ._snapshots import Array, Probe, snapshots, turns
@@ -19,11 +21,22 @@ _EDGE = 3  # snapshots at a burst's end whose mean is compared with the next bur
 _SAME_SHAPE = 0.9  # correlation at which two responses show their relative delay by themselves
 _MEMORY = 0.1  # weight of the newest burst in the mean offset and delay profile
 _OTHER_SENDER = 0.25  # carrier spacings between two offsets
+_USUAL_SHARE = (
+    0.25  # of the pauses so far that must have one length, for it to be the sender's habit
+)
+_USUAL_COUNT = 3  # and their number
+_DOUBT = 4  # samples by which fading may move the match between two bursts
 _LEAST_REACH = 4  # samples, for a link with next to no prefix
 
 
 class Joiner:
-    def __init__(self, carriers: Array, fft_len: int, cp_len: int, samp_rate: float) -> None:
+    """`continuous` says that the sender makes no pauses."""
+
+    def __init__(
+        self, carriers: Array, fft_len: int, cp_len: int, samp_rate: float, continuous: bool
+    ) -> None:
+        self._continuous = continuous
+        self._pauses: Counter[int] = Counter()  # in the sender's samples, less whole symbols
         self._carriers, self._fft_len, self._samp_rate = carriers, fft_len, samp_rate
         self._symbol_len = fft_len + cp_len
         self._step = _SYMBOLS * self._symbol_len
@@ -40,7 +53,7 @@ class Joiner:
         """The next burst owes nothing to those before."""
         self._last: int | None = None  # the number of the newest snapshot
         self._edge = np.zeros(len(self._carriers), complex)  # the response there
-        self._bursts = self._delay = self._start = 0
+        self._bursts = self._delay = self._start = self._sent_at = 0
         self._phase = self._offset = 0.0
         self._profile = np.zeros(self._fft_len)
 
@@ -66,17 +79,34 @@ class Joiner:
         rows[..., self._carriers] = responses
         return np.fft.fftshift(np.fft.ifft(rows, norm="forward"), axes=-1)
 
+    def _matched_shift(self, channel: Array, profile: Array) -> int:
+        opening = channel[:_EDGE].mean(axis=0)
+        match = abs(self._delays(self._edge * opening.conj()))
+        if match.max() < _SAME_SHAPE * np.linalg.norm(self._edge) * np.linalg.norm(opening):
+            lags = np.fft.fft(self._profile) * np.fft.fft(profile).conj()
+            match = np.fft.fftshift(np.fft.ifft(lags).real)
+        return int(self._shifts[match.argmax()])
+
+    def _shift(self, channel: Array, profile: Array) -> int:
+        """The whole samples by which this burst was cut out later than the last.
+
+        The responses show it, unless the channel has moved too far. The sender's rhythm is surer.
+        """
+        seeming, size = self._start - self._delay - self._sent_at, self._symbol_len
+        if self._continuous:
+            return (seeming + size // 2) % size - size // 2
+        matched = self._matched_shift(channel, profile)
+        self._pauses[(seeming - matched) % size] += 1
+        near = range(matched - _DOUBT, matched + _DOUBT + 1)
+        count, usual = max((self._pauses[(seeming - shift) % size], shift) for shift in near)
+        habit = count >= max(_USUAL_SHARE * self._pauses.total(), _USUAL_COUNT)
+        return usual if habit else matched
+
     def _align(self, channel: Array) -> None:
-        """Count the whole samples by which this burst was cut out later than the last."""
-        profile, shift = np.mean(abs(self._delays(channel)) ** 2, axis=0), 0
-        if self._last is not None:
-            opening = channel[:_EDGE].mean(axis=0)
-            match = abs(self._delays(self._edge * opening.conj()))
-            if match.max() < _SAME_SHAPE * np.linalg.norm(self._edge) * np.linalg.norm(opening):
-                lags = np.fft.fft(self._profile) * np.fft.fft(profile).conj()
-                match = np.fft.fftshift(np.fft.ifft(lags).real)
-            shift = int(self._shifts[match.argmax()])
+        profile = np.mean(abs(self._delays(channel)) ** 2, axis=0)
+        shift = 0 if self._last is None else self._shift(channel, profile)
         self._delay += shift
+        self._sent_at = self._start - self._delay
         self._edge = channel[-_EDGE:].mean(axis=0)
         self._profile = np.roll(self._profile, -shift)
         self._profile += (profile - self._profile) * self._weight()

@@ -16,7 +16,8 @@ from ._snapshots import Array, Probe
 
 _GRID_POINTS = 512  # at least, so that a narrow band gets many in each resolution
 _OVERSAMPLING = 6  # points in the resolution, at least
-_CLOSEST = 0.25  # of the resolution; two paths that near act as one, to -19 dB or better
+_MERGINGS = (0.5, 0.35, 0.25, 0.18, 0.12, 0.06)  # resolutions within which paths may become one
+_MERGING_LOSS = 1.2  # by which that may raise the error
 _SPUR = 3.0  # times the usual noise, above which a frequency counts for less
 _DYNAMIC_RANGE = 10 ** (-38 / 10)  # a weaker path, against all, is not told from a radio's faults
 _FORERUNNERS = 0.02  # of the power, which may come before the signal counts as having arrived
@@ -59,15 +60,13 @@ def _fitted(covariance: Array, paths: Array, powers: Array, noise: float) -> Arr
 
 
 def _merged(delays: Array, powers: Array, closest: float) -> tuple[Array, Array]:
-    """Neighbours on the grid that stand for one path between them, as that path."""
-    delays, powers = delays[powers > 0], powers[powers > 0]
-    while len(delays) > 1 and (gaps := np.diff(delays)).min() < closest:
-        first = int(gaps.argmin())
-        pair = slice(first, first + 2)
-        delays[first] = np.average(delays[pair], weights=powers[pair])
-        powers[first] = powers[pair].sum()
-        delays, powers = np.delete(delays, first + 1), np.delete(powers, first + 1)
-    return delays, powers
+    """Neighbours as one path between them. A group spreads over less than `closest`."""
+    firsts = [0]
+    for index, delay in enumerate(delays):
+        if index and delay - delays[firsts[-1]] >= closest:
+            firsts.append(index)
+    sums = np.add.reduceat(powers, firsts)
+    return np.add.reduceat(powers * delays, firsts) / sums, sums
 
 
 def _without_forerunners(delays: Array, powers: Array, resolution: float) -> Array:
@@ -87,7 +86,7 @@ def find_paths(covariance: Array, probe: Probe, noise_vars: Array, margin: float
     total, resolution = np.trace(covariance).real / len(frequencies), 1 / np.ptp(frequencies)
     floor = max(margin * usual / len(frequencies), _DYNAMIC_RANGE * total)
     count = max(_GRID_POINTS, int(_OVERSAMPLING * 2 * probe.reach / resolution))
-    delays, step = np.linspace(-probe.reach, probe.reach, count, endpoint=False, retstep=True)
+    delays = np.linspace(-probe.reach, probe.reach, count, endpoint=False)
 
     def responses(delays: Array) -> Array:
         return steering(frequencies, delays) * weights[:, None]
@@ -99,14 +98,24 @@ def find_paths(covariance: Array, probe: Probe, noise_vars: Array, margin: float
     floor = min(floor, start.max() / 2)  # a channel under the noise keeps its best path
     start *= start > floor / 2
     powers = _fitted(covariance, responses(delays), start * total / start.sum(), floor)
-    delays, powers = _merged(delays, powers, max(_CLOSEST * resolution, 1.5 * step))
     powers = _without_forerunners(delays, powers, resolution)
     powers[np.argsort(powers)[:-_MOST_PATHS]] = 0
     # Detection has taken its margin off every path. With the paths chosen, that is given back.
     powers = _fitted(covariance, responses(delays), powers, floor / margin)
     delays, powers = delays[powers > 0], powers[powers > 0]
-    to_taps = _whitened(responses(delays), powers, floor / margin).conj() * powers
-    return Paths(delays, powers, to_taps * weights[:, None])
+
+    def attempt(closest: float) -> tuple[Paths, float]:
+        """With the power of the channel that they miss."""
+        places, sums = _merged(delays, powers, closest * resolution)
+        to_taps = _whitened(responses(places), sums, floor / margin).conj() * sums
+        left = np.eye(len(frequencies)) - responses(places) @ to_taps.T
+        missed = np.vdot(left, left @ covariance).real / len(frequencies)
+        return Paths(places, sums, to_taps * weights[:, None]), missed
+
+    # Every path costs a replay time, so take the fewest that do as well.
+    unmerged, least = attempt(0)
+    allowed = _MERGING_LOSS * least + _DYNAMIC_RANGE * total
+    return next((paths for paths, missed in map(attempt, _MERGINGS) if missed < allowed), unmerged)
 
 
 def spread(places: Array, powers: Array) -> float:

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ._delay import spread
-from ._snapshots import Array
+from ._snapshots import FASTEST, REPEAT, Array
 
 BINS = 4096  # also the longest window: 2 s of LTE
 _SHORTEST = 8  # snapshots; a shorter segment shows nothing but its window
 _KEPT_POWER = 0.97  # of the channel, in its strongest components; the rest add mostly noise
 _MOST_COMPONENTS = 32
 _DETECTION = 3.0  # times the noise's density
-REPEAT = 20  # snapshots after which other LTE cells repeat, so that they leave lines
-_COARSE = BINS // REPEAT + 1  # bins over which those lines are as even as noise
+_COARSE = (
+    BINS // REPEAT + 1
+)  # bins over which the lines that other cells leave are as even as noise
 _EMPTY_SHARE = 0.1  # of the spectrum, which no Doppler that can be measured reaches
 _TAIL = 0.005  # of the power, on each side: phase noise and leakage, which reach far
 
@@ -74,6 +75,9 @@ class Periodogram:
         # A radio's phase noise or AGC may lift the floor above the noise.
         floor = min(max(noise, np.quantile(coarse, _EMPTY_SHARE)), coarse.max() / (2 * _DETECTION))
         clear = (density - floor) * (np.minimum(density, coarse) > _DETECTION * floor)
+        clear *= abs(frequencies) < FASTEST
+        if not clear.any():
+            return None
         below = np.cumsum(clear) / clear.sum()
         inner = np.diff(np.clip(below, _TAIL, 1 - _TAIL), prepend=_TAIL)
         blur = self._blur / self._weight

@@ -38,11 +38,18 @@ class _LinkSounder(ABC):
     """Goes through the samples in batches that overlap by the `longest` burst, in symbols."""
 
     def __init__(
-        self, samp_rate: float, carriers: Array, fft_len: int, cp_len: int, longest: int
+        self,
+        samp_rate: float,
+        carriers: Array,
+        fft_len: int,
+        cp_len: int,
+        longest: int,
+        *,
+        continuous: bool,
     ) -> None:
         self._samp_rate, self._fft_len, self._cp_len = samp_rate, fft_len, cp_len
         self._symbol_len = fft_len + cp_len
-        self._joiner = Joiner(carriers, fft_len, cp_len, samp_rate)
+        self._joiner = Joiner(carriers, fft_len, cp_len, samp_rate, continuous)
         self._carriers, self._longest = carriers, longest * self._symbol_len
         self._count = 0
         self._diagnosis = ""
@@ -100,7 +107,9 @@ class PacketSounder(_LinkSounder):
         self._options = packet_options(constellation, fec)
         sender = ofdm_tx(**self._options)
         carriers = np.sort([*sender.occupied_carriers[0], *sender.pilot_carriers[0]])
-        super().__init__(samp_rate, carriers, sender.fft_len, sender.cp_len, _LONGEST_PACKET)
+        super().__init__(
+            samp_rate, carriers, sender.fft_len, sender.cp_len, _LONGEST_PACKET, continuous=False
+        )
 
     def _find(self, samples: Array) -> Iterator[Burst]:
         receiver = ofdm_rx(samp_rate=self._samp_rate, clean=False, **self._options)
@@ -139,7 +148,9 @@ class StreamSounder(_LinkSounder):
         self._fmt, self._known = fmt, grid.values[:, columns]
         self._data_rows = np.any(grid.kinds > Cell.EMPTY, axis=1)
         self._data_columns = np.searchsorted(carriers, fmt.data_carriers)
-        super().__init__(samp_rate, carriers, fmt.fft_len, fmt.cp_len, len(self._known))
+        super().__init__(
+            samp_rate, carriers, fmt.fft_len, fmt.cp_len, len(self._known), continuous=True
+        )
 
     def _find(self, samples: Array) -> Iterator[Burst]:
         """Frames that follow each other with the same timing are one burst."""

@@ -16,21 +16,23 @@ from . import _doppler
 from ._delay import Paths, find_paths, spread, steering
 from ._file import FORMAT_VERSION, Writer
 from ._smoothing import Smoother
-from ._snapshots import Array, Sounder
+from ._snapshots import REPEAT, Array, Sounder
 from ._spool import Spool
 from ._steady import Steadier
 
 # Over the noise at one delay: what a path must have if that noise is known well, and what is added
 # to that, over the root of the number of looks. With one look, noise passes once in 200 delays.
 _LEAST_MARGIN, _CHANCE_MARGIN = 1.3, 4.0
+_UNEVEN = 2.0  # two cells' sequences are alike at some delays, more than noise would be
 
 
 def _paths_of(spool: Spool) -> Paths:
     noise = spool.mean("smoothed_noise_var")
     passed = noise / spool.mean("noise_var")
-    margin = _LEAST_MARGIN + _CHANCE_MARGIN / np.sqrt(max(spool.measured * passed, 1))
-    # What repeats with the frames, as other cells do, is one look however long it lasts.
-    margin = max(margin, _CHANCE_MARGIN / (_doppler.REPEAT * passed))
+    looks = max(spool.measured * passed, 1)
+    repeated_looks = REPEAT * passed  # however long it lasts
+    chance = looks**-0.5 + _UNEVEN * spool.repeated_share / min(repeated_looks, repeated_looks**0.5)
+    margin = _LEAST_MARGIN + _CHANCE_MARGIN * chance
     return find_paths(spool.covariance, spool.probe, noise * spool.noise_shape, margin)
 
 

@@ -17,14 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._snapshots import Array, Probe
+from ._snapshots import FASTEST, REPEAT, Array, Probe
 
-# Half-widths in turns a snapshot. The widest leaves room to tell the noise, and over a block the
-# narrowest is all but steady.
-_BANDS = np.r_[0.45 / 1.35 ** np.arange(17), 0]
-_CORE, _MARGIN = 40, 20  # snapshots that a block gives, and sees on each side: whole LTE frames
+# Half-widths in turns a snapshot. Over a block, the narrowest is all but steady.
+_BANDS = np.r_[FASTEST / 1.35 ** np.arange(17), 0]
+_CORE, _MARGIN = 2 * REPEAT, REPEAT  # snapshots that a block gives, and sees on each side
 _BLOCKS = 12  # that share a fit
-_PATTERNS = 4  # of gaps that a fit looks at, which bounds its work
+_PATTERNS = 2  # of gaps in whole blocks that a fit looks at, which bounds its work
 _ROUNDS = 12
 _STEP = 0.9  # of the way to the next fit, so that no power falls to 0 at once
 _SETTLED = 0.2  # a change of the noise by less than this share ends the fit
@@ -87,11 +86,14 @@ def _patterns(looks: list[_Look], weights: list[Array]) -> list[tuple[Array, Arr
         if len(look.places):
             alike.setdefault((look.places - look.places[0]).tobytes(), []).append(index)
     groups = sorted(alike.values(), key=lambda each: -len(each) * len(looks[each[0]].places))
-    patterns = []
-    for group in groups[:_PATTERNS]:
+    patterns, work = [], 0.0
+    for group in groups[:_BLOCKS]:
         weighted = np.hstack([looks[index].values * weights[index] for index in group])
         parts, places = weighted.astype(complex).view(float), looks[group[0]].places
         patterns.append((places[:, None] - places, parts @ parts.T, weighted.shape[1]))
+        work += len(places) / (_CORE + 2 * _MARGIN)
+        if work > _PATTERNS - 0.5:
+            break
     return patterns
 
 
@@ -101,7 +103,7 @@ def _scored(patterns: list[tuple[Array, Array, float]], powers: Array) -> Array:
 
     information, score = np.zeros((len(powers),) * 2), np.zeros(len(powers))
     for distances, products, count in patterns:
-        shapes = np.concatenate([_correlations(0.0)[:, distances], [distances == 0]])
+        shapes = np.concatenate([_correlations(0.0).take(distances, axis=1), [distances == 0]])
         inverse = np.linalg.inv(np.tensordot(powers, shapes, 1))
         whitened = shapes @ inverse
         transposed = whitened.transpose(0, 2, 1).reshape(len(powers), -1)

@@ -13,6 +13,10 @@ from numpy.typing import NDArray
 from ._samples import Stretch
 
 Array = NDArray[Any]
+# The largest Doppler, in turns a snapshot. What lies beyond shows the noise, and also a receiver's
+# gain that follows LTE's subframes.
+FASTEST = 0.45
+REPEAT = 20  # snapshots after which other LTE cells repeat
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ._file import BLOCK
 from ._smoothing import estimates
-from ._snapshots import Array, Probe
+from ._snapshots import REPEAT, Array, Probe
 
 _MEANS = ("signal_var", "noise_var", "cell_noise_var", "smoothed_noise_var")
 
@@ -24,7 +24,7 @@ class Spool:
         self._products = np.zeros((len(probe.frequencies),) * 2, complex)
         self._residues = np.zeros(len(probe.frequencies))
         self._sums = dict.fromkeys(_MEANS, 0.0)
-        self._fill_error = 0.0
+        self._fill_error = self._repeated = 0.0
 
     def add(self, batch: Array) -> None:
         self._file.write(batch.tobytes())
@@ -35,7 +35,11 @@ class Spool:
         self.measured += len(measured)
         smoothed = measured["smoothed"].astype(complex)
         self._products += smoothed.T @ smoothed.conj()
-        self._residues += np.sum(abs(measured["response"] - smoothed) ** 2, axis=0)
+        residues = (batch["response"] - batch["smoothed"]).astype(complex) * batch["measured"][
+            :, None
+        ]
+        self._residues += np.sum(abs(residues) ** 2, axis=0)
+        self._repeated += np.vdot(residues[:-REPEAT], residues[REPEAT:]).real
         for name in _MEANS:
             self._sums[name] += measured[name].sum()
 
@@ -61,6 +65,11 @@ class Spool:
         """The noise at each frequency, over the usual."""
         usual = np.median(self._residues)
         return self._residues / usual if usual else np.ones(len(self._residues))
+
+    @property
+    def repeated_share(self) -> float:
+        """Of the noise: that which is the same in every frame, as another cell's pilots are."""
+        return max(self._repeated / (self._residues.sum() or 1), 0)
 
     @property
     def fill_error_var(self) -> float | None:
