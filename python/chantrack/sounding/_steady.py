@@ -3,7 +3,7 @@
 
 A receiver's loops follow some of the fading, and add jitter of their own. So their corrections are
 undone, and straight lines over thousands of snapshots are taken out in their place. What is left
-has a mean Doppler and a mean delay of zero: neither can be told from the radios' own offsets.
+has no mean Doppler, and paths that stand still: neither can be told from the radios' own offsets.
 """
 
 from __future__ import annotations
@@ -12,12 +12,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ._focus import Focus
 from ._snapshots import Array, Probe, turns
 
 # Long against fading at a walking pace, and short against a crystal that warms up: 4 s of LTE.
 _WINDOW = 8192
 _PARTS = 16  # of a window, through whose means the lines go
 _SURE_RAMP = 4.0  # standard errors; a smaller change of frequency is taken for fading
+_FOCUSED = 512  # snapshots of a window, which are enough for its delay profile
 _BLOCK = 1024  # snapshots at a time, which bounds the temporary arrays
 
 
@@ -64,7 +66,7 @@ class Steadier:
     """Also gives the mean offsets that it has taken out."""
 
     def __init__(self, probe: Probe) -> None:
-        self._probe = probe
+        self._probe, self._focus = probe, Focus(probe)
         self._time = self._phase = self._delay = 0.0  # where the last window's lines ended
         self._count = 0
         self._offset_sum = self._drift_sum = self._drift_weight = 0.0
@@ -103,7 +105,8 @@ class Steadier:
             )
         window[name] = steady
 
-    def _delay_line(self, window: Array, times: Array) -> Array:
+    def _mean_delays(self, window: Array, times: Array) -> tuple[Array, Array, Array]:
+        """As `_parts`, with the mean delay in seconds."""
         steps = np.diff(self._probe.frequencies)
         step, response = steps.min(), window["response"]
         adjacent = np.isclose(steps, step)
@@ -114,20 +117,30 @@ class Steadier:
         middle, level, slope = _line(times, window["delay"], np.ones(len(times)))
         beyond = window["delay"] - level - slope * (times - middle)
         x, angles, weights = _parts(times, phasors * turns(-step * beyond))
-        y = level + slope * (x - middle) - angles / step
-        middle, level, slope = _line(x, y, weights)
+        return x, level + slope * (x - middle) - angles / step, weights
+
+    def _delay_line(self, window: Array, times: Array) -> Array:
+        x, y, weights = self._mean_delays(window, times)
+        opens = window["opens_run"][0]
+        if opens:
+            self._focus.restart()
+            middle, level, slope = _line(x, y, weights)
+        else:
+            middle, level = 0.0, self._delay
+            slope = np.sum(weights * x * (y - level)) / np.sum(weights * x**2)
+        known = np.flatnonzero(window["known"].all(axis=1))
+        rows = known[:: len(known) // _FOCUSED + 1]
+        change = level + slope * (times[rows] - middle) - window["delay"][rows]
+        responses = window["response"][rows] * turns(np.outer(change, self._probe.frequencies))
+        slope += self._focus.drift(times[rows] - middle, responses)
+
         certainty = np.ptp(times) ** 3  # the variance of a slope falls with it
         self._drift_sum += certainty * slope
         self._drift_weight += certainty
-        if not window["opens_run"][0]:
-            slope = np.sum(weights * x * (y - self._delay)) / np.sum(weights * x**2)
-            middle, level = 0.0, self._delay
-        elif certainty + self._certainty:  # a short run leans on those before it
+        if opens and certainty + self._certainty:  # a short run leans on those before it
             slope = np.average((slope, self._drift), weights=(certainty, self._certainty))
-        self._drift = slope
-        self._certainty = min(
-            self._certainty + certainty, (_WINDOW / self._probe.snapshot_rate) ** 3
-        )
+        whole_window = (_WINDOW / self._probe.snapshot_rate) ** 3
+        self._drift, self._certainty = slope, min(self._certainty + certainty, whole_window)
         return level + slope * (times - middle)
 
     def _phase_curve(self, window: Array, times: Array) -> Array:
