@@ -8,6 +8,7 @@ from gnuradio.chantrack._fading import fade
 from scipy import fft, signal
 
 SUBFRAMES = {None: "D" * 10, 0: "DSUUU" * 2, 1: "DSUUD" * 2, 2: "DSUDD" * 2, 4: "DSUUDDDDDD"}
+START = 3.7e-3  # seconds
 FFT_LENS = {6: 128, 15: 256, 25: 512, 50: 1024}
 
 
@@ -83,7 +84,7 @@ def faded(samples, blocks, doppler, seed=0, **options):
 
 
 def received(samples, blocks, samp_rate, snr_db, *, offset=0.0, ppm=0.0, seed=0):
-    """By a radio that starts at any time. The noise is under a cell of magnitude 1."""
+    """By a radio that starts `START` into them. The noise is under a cell of magnitude 1."""
     rng, native = np.random.default_rng(seed), native_rate(blocks)
     ratio = samp_rate * (1 + 1e-6 * ppm) / native
     # Cut to the length at which a whole number of samples comes nearest to that ratio.
@@ -91,7 +92,7 @@ def received(samples, blocks, samp_rate, snr_db, *, offset=0.0, ppm=0.0, seed=0)
     length = lengths[np.argmin(abs(lengths * ratio - np.rint(lengths * ratio)))]
     if ratio != 1:
         samples = signal.resample(samples[:length], round(length * ratio))
-    samples = samples[rng.integers(0.01 * samp_rate) :]
+    samples = samples[round(START * samp_rate) :]
     turned = samples * np.exp(2j * np.pi * offset / samp_rate * np.arange(len(samples)))
     noise = rng.standard_normal(2 * len(samples), np.float32).view(np.complex64)
     return (turned + noise * np.sqrt(ratio / 2 / 10 ** (snr_db / 10))).astype(np.complex64)

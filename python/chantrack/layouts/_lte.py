@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -159,7 +159,7 @@ def lte_downlink(
     extended_prefix: bool = False,
     tdd_config: int | None = None,
     special_subframe: int = 0,
-    mbsfn_subframes: Iterable[int] = (),
+    mbsfn_subframes: Sequence[int] = (),
 ) -> ResourceGrid:
     """One 10 ms frame of an LTE cell, for a sample rate of `fft_len` times 15 kHz.
 
@@ -190,7 +190,7 @@ def lte_downlink(
         raise ValueError("special_subframe is for TDD, and needs a tdd_config")
     plain = Downlink(cell_id, blocks, bool(extended_prefix), tdd_config)
     special = whole("special_subframe", special_subframe, 0, plain.special_subframes[-1])
-    mbsfn = tuple(whole("a value of mbsfn_subframes", n, 0, 9) for n in mbsfn_subframes)
+    mbsfn = tuple(whole("a value of mbsfn_subframes", n, 0, 9) for n in np.ravel(mbsfn_subframes))
     if not set(mbsfn) <= set(plain.possible_mbsfn):
         raise ValueError(
             f"mbsfn_subframes is {mbsfn}, but this cell allows only {plain.possible_mbsfn}"

@@ -18,6 +18,7 @@ _GRID_POINTS = 512  # at least, so that a narrow band gets many in each resoluti
 _OVERSAMPLING = 6  # points in the resolution, at least
 _MERGINGS = (0.5, 0.35, 0.25, 0.18, 0.12, 0.06)  # resolutions within which paths may become one
 _MERGING_LOSS = 1.2  # by which that may raise the error
+_LEAST_SHARE = 0.1  # of its own power, for a path that a near one cancels
 _SPUR = 3.0  # times the usual noise, above which a frequency counts for less
 _DYNAMIC_RANGE = 10 ** (-38 / 10)  # a weaker path, against all, is not told from a radio's faults
 _FORERUNNERS = 0.02  # of the power, which may come before the signal counts as having arrived
@@ -69,6 +70,16 @@ def _merged(delays: Array, powers: Array, closest: float) -> tuple[Array, Array]
     return np.add.reduceat(powers * delays, firsts) / sums, sums
 
 
+def _shares(covariance: Array, paths: Array, to_taps: Array, noise: float) -> Array:
+    """What each path adds to the channel's power, with what the taps have lost to the noise.
+
+    A fitted power is a prior, and comes out too large where it makes up for a path's place.
+    """
+    of_taps, overlaps = to_taps.T @ covariance @ to_taps.conj(), paths.T @ paths.conj() / len(paths)
+    added = np.sum(of_taps * overlaps, axis=1).real + noise * np.sum(to_taps * paths, axis=0).real
+    return np.maximum(added, _LEAST_SHARE * np.diag(of_taps).real)
+
+
 def _without_forerunners(delays: Array, powers: Array, resolution: float) -> Array:
     """The powers. A replay starts at the first path, so a false one would make it all late."""
     arrival = delays[np.argmax(np.cumsum(powers) > _FORERUNNERS * powers.sum())]
@@ -110,7 +121,11 @@ def find_paths(covariance: Array, probe: Probe, noise_vars: Array, margin: float
         to_taps = _whitened(responses(places), sums, floor / margin).conj() * sums
         left = np.eye(len(frequencies)) - responses(places) @ to_taps.T
         missed = np.vdot(left, left @ covariance).real / len(frequencies)
-        return Paths(places, sums, to_taps * weights[:, None]), missed
+        return Paths(
+            places,
+            _shares(covariance, responses(places), to_taps, floor / margin),
+            to_taps * weights[:, None],
+        ), missed
 
     # Every path costs a replay time, so take the fewest that do as well.
     unmerged, least = attempt(0)

@@ -19,6 +19,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import DTypeLike, NDArray
 
+from .._arguments import positive
+
 FORMAT_VERSION = 1
 FILE_NAME = "channel.npz"  # in the folder that the command writes
 BLOCK = 1024  # snapshots
@@ -117,7 +119,9 @@ class Sounding:
     @cached_property
     def snapshot_rate(self) -> float:
         """Snapshots a second, within a segment."""
-        return float(self._array("snapshot_rate", "iuf", 0))
+        return positive(
+            f"snapshot_rate of {self._name}", float(self._array("snapshot_rate", "iuf", 0))
+        )
 
     @cached_property
     def times(self) -> NDArray[np.float64]:

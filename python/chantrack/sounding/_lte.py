@@ -155,6 +155,8 @@ class LteSounder:
             if found := search(samples, position, self._samp_rate, self._scope):
                 return self._adopt(samples, position, found)
             self._retries -= 1
+            if self._retries <= 0:  # the radio may have wandered anywhere by now
+                self._scope = Scope(self._scope.cell_id)
             pause = count // 2 if self._retries > 0 else _SEARCH_EVERY * self._samp_rate
             self._next_search = position + round(pause)
         return None

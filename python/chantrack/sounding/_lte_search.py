@@ -33,10 +33,10 @@ _PEAK_WIDTH = 12  # samples on each side that belong to one candidate: a prefix 
 _SPUR_WIDTH = 2e3  # hertz over which the spectrum is averaged, to tell spurs from the cell's lines
 _SPUR_LEVEL = 4  # times the median; the sync signals of an idle cell stay under it
 _SMOOTHING = 7  # carriers over which a channel that fits the prefix is nearly steady
-# Over the mean of all identities. Noise passes once in 400 searches for each thousand that are
+# Over the mean that the median identity suggests. Noise passes once in 400 searches for each thousand that are
 # tried, and only costs a look at the reference signals.
 _SECONDARY_SCORE = 13.0
-_IDENTITIES = 2  # for each candidate, since neighbours may share a sector and a timing
+_IDENTITIES = 4  # for each candidate: neighbours may share it, and a strong cell has look-alikes
 _CHECKED = 8  # cells whose reference signals are looked at
 
 
@@ -153,7 +153,7 @@ def _identities(x: Array, peak: _Peak, cell_id: int | None) -> Iterator[tuple[fl
         sums = np.stack(
             [np.tensordot(secondaries(peak.sector), each) for each in (seen, seen[::-1])]
         )
-        scores = abs(sums) ** 2 / (np.mean(abs(sums) ** 2) or 1)
+        scores = abs(sums) ** 2 / (np.median(abs(sums) ** 2) / np.log(2) or 1)
         if cell_id is not None:
             scores[:, np.arange(scores.shape[1]) != cell_id // SECTORS] = 0
         for best in np.argsort(-scores, axis=None)[:_IDENTITIES]:

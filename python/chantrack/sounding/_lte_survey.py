@@ -20,6 +20,8 @@ _WHOLE_CHANNEL = 0.98
 _PART_OF_CHANNEL = 0.8
 _LEAST_SHARE = 0.5  # of the usual power, in a symbol that counts as sent
 _DOUBT = 0.5  # standard errors by which a symbol must pass that, or the uplink's noise would vote
+_SHOWN = 7.0  # the significance of a frame whose delay counts; noise passes once in 1000
+_FEWEST_SHOWN = 3  # frames, to tell a drift from noise
 _ABSENT = 2.5  # standard errors; pilots in a fade still stand out by more
 _SURE_DROP = 5.0  # standard errors, from a subframe's first symbol to its others
 _MBSFN_PERIOD = 4  # frames in the longer of the standard's two patterns
@@ -45,10 +47,11 @@ def _retimed(timing: Timing, gains: Array, samp_rate: float) -> Timing:
     phasors = pilots.delay_phasors(gains)
     whole = phasors.sum()
     delays = pilots.delay_of(np.angle(phasors * whole.conj()) + np.angle(whole)) * samp_rate
-    middles = np.arange(len(phasors)) + 0.5
-    if np.count_nonzero(phasors) < 3:  # too few to tell a drift from noise
+    shown = [pilots.significance(each) > _SHOWN for each in pilots.products(gains, 0, 1)]
+    if sum(shown) < _FEWEST_SHOWN:
         return replace(timing, start=timing.start + pilots.delay_of(np.angle(whole)) * samp_rate)
-    drift, delay = np.polyfit(middles, delays, 1, w=abs(phasors))
+    middles = np.arange(len(phasors)) + 0.5
+    drift, delay = np.polyfit(middles, delays, 1, w=abs(phasors) * shown)
     return replace(timing, start=timing.start + delay, length=timing.length + drift)
 
 
