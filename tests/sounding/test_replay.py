@@ -1,12 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import os
+import re
+import shutil
+
 import numpy as np
 import pytest
+import yaml
 from gnuradio import chantrack
 from gnuradio.chantrack import models, reference, sounding
 from gnuradio.chantrack._fading import fade
 from gnuradio.chantrack.experiments._link import bit_errors, named_format
 from support import lte, soundings
-from support.streams import ROOT, C, run
+from support.streams import ROOT, C, python, run
 
 RATE = 1e6  # of the link, which is not the rate of the sounding
 DOPPLER, SEED = 100, 3
@@ -125,7 +130,7 @@ def test_a_replay_has_the_delay_profile_and_doppler_that_were_sounded(sounded):
         return np.abs(sums) / abs(sums[0])
 
     # These are the transforms of the delay profile and of the Doppler spectrum. Both channels are
-    # the same draw, so only the sounding's errors count: over 8 seeds, at most LIMIT.
+    # the same draw, so only the sounding's errors count: over 8 seeds, at most 0.007.
     assert np.allclose(*(correlation(each.T, range(30)) for each in (true, replayed)), atol=0.02)
     assert np.allclose(
         *(correlation(each, range(0, 200, 5)) for each in (true, replayed)), atol=0.02
@@ -146,4 +151,27 @@ def test_a_replay_gives_a_link_the_same_error_rate(sounded, constellation, snr_d
     errors = [
         bit_errors(chantrack.track(each, fmt).symbols, labels, fmt) for each in (first, second)
     ]
-    assert errors[1] == pytest.approx(errors[0], rel=0.1)  # over 8 seeds, within LIMIT2
+    assert errors[1] == pytest.approx(errors[0], rel=0.1)  # the deviation over 8 seeds is 0.03
+
+
+def test_the_example_sends_packets_through_a_sounding():
+    output = python(ROOT / "examples/replay_channel.py", STORED, check=True).stdout
+    weak, _, strong = map(int, re.findall(r"(\d+) of 100", output))
+    assert weak < 50 and strong > 90
+
+
+@pytest.mark.parametrize("gains", ["sounding", "array"])
+def test_grc_replays_either(gains, tmp_path):
+    flowgraph = yaml.safe_load((ROOT / "examples/link_headless.grc").read_text())
+    blocks = {each["name"]: each["parameters"] for each in flowgraph["blocks"]}
+    blocks["channel"] |= {"gains": gains, "sounding": str(STORED), "taps": "[[0, 0, 1j, 0]]"}
+    blocks["tracker"] |= {"estimator": "'auto'", "observe": "'symbol'"}
+    if gains == "sounding":  # which has no output of gains
+        flowgraph["connections"].remove(["channel", "1", "each_symbol", "0"])
+        flowgraph["connections"].append(["tracker", "3", "each_symbol", "0"])
+    (tmp_path / "a.grc").write_text(yaml.safe_dump(flowgraph))
+    paths = {"GRC_BLOCKS_PATH": str(ROOT / "grc")}
+    python(shutil.which("grcc"), "a.grc", cwd=tmp_path, env=os.environ | paths, check=True)
+    output = python("link_headless.py", cwd=tmp_path, check=True).stdout
+    ber = float(re.findall(r"rate (\S+)", output)[0])
+    assert 0 < ber < 0.02 if gains == "sounding" else ber == 0  # fading at 20 dB, or none

@@ -20,18 +20,19 @@ from .._format import OfdmFormat
 from ..experiments._link import FORMATS, named_format
 from ..layouts._lte import CELL_IDS
 from ..radio._pieces import Piece, RadioPieces, RecordingPieces
-from ..sounding._figure import findings, headline
 from ..sounding._file import FILE_NAME, Sounding
 from ..sounding._record import record
 from ..sounding._samples import stretches
 from ..sounding._snapshots import Sounder
 from ..sounding._sound import WAIT, sounder_for
+from ..sounding._words import findings, headline
 from ._common import CONSTELLATIONS, add_command, between, plain_warnings
 from ._radio import add_radio_arguments, add_recording_arguments, tuning_of
 
 _SUMMARY, _FIGURE = "summary.json", "channel.png"
 _RADIO_RATES = {"lte": 1.92e6, "packets": 1e6, "stream": 1e6}  # of the least cell, and of tx
 _REPORT_EVERY = 1.0  # seconds
+_LONG_RUN = 10.0  # seconds, after which the second pass is long enough to be announced
 _POOR_FILL_DB = -10.0  # an error that shows as fades which the channel did not have
 # Flags that only some signals use.
 _USERS = {
@@ -147,9 +148,12 @@ def _measure(options: Namespace, source: RadioPieces | RecordingPieces, samp_rat
     ):
 
         def batches() -> Iterator[Any]:
+            began = time.monotonic()
             reported = _reported(pieces, sounder, samp_rate, source.count, limit)
             yield from sounder.follow(stretches(reported))
             pieces.close()  # a radio stops before the second pass
+            if time.monotonic() > began + _LONG_RUN:
+                print("Working out the paths and the Doppler spectrum", flush=True)
             if source.problem:
                 print(f"chantrack: warning: {source.problem}", file=sys.stderr)
 

@@ -215,7 +215,7 @@ def run_link(
 def warn_of_replay(scenario: Scenario) -> None:
     """Of what a sounding cannot show of this link."""
     if sounding := sounding_of(scenario.channel):
-        fmt, width = named_format(scenario.format), sounding.summary["bandwidth"]
+        fmt, width = named_format(scenario.format), sounding.summary.get("bandwidth", np.inf)
         warn_of_jumps(sounding)
         if np.ptp(fmt.data_carriers) / fmt.fft_len * scenario.samp_rate > width:
             warn(

@@ -41,7 +41,7 @@ class Sweep:
     def _dopplers_of(self, channel: str) -> tuple[float, ...]:
         """A sounding has its own: the largest shift of a Jakes spectrum with the same spread."""
         if sounding := sounding_of(channel):
-            return (round(2**0.5 * (sounding.summary["doppler_spread"] or 0), 1),)
+            return (round(2**0.5 * (sounding.summary.get("doppler_spread") or 0), 1),)
         return self.dopplers
 
     def scenarios(self) -> list[Scenario]:
@@ -96,7 +96,8 @@ def _claim(folder: Path, sweep: Sweep) -> None:
     settings = json.loads(json.dumps(asdict(sweep)))
     if soundings := list(filter(None, map(sounding_of, sweep.channels))):  # a path may be reused
         settings["soundings"] = [
-            hashlib.sha256(each.taps.data).hexdigest()[:16] for each in soundings
+            hashlib.sha256(np.ascontiguousarray(each.taps).data).hexdigest()[:16]
+            for each in soundings
         ]
     if not path.exists():
         if folder.exists() and any(folder.iterdir()):

@@ -70,7 +70,7 @@ class Periodogram:
         if not self._sum.any():
             return None
         density = np.fft.fftshift(self._sum) / self._weight
-        frequencies = np.fft.fftshift(np.fft.fftfreq(BINS))
+        frequencies = np.arange(BINS) / BINS - 0.5
         coarse = ndimage.uniform_filter1d(density, _COARSE, mode="wrap")
         # A radio's phase noise or AGC may lift the floor above the noise.
         floor = min(max(noise, np.quantile(coarse, _EMPTY_SHARE)), coarse.max() / (2 * _DETECTION))

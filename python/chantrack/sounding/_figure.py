@@ -1,15 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The picture of a sounding, and its summary in words."""
+"""The picture of a sounding."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ._delay import steering
 from ._snapshots import Array
+from ._words import findings, headline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,46 +23,21 @@ _DEPTH_DB = 45  # of the delay profile and the Doppler spectrum
 _DOPPLER_REACH = 6  # spreads on each side; a Jakes spectrum ends at 1.4
 
 
-def headline(summary: dict[str, Any]) -> str:
-    """What was sounded."""
-    if summary["signal"] == "lte":
-        what = "LTE cell {cell_id}, {duplex}, {resource_blocks} resource blocks".format(**summary)
-    else:
-        unit = "packets" if "packets" in summary else "frames"
-        what = f"{summary[unit]} {unit}"
-    where = f" at {summary['center_freq'] / 1e6:g} MHz" if summary["center_freq"] else ""
-    return f"{what}{where}: {summary['seconds']:.3g} s of {summary['bandwidth'] / 1e6:.3g} MHz"
-
-
-def findings(summary: dict[str, Any]) -> str:
-    """What it showed."""
-    spread, resolution = summary["doppler_spread"], summary["doppler_resolution"]
-    if spread is None:
-        doppler = "unknown"
-    else:
-        doppler = f"{spread:.3g} Hz" if spread > resolution else f"under {resolution:.3g} Hz"
-    return (
-        f"SNR {summary['snr_db']:.1f} dB, delay spread {1e6 * summary['delay_spread']:.3g} us, "
-        f"Doppler spread {doppler}, offsets {summary['carrier_offset']:.0f} Hz and "
-        f"{summary['clock_offset_ppm']:.1f} ppm"
-    )
-
-
 def _decibels(powers: Array) -> Array:
     return 10 * np.log10(np.maximum(powers, np.finfo(np.float32).tiny))
 
 
-def _picked(sounding: Sounding, blocks: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+def _picked(sounding: Sounding) -> tuple[Array, Array]:
     """Evenly spaced times, and the taps nearest to each; NaN where there are none."""
-    first, last, count = np.inf, -np.inf, 0
+    first, last = np.inf, -np.inf
     for times in sounding._blocks("times"):
-        first, last, count = min(first, times[0]), times[-1], count + len(times)
+        first, last = min(first, times[0]), times[-1]
     step = 1 / sounding.snapshot_rate
     wanted = np.linspace(first, last, min(round((last - first) / step) + 1, _COLUMNS))
     near = max(step, (last - first) / _COLUMNS)
     picked = np.full((len(wanted), len(sounding.delays)), np.nan, np.complex64)
     distances = np.full(len(wanted), near)
-    for times, taps in blocks:
+    for times, taps in zip(sounding._blocks("times"), sounding._blocks("taps"), strict=True):
         nearest = np.rint(np.interp(wanted, times, np.arange(len(times)))).astype(int)
         better = abs(times[nearest] - wanted) < distances
         picked[better], distances[better] = (
@@ -73,8 +48,7 @@ def _picked(sounding: Sounding, blocks: Iterable[tuple[Array, Array]]) -> tuple[
 
 
 def _draw_response(axes: Axes, sounding: Sounding) -> None:
-    blocks = zip(sounding._blocks("times"), sounding._blocks("taps"), strict=True)
-    times, taps = _picked(sounding, blocks)
+    times, taps = _picked(sounding)
     frequencies = sounding.frequencies
     gains = _decibels(abs(steering(frequencies, sounding.delays) @ taps.T) ** 2)
     low, high = _GAINS_DB

@@ -59,7 +59,7 @@ def delay_phasors(gains: Array) -> Array:
     return products(gains, 0, 1).sum(axis=(1, 2, 3))
 
 
-def delay_of(angle: Array | float) -> Array | float:
+def delay_of(angle: Array) -> Array:
     """The mean delay in seconds."""
     return -angle / (2 * np.pi * PILOT_STEP * SPACING)
 

@@ -33,8 +33,8 @@ _PEAK_WIDTH = 12  # samples on each side that belong to one candidate: a prefix 
 _SPUR_WIDTH = 2e3  # hertz over which the spectrum is averaged, to tell spurs from the cell's lines
 _SPUR_LEVEL = 4  # times the median; the sync signals of an idle cell stay under it
 _SMOOTHING = 7  # carriers over which a channel that fits the prefix is nearly steady
-# Over the mean that the median identity suggests. Noise passes once in 400 searches for each thousand that are
-# tried, and only costs a look at the reference signals.
+# Over the mean that the median identity suggests. Noise passes it about once in 20 searches, and
+# only costs a look at the reference signals.
 _SECONDARY_SCORE = 13.0
 _IDENTITIES = 4  # for each candidate: neighbours may share it, and a strong cell has look-alikes
 _CHECKED = 8  # cells whose reference signals are looked at

@@ -49,7 +49,9 @@ def _retimed(timing: Timing, gains: Array, samp_rate: float) -> Timing:
     delays = pilots.delay_of(np.angle(phasors * whole.conj()) + np.angle(whole)) * samp_rate
     shown = [pilots.significance(each) > _SHOWN for each in pilots.products(gains, 0, 1)]
     if sum(shown) < _FEWEST_SHOWN:
-        return replace(timing, start=timing.start + pilots.delay_of(np.angle(whole)) * samp_rate)
+        return replace(
+            timing, start=timing.start + float(pilots.delay_of(np.angle(whole))) * samp_rate
+        )
     middles = np.arange(len(phasors)) + 0.5
     drift, delay = np.polyfit(middles, delays, 1, w=abs(phasors) * shown)
     return replace(timing, start=timing.start + delay, length=timing.length + drift)

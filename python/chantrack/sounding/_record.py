@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import itertools
 import json
+import sys
 import zipfile
 from collections.abc import Iterable
 from typing import IO, Any
@@ -48,7 +49,7 @@ def _doppler_of(spool: Spool, paths: Paths) -> _doppler.Doppler | None:
 
 
 def _decibels(ratio: float) -> float:
-    return float(10 * np.log10(max(ratio, np.finfo(float).tiny)))
+    return float(10 * np.log10(max(ratio, sys.float_info.min)))
 
 
 def _figures(spool: Spool, paths: Paths, doppler: _doppler.Doppler | None) -> dict[str, Any]:

@@ -64,6 +64,14 @@ class _Look(NamedTuple):
     values: Array  # places x frequencies
 
 
+class _Pattern(NamedTuple):
+    """The measurements y of all blocks that have the same gaps."""
+
+    distances: Array  # between each two of their places
+    products: Array  # the real part of the sum of y y^H
+    looks: int  # their number
+
+
 def _blocks(window: Array) -> Iterator[_Block]:
     edges = np.union1d(np.flatnonzero(window["opens_segment"]), (0, len(window)))
     for first, end in itertools.pairwise(edges):
@@ -79,8 +87,8 @@ def _correlations(lag: float) -> Array:
     return np.sinc(2 * np.outer(_BANDS, np.fft.fftfreq(span, 1 / span) - lag))
 
 
-def _patterns(looks: list[_Look], weights: list[Array]) -> list[tuple[Array, Array, float]]:
-    """The commonest patterns of gaps: each one's distances, sum of y y^H, and number of y."""
+def _patterns(looks: list[_Look], weights: list[Array]) -> list[_Pattern]:
+    """The commonest patterns of gaps."""
     alike: dict[bytes, list[int]] = {}
     for index, look in enumerate(looks):
         if len(look.places):
@@ -90,14 +98,14 @@ def _patterns(looks: list[_Look], weights: list[Array]) -> list[tuple[Array, Arr
     for group in groups[:_BLOCKS]:
         weighted = np.hstack([looks[index].values * weights[index] for index in group])
         parts, places = weighted.astype(complex).view(float), looks[group[0]].places
-        patterns.append((places[:, None] - places, parts @ parts.T, weighted.shape[1]))
+        patterns.append(_Pattern(places[:, None] - places, parts @ parts.T, weighted.shape[1]))
         work += len(places) / (_CORE + 2 * _MARGIN)
         if work > _PATTERNS - 0.5:
             break
     return patterns
 
 
-def _scored(patterns: list[tuple[Array, Array, float]], powers: Array) -> Array:
+def _scored(patterns: list[_Pattern], powers: Array) -> Array:
     """One step of Fisher's scoring, with no power under 0. The last power is the noise."""
     from scipy.optimize import lsq_linear
 
@@ -140,7 +148,7 @@ class Smoother:
             self._power = 0.0
             return
         self._power = total / sum(len(distances) * count for distances, _, count in patterns)
-        patterns = [(each[0], each[1] / self._power, each[2]) for each in patterns]
+        patterns = [each._replace(products=each.products / self._power) for each in patterns]
         for _ in range(_ROUNDS):
             noise = self._shares[-1]
             self._shares += _STEP * (_scored(patterns, self._shares) - self._shares)

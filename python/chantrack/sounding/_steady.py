@@ -19,6 +19,8 @@ from ._snapshots import Array, Probe, turns
 _WINDOW = 8192
 _PARTS = 16  # of a window, through whose means the lines go
 _SURE_RAMP = 4.0  # standard errors; a smaller change of frequency is taken for fading
+_LONGER_LAGS = (4, 16)  # snapshots; each shows a slow channel's offset with a quarter of the noise
+_STILL_ALIKE = 0.8  # the correlation at which the angle is still that of the mean Doppler
 _FOCUSED = 512  # snapshots of a window, which are enough for its delay profile
 _BLOCK = 1024  # snapshots at a time, which bounds the temporary arrays
 
@@ -47,7 +49,8 @@ def _parts(times: Array, phasors: Array) -> tuple[Array, Array, Array]:
     starts = np.unique(np.linspace(0, len(times), _PARTS, endpoint=False).astype(int))
     sums, sizes = np.add.reduceat(phasors, starts), abs(phasors) + np.finfo(float).tiny
     middles = np.add.reduceat(sizes * times, starts) / np.add.reduceat(sizes, starts)
-    return middles, np.unwrap(np.angle(sums)) / (2 * np.pi), abs(sums) + np.finfo(float).tiny
+    angles = np.angle(sums * sums.sum().conj()) + np.angle(sums.sum())  # no noisy part can wrap
+    return middles, angles / (2 * np.pi), abs(sums) + np.finfo(float).tiny
 
 
 def _line(x: Array, y: Array, weights: Array) -> tuple[float, float, float]:
@@ -60,6 +63,11 @@ def _line(x: Array, y: Array, weights: Array) -> tuple[float, float, float]:
 
 def _products(later: Array, earlier: Array) -> Array:
     return np.einsum("ij,ij->i", later, earlier.conj()).astype(complex)
+
+
+def _coherent(phasors: Array) -> float:
+    """The size of the mean of those that there are."""
+    return abs(phasors.sum()) / max(np.count_nonzero(phasors), 1)
 
 
 class Steadier:
@@ -143,24 +151,33 @@ class Steadier:
         self._drift, self._certainty = slope, min(self._certainty + certainty, whole_window)
         return level + slope * (times - middle)
 
+    def _turnings(self, window: Array, steady: Array, lag: int) -> Array:
+        """How each response differs from that `lag` before, with the phase `steady` taken out."""
+        response = window["response"]
+        blocks = (response[start : start + _BLOCK + lag] for start in range(0, len(window), _BLOCK))
+        phasors = np.concatenate([_products(each[lag:], each[:-lag]) for each in blocks])
+        beyond, segments = window["phase"] - steady, np.cumsum(window["opens_segment"])
+        return phasors * turns(beyond[lag:] - beyond[:-lag]) * (segments[lag:] == segments[:-lag])
+
     def _phase_curve(self, window: Array, times: Array) -> Array:
         middle, _, offset = _line(times, window["phase"], np.ones(len(times)))
-        ramp, response = 0.0, window["response"]
-        if len(window) > 1:
-            blocks = (
-                response[start : start + _BLOCK + 1] for start in range(0, len(window), _BLOCK)
-            )
-            phasors = np.concatenate([_products(each[1:], each[:-1]) for each in blocks])
-            phasors *= (
-                turns(np.diff(window["phase"] - offset * times)) * ~window["opens_segment"][1:]
-            )
+        ramp, rate = 0.0, self._probe.snapshot_rate
+
+        def curve() -> Array:
+            return self._phase + (offset + ramp * (times / 2 - middle)) * times
+
+        if (phasors := self._turnings(window, curve(), 1)).any():
             x, angles, weights = _parts(times[1:], phasors)
-            y = angles * self._probe.snapshot_rate
-            middle, level, ramp = _line(x, y, weights)
-            scatter = np.average((y - level - ramp * (x - middle)) ** 2, weights=weights)
-            explained = np.average((ramp * (x - middle)) ** 2, weights=weights)
+            middle, level, ramp = _line(x, angles * rate, weights)
+            line = level + ramp * (x - middle)
+            scatter = np.average((angles * rate - line) ** 2, weights=weights)
+            explained = np.average((line - level) ** 2, weights=weights)
             ramp *= explained * (len(x) - 2) > _SURE_RAMP**2 * scatter
             offset += level
+            for lag in _LONGER_LAGS:
+                longer = self._turnings(window, curve(), lag)
+                if _coherent(longer) > _STILL_ALIKE * _coherent(phasors):
+                    offset += np.angle(longer.sum()) / (2 * np.pi * lag) * rate
         self._offset_sum += len(window) * offset
         self._count += len(window)
-        return self._phase + (offset + ramp * (times / 2 - middle)) * times
+        return curve()

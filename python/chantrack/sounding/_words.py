@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A sounding's summary in two lines."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+def headline(summary: dict[str, Any]) -> str:
+    """What was sounded."""
+    if summary["signal"] == "lte":
+        what = "LTE cell {cell_id}, {duplex}, {resource_blocks} resource blocks".format(**summary)
+    else:
+        unit = "packets" if "packets" in summary else "frames"
+        what = f"{summary[unit]} {unit}"
+    where = f" at {summary['center_freq'] / 1e6:g} MHz" if summary["center_freq"] else ""
+    return f"{what}{where}: {summary['seconds']:.3g} s of {summary['bandwidth'] / 1e6:.3g} MHz"
+
+
+def findings(summary: dict[str, Any]) -> str:
+    """What it showed."""
+    spread, resolution = summary["doppler_spread"], summary["doppler_resolution"]
+    if spread is None:
+        doppler = "unknown"
+    else:
+        doppler = f"{spread:.3g} Hz" if spread > resolution else f"under {resolution:.3g} Hz"
+    return (
+        f"SNR {summary['snr_db']:.1f} dB, delay spread {1e6 * summary['delay_spread']:.3g} us, "
+        f"Doppler spread {doppler}, offsets {summary['carrier_offset']:.0f} Hz and "
+        f"{summary['clock_offset_ppm']:.1f} ppm"
+    )
