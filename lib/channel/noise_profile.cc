@@ -18,6 +18,9 @@ constexpr float uneven = 3, even_again = 1.8F;
 /// chance puts that under the mean. So most of the band may be jammed.
 constexpr double usual_share = 0.25;
 constexpr float usual_bias = 1.1F;
+/// A carrier with less than this share of its power has been cut; chance takes a tenth at most.
+/// Points have under three times the mean power, so they lack no less than the second figure.
+constexpr float cut_share = 0.5F, deepest_lack = 5;
 /// Beyond this a carrier is as good as erased.
 constexpr float most_factor = 1e5F;
 
@@ -28,6 +31,7 @@ NoiseProfile::NoiseProfile(const Band& band)
       d_means(band.mask()),
       d_factors(band.size(), 1),
       d_sorted(band.size()),
+      d_missing(band.size()),
       d_weights(band.size())
 {
     std::fill_n(d_weights.out().re, band.size(), 1.0F);
@@ -62,6 +66,23 @@ void NoiseProfile::add(const Floats& misfit)
         refresh();
 }
 
+void NoiseProfile::add_levels(const Split& carriers, const Split& channel, double sent_power,
+                              double noise)
+{
+    const simd::In y = carriers.in(), h = channel.in();
+    const auto sent = static_cast<float>(sent_power), precision = static_cast<float>(1 / noise);
+    float* missing = d_missing.data();
+#pragma omp simd
+    for (int i = 0; i < d_band->size(); ++i) {
+        const float expected = sent * (square(h.re[i]) + square(h.im[i])),
+                    lack = expected - (square(y.re[i]) + square(y.im[i])) / cut_share;
+        // Bounded on both sides, so that neither an impulse nor a lost channel is remembered long.
+        const float seen =
+            precision * (lack > -deepest_lack * expected ? lack : -deepest_lack * expected);
+        missing[i] += ((seen < most_factor ? seen : most_factor) - missing[i]) * (1 / memory);
+    }
+}
+
 void NoiseProfile::refresh()
 {
     const int size = d_band->size(), active = d_band->active();
@@ -71,13 +92,17 @@ void NoiseProfile::refresh()
     std::nth_element(d_sorted.begin(), rank, d_sorted.end());
     const float usual = usual_bias * *rank + 1 / most_factor;
     d_even = *std::max_element(rank, d_sorted.end()) < (d_even ? uneven : even_again) * usual;
-    float total = 0;
+    float total = 0, information = 0;
     for (int i = 0; i < size; ++i) {
         d_means[i] = std::min(d_means[i] / usual, most_factor);
-        d_factors[i] = d_even ? 1 : std::max(d_means[i], 1.0F);
+        // Regular data may keep to small points too, but those fit.
+        d_missing[i] = d_means[i] > uneven && std::isfinite(d_missing[i]) ? d_missing[i] : 0;
+        d_factors[i] = d_even ? 1 : std::max({d_means[i], d_missing[i], 1.0F});
         d_weights.set(i, 1 / std::sqrt(d_factors[i]));
         total += d_factors[i] * d_band->mask()[i];
+        information += d_band->mask()[i] / d_factors[i];
     }
+    d_information_share = information / static_cast<float>(active);
     d_mean_factor = total / static_cast<float>(active);
 }
 

@@ -140,7 +140,7 @@ void AutoTracker::process(const SymbolPlan& plan)
 
     d_filter.noise_meter().add(fit.residual, d_filter.freedom());
     if (verdict != Verdict::corrupted)
-        d_fitter.learn_noise(fit);
+        d_fitter.learn_noise(plan, fit);
     learn_echo(plan);
     judge_lock(plan, fit);
     enqueue(plan, fit, verdict);

@@ -317,10 +317,12 @@ void SymbolFitter::disregard(const SymbolPlan& plan, SymbolFit& fit)
     d_refiner.decide(d_demodulator.carriers(), fit.noise / disregarded, view(fit));
 }
 
-void SymbolFitter::learn_noise(const SymbolFit& fit)
+void SymbolFitter::learn_noise(const SymbolPlan& plan, const SymbolFit& fit)
 {
     if (d_filter.age() < unweighted_symbols || !d_noise.wants_symbol())
         return;
+    if (!d_noise.even() && !plan.is_training())
+        d_noise.add_levels(*d_carriers, d_channel, plan.mean_power(), fit.noise);
     if (d_refined) {
         d_noise.add(d_refiner.misfit());
         return;
@@ -361,7 +363,9 @@ Doubt SymbolFitter::doubt(const SymbolPlan& plan, const SymbolFit& fit) const
                    least_tolerance, most_tolerance);
     const bool outrun =
         fit.correction > largest_correction * fit.noise && (!fit.sure() || fit.leakage > 0);
-    return fit.certainty < 1 - tolerance || outrun ? Doubt::some : Doubt::none;
+    // The fast path takes every carrier to hold as much, so it would lag on those that are jammed.
+    const double held = fit.certainty * d_noise.information_share();
+    return held < 1 - tolerance || outrun ? Doubt::some : Doubt::none;
 }
 
 } // namespace gr::chantrack

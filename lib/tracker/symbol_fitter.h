@@ -52,7 +52,7 @@ public:
     /// Takes the measurement back, so that nothing is learned from the symbol.
     void disregard(const SymbolPlan& plan, SymbolFit& fit);
     /// Shows the noise profile what the last fit has left on each carrier.
-    void learn_noise(const SymbolFit& fit);
+    void learn_noise(const SymbolPlan& plan, const SymbolFit& fit);
     Doubt doubt(const SymbolPlan& plan, const SymbolFit& fit) const;
 
     // Of the last pass.

@@ -26,7 +26,7 @@ def _decibels(power: Any) -> Any:
 
 
 class MonitorView(QtWidgets.QWidget):
-    """Constellation, channel over frequency and time, delays, noise by carrier, and lines of figures."""
+    """Constellation, channel over frequency and time, delays, noise by carrier, and figures."""
 
     def __init__(self, title: str, take: Callable[[], list[Report]]) -> None:
         super().__init__()
