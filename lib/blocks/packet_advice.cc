@@ -65,9 +65,6 @@ void PacketAdvice::note(const PacketDecoder::Result& result)
         say(d_clip_warning, clipping_advice);
     const double snr_db = std::max(result.status.snr_db, result.header_snr_db);
     d_misfit_run = failed && result.status.snr_db < snr_db - misfit_db ? d_misfit_run + 1 : 0;
-    if (d_misfit_run >= misfit_packets)
-        say(d_misfit_warning,
-            "Headers arrive clean, but payloads fit no points. Is bps_payload the sender's?");
     d_weak_run = failed && snr_db < d_weak_snr_db ? d_weak_run + 1 : 0;
     if (d_weak_run >= weak_packets)
         say(d_weak_warning,
@@ -94,12 +91,21 @@ bool PacketAdvice::listen(const cfloat* samples, int count, double samp_rate)
     return found;
 }
 
+/// Names the sender's settings if some decode its packets, and else voices a mere suspicion.
+std::string PacketAdvice::check_settings(const std::vector<cfloat>& samples) const
+{
+    if (d_weak_run >= weak_packets && d_misfit_run == 0)
+        return {};
+    std::string advice = find_other_settings(samples, d_format, d_max_offset);
+    if (advice.empty() && d_misfit_run >= misfit_packets)
+        advice = "Headers arrive clean, but payloads fit no points. Is bps_payload the sender's?";
+    return advice;
+}
+
 bool PacketAdvice::conclude(double samp_rate)
 {
-    const bool strong = d_weak_run < weak_packets || d_misfit_run > 0;
-    const bool found = d_diagnosis.examine(samp_rate, [&](const std::vector<cfloat>& samples) {
-        return strong ? find_other_settings(samples, d_format, d_max_offset) : std::string();
-    });
+    const bool found = d_diagnosis.examine(
+        samp_rate, [this](const std::vector<cfloat>& samples) { return check_settings(samples); });
     if (found && cause() != d_symptom)
         d_warning.log(*d_logger, cause());
     if (cause().empty())

@@ -26,6 +26,7 @@ public:
 
 private:
     void say(Warning& warning, const std::string& symptom);
+    std::string check_settings(const std::vector<cfloat>& samples) const;
 
     const PacketDecoder& d_decoder;
     PacketFormat d_format;
@@ -36,7 +37,7 @@ private:
     bool d_stretch_full = false, d_failed = false, d_told_mirrored = false;
     std::string d_symptom; // the last that a packet of this stretch has shown
     std::uint64_t d_failures = 0, d_successes = 0, d_weak_run = 0, d_misfit_run = 0;
-    Warning d_misfit_warning, d_offset_warning, d_clip_warning, d_weak_warning, d_warning;
+    Warning d_offset_warning, d_clip_warning, d_weak_warning, d_warning;
 };
 
 } // namespace gr::chantrack
