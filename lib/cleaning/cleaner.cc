@@ -26,9 +26,10 @@ Cleaner::Cleaner(const WantedSignal& wanted, Stages stages, Sink sink)
       d_run(wanted.resolution()),
       d_interval(RunPowers::count * d_run),
       d_image(wanted),
-      d_tones(runs_per_block * d_run),
+      d_tones(wanted, runs_per_block * d_run),
       d_blanker(wanted),
       d_survey(wanted),
+      d_faint(wanted),
       d_filter(wanted),
       d_history(3 * d_filter.hop() + 2 * (d_blanker.reach() + d_run)),
       d_samples(2 * d_history + surveys_in_buffer * d_interval),
@@ -49,6 +50,7 @@ void Cleaner::begin_stream()
     d_begin = -d_history;
     d_received = d_cancelled = d_blanked = d_given = 0;
     d_frame.reset();
+    d_faint.interrupt();
 }
 
 void Cleaner::forget()
@@ -57,6 +59,7 @@ void Cleaner::forget()
     d_tones.forget();
     d_blanker.forget();
     d_survey.forget();
+    d_faint.forget();
     d_filter_surveys = 0;
     d_level.reset();
 }
@@ -136,7 +139,7 @@ void Cleaner::survey()
     if (d_stages.image)
         d_image.survey(samples, powers);
     d_survey.look(samples, powers);
-    const bool adopted = d_stages.tones && adopt_tones();
+    const bool adopted = d_stages.tones && adopt_tones(samples, powers);
     if (!d_stages.bands)
         return;
     if (!adopted) { // a new tone is still in this spectrum, and would pass for a band
@@ -151,13 +154,26 @@ void Cleaner::survey()
     d_filter_surveys = needed ? filter_hold : std::max(d_filter_surveys - 1, 0);
 }
 
-bool Cleaner::adopt_tones()
+/// Returns whether it has taken on a tone that stands out of the survey's spectrum.
+bool Cleaner::adopt_tones(const cfloat* samples, const RunPowers& powers)
 {
+    using Verdict = ToneCanceller::Verdict;
     bool adopted = false;
-    for (const SpectrumSurvey::Line& line : d_survey.lines())
-        adopted |= d_tones.adopt(at(d_received - d_interval), RunPowers::count / runs_per_block,
-                                 line.frequency, line.own_power);
-    return adopted;
+    for (const SpectrumSurvey::Line& line : d_survey.lines()) {
+        const Verdict verdict =
+            d_tones.adopt(samples, d_interval / d_tones.block(), line.frequency, line.own_power);
+        adopted |= verdict == Verdict::adopted;
+        if (verdict == Verdict::own) // and so are most of the weaker lines
+            break;
+    }
+    if (adopted) {
+        d_faint.forget();
+        return true;
+    }
+    for (const FaintToneSearch::Tone& tone : d_faint.survey(samples, powers))
+        d_tones.adopt_measured(d_faint.stretch(), d_faint.stretch_len() / d_tones.block(),
+                               tone.frequency, tone.power);
+    return false;
 }
 
 bool Cleaner::cancels_dc() const { return d_tones.has_tone_near(0, 0.5 / d_tones.block()); }

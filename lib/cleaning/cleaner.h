@@ -3,6 +3,7 @@
 
 #include "cleaning/band_filter.h"
 #include "cleaning/blanker.h"
+#include "cleaning/faint_tone_search.h"
 #include "cleaning/image_corrector.h"
 #include "cleaning/tone_canceller.h"
 
@@ -49,7 +50,7 @@ private:
     void run_stages(bool ended);
     void filter(bool ended);
     void survey();
-    bool adopt_tones();
+    bool adopt_tones(const cfloat* samples, const RunPowers& powers);
 
     Stages d_stages;
     Sink d_sink;
@@ -58,6 +59,7 @@ private:
     ToneCanceller d_tones;
     Blanker d_blanker;
     SpectrumSurvey d_survey;
+    FaintToneSearch d_faint;
     BandFilter d_filter;
     int d_history; // samples before the input's end that a stage or the survey may read
 

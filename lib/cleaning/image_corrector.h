@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/fft.h"
 #include "cleaning/run_powers.h"
 #include "cleaning/wanted_signal.h"
 
@@ -8,10 +9,10 @@ namespace gr::chantrack {
 
 /// Takes out a receiver's I/Q image: it has x + b conj(x) in place of x, at any carrier offset.
 ///
-/// A radio signal is circular: the mean of x^2 is 0. An image makes it 2 b times the power. Pilots
-/// and regular data would too if there is no carrier offset, so the difference from one symbol to
-/// the next is measured. Training that repeats shows at other lags as well, which an image does
-/// not.
+/// In a radio signal the frequencies f and -f are unrelated. An image makes the mean of their
+/// product b times the sum of their powers. Pilots and regular data would too if there is no
+/// carrier offset, so the change from one symbol to the next is measured. What training and data
+/// still repeat gives each pair of frequencies a b of its own, whereas an image gives all the same.
 class ImageCorrector
 {
 public:
@@ -25,22 +26,22 @@ public:
     void forget();
 
 private:
-    static constexpr int other_lags = 8;
-
-    /// Over the frames, each weighted by its energy.
-    struct Sums {
-        cdouble image;
-        std::array<cdouble, other_lags> others{};
-        double weight = 0, squared_weights = 0;
+    /// Sums over the recent frames, for two cells that mirror each other.
+    struct Pair {
+        cdouble product;
+        double energy = 0;
     };
 
     void add_frame(const cfloat* samples, float level);
+    bool pairs_agree(cdouble image, double energy) const;
 
     int d_run, d_symbol_len;
     double d_occupancy;
-    Sums d_sums;
+    Fft d_fft;
+    std::vector<Pair> d_pairs;
+    double d_squared_energies = 0; // of the frames
+    bool d_hurry = false;          // an image shows, and is not yet well known
     cfloat d_image;
-    Split d_change, d_conjugate;
 };
 
 } // namespace gr::chantrack

@@ -19,8 +19,6 @@ constexpr float dynamic_range = 1e-5F, least_level = 1e-30F;
 /// A line's bin over the level, which noise passes once in 5e8 bins; and over the cells beside it.
 constexpr float line_over_level = 20, line_over_sides = 8;
 constexpr int side_cells = 3;
-/// Over the level and those cells, for the peaks of the channel and their own error.
-constexpr double own_line_margin = 3.5;
 /// In one survey. A comb of more is left to later ones.
 constexpr std::size_t most_lines = 8;
 
@@ -41,7 +39,7 @@ SpectrumSurvey::SpectrumSurvey(const WantedSignal& wanted)
       d_reach(static_cast<int>(
           std::ceil((wanted.reach > 0 && wanted.reach < 0.5 ? wanted.reach : 0.5) * d_size))),
       d_own_cells(std::max(wanted.occupancy * d_size, 1.0)),
-      d_own_line(own_line_margin * wanted.steady_power / wanted.fft_len),
+      d_own_line(wanted.line_share() * wanted.occupancy),
       d_fft(bins_per_cell * d_size, Fft::forward),
       d_window(d_fft.size()),
       d_bins(d_fft.size()),

@@ -8,15 +8,19 @@ namespace {
 constexpr std::size_t most_tones = 16;
 /// The correlation of a tone from one block to the next. Noise a carrier wide has next to none.
 constexpr double least_coherence = 0.75;
-/// Radians a block. Tones that are closer look alike, and one tracker follows both.
-constexpr double same_tone = pi;
+/// Cycles a block. Tones that are closer look alike, and one tracker follows both.
+constexpr double same_tone = 0.5;
+/// Radians a block, by which a frequency from one survey may be off.
+constexpr double survey_error = 0.1;
 /// Of a block's energy: what single precision leaves of a noiseless tone.
 constexpr double rounding = 1e-12, least_noise = 1e-37;
 
 } // namespace
 
-ToneCanceller::ToneCanceller(int block)
+ToneCanceller::ToneCanceller(const WantedSignal& wanted, int block)
     : d_block(block),
+      d_line_share(wanted.line_share()),
+      d_comb(wanted),
       d_samples(block),
       d_ones(block),
       d_mixer(block)
@@ -30,11 +34,15 @@ double ToneCanceller::frequency(const Tone& tone) const
     return std::remainder(tone.tracker.turn() / two_pi / d_block, 1);
 }
 
+bool ToneCanceller::lies_near(const Tone& tone, double frequency, double distance) const
+{
+    return std::abs(std::remainder(this->frequency(tone) - frequency, 1)) < distance;
+}
+
 bool ToneCanceller::has_tone_near(double frequency, double distance) const
 {
     return std::any_of(d_tones.begin(), d_tones.end(), [&](const Tone& tone) {
-        return tone.tracker.on() &&
-               std::abs(std::remainder(this->frequency(tone) - frequency, 1)) < distance;
+        return tone.tracker.on() && lies_near(tone, frequency, distance);
     });
 }
 
@@ -85,7 +93,8 @@ void ToneCanceller::correct(Tone& tone)
 {
     const ToneTracker::Envelope predicted = tone.tracker.envelope();
     const auto [rest, noise] = measure(tone.mixer);
-    tone.tracker.update(predicted[0] + rest, noise + rounding * tone.tracker.power());
+    tone.tracker.update(predicted[0] + rest, noise + rounding * tone.tracker.power(),
+                        d_line_share * noise * d_block);
     ToneTracker::Envelope change = tone.tracker.envelope();
     for (std::size_t i = 0; i < change.size(); ++i)
         change[i] -= predicted[i];
@@ -113,21 +122,24 @@ void ToneCanceller::cancel(cfloat* samples, int count)
                   d_tones.end());
 }
 
-bool ToneCanceller::adopt(const cfloat* past, int blocks, double frequency, double least_power)
+void ToneCanceller::load(const cfloat* past, int block)
 {
-    const double distance = same_tone / two_pi / d_block;
-    if (has_tone_near(frequency, distance))
-        return false;
-    const auto load = [&](long n) {
-        simd::kernels().split(as_floats(past + n * d_block), d_block, d_samples.out());
-    };
+    simd::kernels().split(as_floats(past + std::ptrdiff_t{block} * d_block), d_block,
+                          d_samples.out());
+}
+
+ToneCanceller::Verdict ToneCanceller::adopt(const cfloat* past, int blocks, double frequency,
+                                            double least_power)
+{
+    if (has_tone_near(frequency, same_tone / d_block))
+        return Verdict::refused;
     // Each pair of blocks counts by its noise, so the gaps between bursts decide.
-    const double turn = two_pi * frequency * d_block;
+    double turn = two_pi * frequency * d_block;
     Measurement last{0, infinity};
     cdouble product;
     double energy = 0, weight = 0;
     for (int n = 0; n < blocks; ++n) {
-        load(n);
+        load(past, n);
         mix(n * turn, turn, d_mixer);
         const Measurement next = measure(d_mixer), before = std::exchange(last, next);
         const double precision = 1 / std::max(before.noise, next.noise);
@@ -136,11 +148,31 @@ bool ToneCanceller::adopt(const cfloat* past, int blocks, double frequency, doub
         weight += precision;
     }
     if (!(std::abs(product) > std::max(least_coherence * energy, least_power * weight)))
-        return false;
+        return Verdict::refused;
+    turn += std::arg(product);
+    const double found = std::abs(product) / weight;
+    if (found < d_comb.own_power(past, blocks * d_block, turn / two_pi / d_block))
+        return Verdict::own;
+    return take_on({turn, survey_error, found}, past, blocks) ? Verdict::adopted : Verdict::refused;
+}
 
-    Tone tone{{turn + std::arg(product), std::abs(product) / weight}, Split(d_block)};
+void ToneCanceller::adopt_measured(const cfloat* past, int blocks, double frequency, double power)
+{
+    const auto old = std::find_if(d_tones.begin(), d_tones.end(), [&](const Tone& tone) {
+        return tone.tracker.on() && lies_near(tone, frequency, same_tone / d_block);
+    });
+    if (old == d_tones.end())
+        take_on({two_pi * frequency * d_block, 1.0 / blocks, power}, past, blocks);
+    else if (old->tracker.power() < power)
+        d_tones.erase(old);
+}
+
+/// Runs a new tracker through the past blocks, and keeps it if it has held its tone.
+bool ToneCanceller::take_on(const ToneTracker& tracker, const cfloat* past, int blocks)
+{
+    Tone tone{tracker, Split(d_block)};
     for (int n = 0; n < blocks; ++n) {
-        load(n);
+        load(past, n);
         mix(tone.tracker.phase(), tone.tracker.turn(), tone.mixer);
         subtract(tone, tone.tracker.envelope());
         correct(tone);
@@ -151,14 +183,15 @@ bool ToneCanceller::adopt(const cfloat* past, int blocks, double frequency, doub
     const bool full = d_tones.size() == most_tones;
     const auto old = std::find_if(d_tones.begin(), d_tones.end(), [&](const Tone& other) {
         return !other.tracker.on() &&
-               (full ||
-                std::abs(std::remainder(this->frequency(other) - frequency, 1)) < 2 * distance);
+               (full || lies_near(other, frequency(tone), 2 * same_tone / d_block));
     });
     if (old != d_tones.end())
         *old = std::move(tone);
-    else if (!full)
+    else if (full)
+        return false;
+    else
         d_tones.push_back(std::move(tone));
-    return old != d_tones.end() || !full;
+    return true;
 }
 
 } // namespace gr::chantrack

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/split.h"
+#include "cleaning/comb_meter.h"
 #include "cleaning/tone_tracker.h"
 
 #include <gnuradio/chantrack/clean.h>
@@ -14,8 +15,11 @@ namespace gr::chantrack {
 class ToneCanceller
 {
 public:
+    /// What has become of a line. It is `own` if it belongs to the wanted signal's regular data.
+    enum class Verdict { adopted, refused, own };
+
     /// `block` is in samples, and a multiple of 16.
-    explicit ToneCanceller(int block);
+    ToneCanceller(const WantedSignal& wanted, int block);
 
     int block() const { return d_block; }
     bool active() const { return !d_tones.empty(); }
@@ -28,7 +32,10 @@ public:
 
     /// Takes on a tone near `frequency` if the `blocks` from `past` on show one of more than
     /// `least_power`. They must end where the next block starts.
-    bool adopt(const cfloat* past, int blocks, double frequency, double least_power);
+    Verdict adopt(const cfloat* past, int blocks, double frequency, double least_power);
+    /// The same for a steady tone that has been measured over those blocks, and is known not to be
+    /// the wanted signal's. A tracker that has left more than it took is dropped instead.
+    void adopt_measured(const cfloat* past, int blocks, double frequency, double power);
     /// Cleans the next block in place. One of fewer samples ends the stream.
     void cancel(cfloat* samples, int count);
     /// Whether, since the last call, a tone has stopped, started again or been lost.
@@ -52,8 +59,13 @@ private:
     void subtract(const Tone& tone, const ToneTracker::Envelope& envelope);
     Measurement measure(const Split& mixer) const;
     void correct(Tone& tone);
+    void load(const cfloat* past, int block);
+    bool lies_near(const Tone& tone, double frequency, double distance) const;
+    bool take_on(const ToneTracker& tracker, const cfloat* past, int blocks);
 
     int d_block;
+    double d_line_share;
+    CombMeter d_comb;
     bool d_surprised = false;
     std::vector<Tone> d_tones;
     Split d_samples, d_ones, d_mixer;

@@ -22,8 +22,12 @@ constexpr std::array<Drive, 12> drives{{{0, 1e-17},
                                         {3e-6, 1e-13},
                                         {1e-4, 1e-10},
                                         {3e-3, 1e-7}}};
-/// Of the value, slope and curvature at the start, over the tone's power.
-constexpr std::array<double, 3> first_variances{1, 1e-2, 1e-6};
+/// At the start, a frequency may drift by its own error in so many blocks.
+constexpr double first_drift_blocks = 100;
+/// The variance of the slope after a jump, over the tone's power.
+constexpr double slope_after_jump = 1e-4;
+/// While the wanted signal could have made a tone, its power may grow by this factor.
+constexpr double unproven_growth = 4;
 /// Blocks over which the scores and the tone's power are averaged, and the prediction's errors.
 constexpr double memory = 128, error_memory = 32;
 /// Nats. A model that falls this far behind has lost the tone, and starts again from the best.
@@ -71,12 +75,16 @@ void ToneTracker::Model::advance(double walk, double bend)
     covariance[2][2] = std::max(covariance[2][2], 0.0) + bend;
 }
 
-ToneTracker::ToneTracker(double turn, double power) : d_turn(turn), d_power(power)
+ToneTracker::ToneTracker(double turn, double turn_error, double power)
+    : d_turn(turn),
+      d_power(power),
+      d_proven(power)
 {
     static_assert(drives.size() == models);
+    const std::array<double, 3> errors{1, turn_error, turn_error / first_drift_blocks};
     for (Model& model : d_models)
         for (int i = 0; i < 3; ++i)
-            model.covariance[i][i] = first_variances[i] * power;
+            model.covariance[i][i] = square(errors[i]) * power;
 }
 
 bool ToneTracker::lost() const
@@ -85,7 +93,28 @@ bool ToneTracker::lost() const
            !(d_power * d_precision > faintest);
 }
 
-void ToneTracker::update(cdouble measured, double noise)
+void ToneTracker::update(cdouble measured, double noise, double own_power)
+{
+    follow(measured, noise);
+    if (on())
+        restrain(own_power);
+}
+
+/// A weak tone must not hand its tracker over to a steady pilot beside it.
+void ToneTracker::restrain(double own_power)
+{
+    using chantrack::power;
+    if (const double found = power(d_models[d_best].mean[0]); found > own_power) {
+        d_proven += (found - d_proven) / error_memory;
+        return;
+    }
+    const double most = unproven_growth * d_proven;
+    for (Model& model : d_models)
+        if (power(model.mean[0]) > most)
+            model.mean = {model.mean[0] * std::sqrt(most / power(model.mean[0]))};
+}
+
+void ToneTracker::follow(cdouble measured, double noise)
 {
     using chantrack::power;
     d_precision += (1 / noise - d_precision) / (d_precision > 0 ? memory : 1);
@@ -121,7 +150,7 @@ void ToneTracker::jump(cdouble measured, double noise)
         model.mean = {measured};
         // The jump may have come within the block, so the next is trusted as much.
         model.covariance = {{{noise + least_jump * d_power}}};
-        model.covariance[1][1] = square(first_variances[1]) * d_power;
+        model.covariance[1][1] = slope_after_jump * d_power;
     }
 }
 

@@ -12,15 +12,15 @@ namespace gr::chantrack {
 /// The caller mixes a block down with phase() and turn(). What is left of the tone is a slow
 /// complex envelope. Kalman filters follow that under several models of how much it moves, the one
 /// that predicts best is believed, and the mixer is steered after it. Time is in blocks, from the
-/// middle of the one in hand. `reference.cancel_tone` is the same in NumPy.
+/// middle of the one in hand.
 class ToneTracker
 {
 public:
     /// Its value, slope and curvature.
     using Envelope = std::array<cdouble, 3>;
 
-    /// `turn` is the frequency in radians a block.
-    ToneTracker(double turn, double power);
+    /// `turn` is the frequency in radians a block, and `turn_error` its standard deviation.
+    ToneTracker(double turn, double turn_error, double power);
 
     double phase() const { return d_phase; }
     double turn() const { return d_turn; }
@@ -33,7 +33,8 @@ public:
     /// The prediction, or after update() the estimate. Zero while the tone is off.
     Envelope envelope() const { return on() ? d_models[d_best].mean : Envelope{}; }
     /// Counts the mean of the mixed block, whose error would have this variance in white noise.
-    void update(cdouble measured, double noise);
+    /// A line of the wanted signal might have `own_power` in this block.
+    void update(cdouble measured, double noise, double own_power);
     /// Moves on to the next block.
     void advance();
 
@@ -49,6 +50,8 @@ private:
         double score = 0; // the recent log-likelihood, less the best model's
     };
 
+    void follow(cdouble measured, double noise);
+    void restrain(double own_power);
     void jump(cdouble measured, double noise);
     void score(cdouble measured, double noise);
     void steer();
@@ -57,6 +60,7 @@ private:
     int d_best = 0;
     double d_phase = 0, d_turn, d_chirp = 0;
     double d_power;
+    double d_proven;        // its power when the wanted signal could not have made it
     double d_colour = 1;    // the noise near the tone, over that of white noise
     double d_miss = 0;      // the mean power of the prediction's error, beyond the noise
     double d_precision = 0; // the mean inverse of the noise

@@ -12,6 +12,8 @@ constexpr double usual_occupancy = 0.8;
 constexpr double usual_boost = 2;
 /// Fewer samples would give too few cells for a median, and more a latency of seconds.
 constexpr int least_resolution = 32, most_resolution = 4096;
+/// A line over its mean power, for the peaks of the channel and the error of a measurement.
+constexpr double line_margin = 3.5;
 
 } // namespace
 
@@ -42,6 +44,11 @@ WantedSignal::WantedSignal(const Band& band, double max_offset, double pilot_boo
 int WantedSignal::resolution() const
 {
     return std::clamp(2 << std::ilogb(std::max(fft_len - 1, 1)), least_resolution, most_resolution);
+}
+
+double WantedSignal::line_share() const
+{
+    return line_margin * steady_power / (occupancy * fft_len);
 }
 
 double pilot_boost(const SymbolRows& pilot_symbols, double data_power)

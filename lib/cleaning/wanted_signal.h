@@ -17,6 +17,8 @@ struct WantedSignal {
     /// Samples that resolve about one carrier, as a power of two. All the cleaner's lengths are
     /// multiples of it.
     int resolution() const;
+    /// The most that one of its spectral lines may have of its whole power.
+    double line_share() const;
 
     int fft_len, symbol_len;
     double occupancy;    ///< the share of the sample rate that it fills
