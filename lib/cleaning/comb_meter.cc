@@ -30,11 +30,11 @@ CombMeter::CombMeter(const WantedSignal& wanted)
 {
 }
 
-double CombMeter::own_power(const cfloat* samples, int count, double frequency)
+bool CombMeter::stands_out(const cfloat* samples, int count, double frequency)
 {
     const int length = d_fft.size();
     if (count < fewest_symbols * length || d_rank >= length)
-        return 0;
+        return true;
     // The mean symbol. Each counts by the inverse of its noise, so the gaps between bursts decide.
     d_fft.clear();
     double total = 0;
@@ -50,7 +50,7 @@ double CombMeter::own_power(const cfloat* samples, int count, double frequency)
     d_fft.run();
     std::transform(d_fft.out(), d_fft.out() + length, d_lines.begin(), power<float>);
     std::nth_element(d_lines.begin(), d_lines.begin() + d_rank, d_lines.end(), std::greater<>());
-    return margin * d_lines[d_rank] / square<double>(length);
+    return power(d_fft.out()[0]) > margin * d_lines[d_rank];
 }
 
 } // namespace gr::chantrack

@@ -15,9 +15,9 @@ class CombMeter
 public:
     explicit CombMeter(const WantedSignal& wanted);
 
-    /// The most power that the wanted signal's line could have at `frequency`, in cycles a sample,
-    /// by the other lines of its comb. It is 0 if the samples hold too few symbols to show a comb.
-    double own_power(const cfloat* samples, int count, double frequency);
+    /// Whether the line at `frequency`, in cycles a sample, towers over the others of its comb.
+    /// True if the samples hold too few symbols to show a comb.
+    bool stands_out(const cfloat* samples, int count, double frequency);
 
 private:
     int d_rank; // of the line that stands for the comb, from the strongest

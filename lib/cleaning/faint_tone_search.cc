@@ -18,6 +18,9 @@ constexpr float gap_depth = 16;
 constexpr float peak_over_cell = 14;
 /// A tone with less of the whole power could not be followed under the signal.
 constexpr float least_share = 5e-4F;
+/// So many other peaks of this height on one comb are regular data. Noise makes them once in 1e4.
+constexpr int regular_peaks = 3;
+constexpr float comb_over_cell = 8;
 /// Peaks that are examined, from the strongest; regular data makes hundreds.
 constexpr std::size_t most_peaks = 24;
 
@@ -27,7 +30,8 @@ FaintToneSearch::FaintToneSearch(const WantedSignal& wanted)
     : d_run(wanted.resolution()),
       d_symbol_len(wanted.symbol_len),
       d_has_prefix(wanted.symbol_len > wanted.fft_len + 1),
-      d_residual(wanted)
+      d_residual(wanted),
+      d_cells(d_run)
 {
 }
 
@@ -67,28 +71,39 @@ void FaintToneSearch::find_peaks()
     volk_32fc_magnitude_squared_32f(d_bins.data(), d_fft->out(), size);
     const double least = least_share * mean_power(stretch(), size) * square<double>(size);
     d_peaks.clear();
-    for (int first = 0; first < size; first += bins_per_cell) {
-        float mean = 0, peak = 0;
-        simd::kernels().run_powers(as_floats(d_fft->out() + first), bins_per_cell, 1, &mean, &peak);
-        const double limit = std::max<double>(peak_over_cell * mean, least);
+    for (int cell = 0; cell < d_run; ++cell) {
+        const int first = cell * bins_per_cell;
+        float peak = 0;
+        simd::kernels().run_powers(as_floats(d_fft->out() + first), bins_per_cell, 1,
+                                   &d_cells[cell], &peak);
+        const double limit = std::max<double>(peak_over_cell * d_cells[cell], least);
         for (int bin = first; peak > limit && bin < first + bins_per_cell; ++bin)
             if (d_bins[bin] > limit && d_bins[bin] >= d_bins[wrap(bin - 1, size)] &&
-                d_bins[bin] > d_bins[wrap(bin + 1, size)] && leads_comb(bin))
+                d_bins[bin] > d_bins[wrap(bin + 1, size)])
                 d_peaks.push_back(bin);
     }
     std::sort(d_peaks.begin(), d_peaks.end(), [&](int a, int b) { return d_bins[a] > d_bins[b]; });
     d_peaks.resize(std::min(d_peaks.size(), most_peaks));
+    d_peaks.erase(std::remove_if(d_peaks.begin(), d_peaks.end(),
+                                 [this](int bin) { return !stands_alone(bin); }),
+                  d_peaks.end());
 }
 
-/// A steady carrier has side lines, a symbol rate apart. Each has a stronger one beside it.
-bool FaintToneSearch::leads_comb(int bin) const
+/// Regular data makes a comb of lines, a symbol rate apart. So does a steady carrier, whose side
+/// lines each have a stronger one beside them.
+bool FaintToneSearch::stands_alone(int bin) const
 {
-    const int size = d_fft->size(), spacing = nearest(1.0 * size / d_symbol_len);
-    for (const int side : {-spacing, spacing})
-        for (const int error : {-1, 0, 1})
-            if (d_bins[wrap(bin + side + error, size)] > d_bins[bin])
-                return false;
-    return true;
+    const int size = d_fft->size();
+    int peaks = 0;
+    for (int line = 1; line < d_symbol_len; ++line) {
+        const int place = (bin + nearest(1.0 * line * size / d_symbol_len)) % size;
+        const float height =
+            std::max({d_bins[wrap(place - 1, size)], d_bins[place], d_bins[wrap(place + 1, size)]});
+        if ((line == 1 || line == d_symbol_len - 1) && height > d_bins[bin])
+            return false;
+        peaks += height > comb_over_cell * d_cells[place / bins_per_cell] ? 1 : 0;
+    }
+    return peaks < regular_peaks;
 }
 
 void FaintToneSearch::examine(int bin)

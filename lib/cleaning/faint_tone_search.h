@@ -12,7 +12,7 @@ namespace gr::chantrack {
 /// Finds steady tones that are no stronger than a carrier, under a signal that has no gaps.
 ///
 /// Now and then it keeps a stretch of several surveys, whose long spectrum shows faint lines. Those
-/// of pilots, training and regular data are told apart by the PrefixResidual.
+/// of pilots, training and regular data are told apart by their combs, and by the PrefixResidual.
 class FaintToneSearch
 {
 public:
@@ -35,14 +35,14 @@ public:
 
 private:
     void find_peaks();
-    bool leads_comb(int bin) const;
+    bool stands_alone(int bin) const;
     void examine(int bin);
 
     int d_run, d_symbol_len;
     bool d_has_prefix;
     std::unique_ptr<Fft> d_fft; // made when a signal first has no gaps
     PrefixResidual d_residual;
-    Floats d_bins;
+    Floats d_bins, d_cells;
     std::vector<int> d_peaks;
     std::vector<Tone> d_tones;
     int d_filled = 0, d_wait = 0, d_rest = 0; // in surveys

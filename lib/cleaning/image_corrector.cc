@@ -13,9 +13,11 @@ constexpr float largest_change = 2 * 9;
 constexpr double significance = 4;
 /// Frames that give an image to -48 dB. Until then, all frames of a survey are used.
 constexpr double enough_frames = 256;
+/// Fewer frames may all hold the start of a packet, whose header changes every carrier alike.
+constexpr double fewest_frames = 12;
 /// To start on an image, its power is so far over the variance that the pairs' scatter gives it;
 /// and further if they are so few that chance would pass more often than this.
-constexpr double least_lead = 50, false_alarms = 1e-6;
+constexpr double least_lead = 50, false_alarms = 1e-9;
 /// The share of that lead with which it goes on.
 constexpr double lasting_lead = 0.25;
 /// An image under -40 dB harms no constellation. One over -7 dB is a signal that is not circular.
@@ -117,7 +119,9 @@ void ImageCorrector::survey(const cfloat* samples, const RunPowers& powers)
     const double least = std::max(significance * variance, d_image == 0.0F ? least_image : 0);
     const bool shows = power(image) > least && power(image) < most_image;
     d_hurry = shows && frames < enough_frames;
-    d_image = shows && pairs_agree(image, all.energy) ? cfloat(image) : 0;
+    d_image = shows && (frames > fewest_frames || d_image != 0.0F) && pairs_agree(image, all.energy)
+                  ? cfloat(image)
+                  : 0;
 }
 
 } // namespace gr::chantrack

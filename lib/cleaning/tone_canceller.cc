@@ -151,7 +151,7 @@ ToneCanceller::Verdict ToneCanceller::adopt(const cfloat* past, int blocks, doub
         return Verdict::refused;
     turn += std::arg(product);
     const double found = std::abs(product) / weight;
-    if (found < d_comb.own_power(past, blocks * d_block, turn / two_pi / d_block))
+    if (!d_comb.stands_out(past, blocks * d_block, turn / two_pi / d_block))
         return Verdict::own;
     return take_on({turn, survey_error, found}, past, blocks) ? Verdict::adopted : Verdict::refused;
 }
