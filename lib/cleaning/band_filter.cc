@@ -12,6 +12,8 @@ namespace {
 constexpr int bins_per_cell = 8;
 /// A cell so far over the level is cut at once, and so are those beside it from the second figure.
 constexpr float ceiling = 25, skirt = 4;
+/// Frames over which the interference is averaged for the status.
+constexpr float memory = 32;
 
 } // namespace
 
@@ -21,6 +23,7 @@ BandFilter::BandFilter(const WantedSignal& wanted)
       d_window(d_forward.size()),
       d_bins(d_forward.size()),
       d_cells(wanted.resolution()),
+      d_interference(d_cells.size()),
       d_removed(d_forward.size()),
       d_overlap(hop()),
       d_out(hop())
@@ -44,7 +47,9 @@ void BandFilter::find_shares(SpectrumSurvey& survey)
         const bool towers = highest > ceiling * level && d_cells[cell] > skirt * level;
         const float interference =
             std::max(survey.interference()[cell], towers ? d_cells[cell] : 0);
-        std::fill_n(bins(cell), bins_per_cell, 0.5F * interference / (interference + level));
+        const float share = interference / (interference + level);
+        std::fill_n(bins(cell), bins_per_cell, share / 2);
+        d_interference[cell] += (share * d_cells[cell] - d_interference[cell]) / memory;
     }
 }
 

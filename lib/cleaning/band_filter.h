@@ -20,12 +20,14 @@ public:
     /// Filters the frame that starts at `samples`, and returns its first hop() samples. They are
     /// right if the call before was for the frame before.
     const cfloat* filter(const cfloat* samples, SpectrumSurvey& survey);
+    /// The recent mean of the interference on each cell, at the scale of the survey's spectra.
+    const Floats& interference() const { return d_interference; }
 
 private:
     void find_shares(SpectrumSurvey& survey);
 
     Fft d_forward, d_inverse;
-    Floats d_window, d_bins, d_cells;
+    Floats d_window, d_bins, d_cells, d_interference;
     volk::vector<cfloat> d_removed, d_overlap, d_out;
 };
 

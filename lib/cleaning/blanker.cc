@@ -14,6 +14,8 @@ constexpr double payload_boost = 4;
 constexpr float threshold = 16;
 /// A peak recurs if this share of its power comes a symbol before or after it.
 constexpr float recurring_share = 0.25F;
+/// Powers within this factor are the same peak. Two impulses are so alike one time in five.
+constexpr float same_peak = 1.5F;
 /// Surveys for which the blanker stays on after the last sure impulse.
 constexpr int hold = 256;
 /// Runs over which the share of blanked samples is averaged.
@@ -38,6 +40,14 @@ bool Blanker::recurs(const cfloat* sample) const
             if (power(sample[symbol + drift]) > recurring_share * power(*sample))
                 return true;
     return false;
+}
+
+bool Blanker::repeats(const cfloat* sample) const
+{
+    const auto same = [own = power(*sample)](cfloat other) {
+        return power(other) < same_peak * own && own < same_peak * power(other);
+    };
+    return same(sample[-d_symbol_len]) || same(sample[d_symbol_len]);
 }
 
 /// The mean power of a run of Gaussian samples, whatever impulses it holds.
@@ -77,9 +87,11 @@ void Blanker::blank(cfloat* run)
         if (power(*sample) <= threshold * level)
             continue;
         level = std::max(level, median_level(sample)); // a burst may be starting
-        if (power(*sample) <= threshold * level || recurs(sample))
+        // Impulses come a symbol apart by chance, so one that towers must be repeated closely.
+        const bool towers = power(*sample) > d_own_peak * level;
+        if (power(*sample) <= threshold * level || (towers ? repeats(sample) : recurs(sample)))
             continue;
-        if (power(*sample) > d_own_peak * level)
+        if (towers)
             d_surveys_left = hold;
         *sample = 0;
         ++blanked;

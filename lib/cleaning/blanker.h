@@ -30,6 +30,7 @@ public:
 
 private:
     bool recurs(const cfloat* sample) const;
+    bool repeats(const cfloat* sample) const;
     float median_level(const cfloat* samples);
 
     int d_run, d_symbol_len;

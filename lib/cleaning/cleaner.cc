@@ -184,7 +184,7 @@ BandStatus Cleaner::status(double samp_rate) const
     if (d_level.value() > 0)
         status.level_db = decibels(d_level.value());
     d_tones.list(status.interferers);
-    d_survey.list_bands(status.interferers);
+    d_survey.list_bands(d_filter.interference(), status.interferers);
     for (Interferer& interferer : status.interferers) {
         interferer.frequency *= samp_rate;
         interferer.bandwidth *= samp_rate;

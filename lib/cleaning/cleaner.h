@@ -42,6 +42,8 @@ public:
 
     /// Whether it is subtracting a tone that would pass for DC.
     bool cancels_dc() const;
+    /// Samples from one survey to the next.
+    int interval() const { return d_interval; }
     BandStatus status(double samp_rate) const;
 
 private:

@@ -44,8 +44,10 @@ void ImageCorrector::forget()
 
 void ImageCorrector::correct(cfloat* samples, int count) const
 {
-    for (int i = 0; d_image != 0.0F && i < count; ++i)
-        samples[i] -= times(d_image, std::conj(samples[i]));
+    const cfloat image = d_image;
+    const float gain = 1 / (1 - power(image));
+    for (int i = 0; image != 0.0F && i < count; ++i)
+        samples[i] = gain * (samples[i] - times(image, std::conj(samples[i])));
 }
 
 void ImageCorrector::add_frame(const cfloat* samples, float level)

@@ -173,14 +173,15 @@ void SpectrumSurvey::find_bands(const std::vector<Interferer>& tones)
     }
 }
 
-void SpectrumSurvey::list_bands(std::vector<Interferer>& interferers) const
+void SpectrumSurvey::list_bands(const Floats& measured, std::vector<Interferer>& interferers) const
 {
     for (int first = 0; d_has_bands && first < d_size; ++first) {
         if (d_interference[first] == 0 || d_interference[wrap(first - 1, d_size)] > 0)
             continue;
         double total = 0, moment = 0, squares = 0;
         for (int i = 0; d_interference[(first + i) % d_size] > 0; ++i) {
-            const double level = d_interference[(first + i) % d_size];
+            const int cell = (first + i) % d_size;
+            const double level = std::max(d_interference[cell], measured[cell]);
             total += level;
             moment += level * i;
             squares += level * i * i;

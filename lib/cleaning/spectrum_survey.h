@@ -37,7 +37,8 @@ public:
     /// The interference on each cell, which is 0 outside the bands.
     const Floats& interference() const { return d_interference; }
     bool has_bands() const { return d_has_bands; }
-    void list_bands(std::vector<Interferer>& interferers) const;
+    /// The quietest frames understate a strong band, so `measured` has each cell's power from all.
+    void list_bands(const Floats& measured, std::vector<Interferer>& interferers) const;
     /// Of the wanted signal, or else of the noise, among the cells of any spectrum.
     float typical_level(const Floats& cells);
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "cleaning/tone_tracker.h"
 
+#include <utility>
+
 namespace gr::chantrack {
 namespace {
 
@@ -32,8 +34,8 @@ constexpr double unproven_growth = 4;
 constexpr double memory = 128, error_memory = 32;
 /// Nats. A model that falls this far behind has lost the tone, and starts again from the best.
 constexpr double most_deficit = 12;
-/// The shares of the envelope's rotation, and of its change, that the mixer takes over in a block.
-constexpr double steering = 1.0 / 8, chirp_steering = 1.0 / 32;
+/// The share of the envelope's rotation, and of its change, that the mixer takes over in a block.
+constexpr double steering = 1.0 / 8;
 /// An error of five deviations and an eighth of the amplitude is a jump. If it leaves under a third
 /// of the amplitude, the tone has stopped. It is back at half, and three deviations.
 constexpr double jump_significance = 25, least_jump = 1.0 / 64, stopped = 1.0 / 9;
@@ -131,7 +133,11 @@ void ToneTracker::follow(cdouble measured, double noise)
     if (power(best.mean[0]) > 0)
         d_miss += (std::min(miss - noise, 2 * d_power) * d_power / (d_power + noise) - d_miss) /
                   error_memory;
-    if (miss < std::max(jump_significance * expected, least_jump * d_power)) {
+    // A tone that stops within a block makes that one a jump, and only the next is empty.
+    if (std::exchange(d_jumped, false) && power(measured) < stopped * d_power &&
+        d_power > jump_significance * noise) {
+        d_blocks_off = 1;
+    } else if (miss < std::max(jump_significance * expected, least_jump * d_power)) {
         d_colour *= 1 + (std::min(miss / expected, jump_significance) - 1) / error_memory;
         d_colour = std::clamp(d_colour, least_colour, most_colour);
         score(measured, noise);
@@ -146,6 +152,7 @@ void ToneTracker::follow(cdouble measured, double noise)
 void ToneTracker::jump(cdouble measured, double noise)
 {
     d_blocks_off = 0;
+    d_jumped = true;
     for (Model& model : d_models) {
         model.mean = {measured};
         // The jump may have come within the block, so the next is trusted as much.
@@ -186,7 +193,7 @@ void ToneTracker::steer()
         const double value = times(best.mean[i], std::conj(best.mean[0])).imag() / level;
         return value * square(value) / (square(value) + best.covariance[i][i] / level + 1e-60);
     };
-    const double faster = steering * rotation(1), steeper = chirp_steering * rotation(2);
+    const double faster = steering * rotation(1), steeper = steering * rotation(2);
     for (Model& model : d_models) {
         auto& [value, slope, curvature] = model.mean;
         curvature -= times(slope, {0, 2 * faster}) + times(value, {square(faster), steeper});

@@ -65,6 +65,7 @@ private:
     double d_miss = 0;      // the mean power of the prediction's error, beyond the noise
     double d_precision = 0; // the mean inverse of the noise
     int d_blocks_off = 0;
+    bool d_jumped = false; // in the last block
 };
 
 } // namespace gr::chantrack

@@ -16,6 +16,8 @@ constexpr std::int64_t longest_stretch = 1 << 20;
 constexpr int longest_rest = 256;
 /// Symbols in a run whose power is measured: noise on a narrow band then varies by a third.
 constexpr int run_symbols = 4;
+/// Surveys in which the cleaner finds what is there from the start.
+constexpr int settling_surveys = 3;
 /// A lag within so many samples of the FFT length is that length.
 constexpr double same_lag = 0.3;
 
@@ -126,13 +128,18 @@ std::string Diagnosis::find_cause(double samp_rate, const Examiner& examiner)
         });
     const bool interfered = interferer != band.interferers.end();
     const auto lag = prefix_lag(d_samples, d_band.fft_len(), d_band.cp_len());
+    // What the cleaner had yet to find, such as a DC, would pass for a burst.
+    const std::int64_t settling =
+        std::int64_t{settling_surveys} * RunPowers::count * WantedSignal(config).resolution();
+    d_samples.erase(d_samples.begin(), d_samples.begin() + std::min(settling, count));
     const bool bursts = has_bursts(d_samples, run_symbols * d_band.symbol_len());
     if (clipped && (lag || bursts || d_failures > 0))
         return clipping_advice;
     if (interfered && d_store.cleaner() == nullptr)
         return text("Interference is the likely cause: ", describe(*interferer, samp_rate),
                     ". Set clean=True to take it out.");
-    if (lag && d_failures == 0)
+    // At twice the rate, say, a preamble can still be found.
+    if (lag && (d_failures == 0 || std::abs(*lag - d_band.fft_len()) > 1))
         return other_signal(*lag, samp_rate);
     if (interfered)
         return text(

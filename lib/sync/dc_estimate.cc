@@ -20,6 +20,8 @@ constexpr double wander = 1e-7;
 /// Errors are summed over about ten blocks, in deviations, and none counts for more than three.
 /// The sum of chance errors has a power of 5, and never comes near the limit.
 constexpr double surprise_decay = 0.9, largest_surprise = 3, surprise_limit = 100;
+/// A step shows as a move in a few blocks. So many, among about so many blocks, are wandering.
+constexpr double wandering_moves = 6, move_memory = 128;
 /// A block with twice the least power holds a burst. Noise alone stays below that.
 constexpr double burst_over_quiet = 2;
 /// The least power doubles in 700 blocks, so that a lasting rise of the level becomes the rule.
@@ -39,7 +41,7 @@ DcEstimate::DcEstimate(const Band& band)
 void DcEstimate::forget()
 {
     d_variance = -1;
-    d_surprise = 0;
+    d_surprise = d_moves = 0;
     d_applied = 0;
 }
 
@@ -58,7 +60,9 @@ void DcEstimate::add(cdouble sum, double energy)
         return;
     }
     d_quiet = std::min(quiet_rise * d_quiet, level);
+    d_moves *= 1 - 1 / move_memory;
     if (has_moved(error, noise, level)) {
+        ++d_moves;
         d_variance += power(error);
         d_quiet = level;
     }
@@ -67,6 +71,13 @@ void DcEstimate::add(cdouble sum, double energy)
     d_mean += gain * error;
     d_variance = gain * noise;
     d_applied = power(d_mean) > significant * d_variance ? cfloat(d_mean) : 0;
+}
+
+bool DcEstimate::take_wandering()
+{
+    const bool wanders = d_moves > wandering_moves;
+    d_moves = wanders ? 0 : d_moves;
+    return wanders;
 }
 
 /// Errors that keep one direction mean that the DC has moved, as it does with the gain.

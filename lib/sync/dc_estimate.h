@@ -24,6 +24,8 @@ public:
     cfloat proven() const { return power(d_applied) > d_carrier_share * d_quiet ? d_applied : 0; }
     /// The sum and the energy of a block from which value() was subtracted.
     void add(cdouble sum, double energy);
+    /// Whether the DC has moved more often than steps in the gain explain. The count starts anew.
+    bool take_wandering();
     void forget();
 
 private:
@@ -35,6 +37,7 @@ private:
     cdouble d_mean, d_surprise;
     double d_variance = -1; // of d_mean; negative before the first block
     double d_quiet = 0;     // the least power of the recent blocks
+    double d_moves = 0;     // the recent blocks in which it has moved
     cfloat d_applied;
 };
 

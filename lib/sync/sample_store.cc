@@ -10,6 +10,8 @@ namespace {
 
 /// Samples. Dropping fewer is not worth a call to move the rest.
 constexpr std::int64_t least_release = 4096;
+/// Surveys for which the estimate holds still, so that the cleaner can find a DC that wanders.
+constexpr int paused_surveys = 4;
 
 } // namespace
 
@@ -32,7 +34,7 @@ void SampleStore::restart(bool retuned)
     std::fill_n(grow(d_margin), d_margin, cfloat());
     d_end = d_first_block = next;
     d_removed.clear();
-    d_in_block = 0;
+    d_in_block = d_dc_pause = 0;
     d_closed = false;
     if (retuned)
         d_dc.forget();
@@ -73,13 +75,23 @@ void SampleStore::append(const cfloat* samples, std::size_t count)
         samples += n;
         count -= n;
         d_in_block = (d_in_block + n) % d_dc.block();
-        // A DC that wanders is the cleaner's, and steps of the estimate would only disturb it.
-        if (d_in_block == 0 && d_remove_dc && !(d_cleaner && d_cleaner->cancels_dc())) {
-            const simd::Sums sums = simd.moments(as_floats(d_block.data()), d_dc.block());
-            if (sums.energy > 0)
-                d_dc.add({sums.re, sums.im}, sums.energy);
-        }
+        if (d_in_block == 0 && d_remove_dc)
+            learn_dc();
     }
+}
+
+/// A DC that wanders is left to the cleaner. Steps of the estimate would hide it from the surveys,
+/// and later disturb its tracker.
+void SampleStore::learn_dc()
+{
+    d_dc_pause = std::max(d_dc_pause - d_dc.block(), 0);
+    if (d_dc_pause > 0 || (d_cleaner && d_cleaner->cancels_dc()))
+        return;
+    const simd::Sums sums = simd::kernels().moments(as_floats(d_block.data()), d_dc.block());
+    if (sums.energy > 0)
+        d_dc.add({sums.re, sums.im}, sums.energy);
+    if (d_cleaner && d_dc.take_wandering())
+        d_dc_pause = paused_surveys * d_cleaner->interval();
 }
 
 void SampleStore::mirror()

@@ -59,11 +59,13 @@ public:
 
 private:
     cfloat* grow(std::size_t count);
+    void learn_dc();
     void keep(const cfloat* samples, int count);
 
     int d_margin;
     bool d_remove_dc, d_closed = false, d_mirrored = false;
     DcEstimate d_dc;
+    int d_dc_pause = 0; // samples for which it holds still
     std::unique_ptr<Cleaner> d_cleaner;
     std::vector<cfloat> d_block, d_samples; // the first is the DC estimate's block in hand
     std::int64_t d_begin = 0, d_end = 0;

@@ -85,6 +85,7 @@ def test_the_link_monitor_draws_on_after_any_message():
     monitor = chantrack.link_monitor()
     bare = pmt.dict_add(pmt.make_dict(), pmt.intern("channel"), pmt.init_c32vector(4, [1] * 4))
     keys = ("channel", "symbols", "locked", "snr_db", "first_delay", "last_delay", "delivered")
+    keys += ("noise", "interferers", "diagnosis", "mirrored")
     for odd in ODD:
         for message in (odd, *(pmt.dict_add(bare, pmt.intern(key), odd) for key in keys)):
             monitor._receive(message)

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Feeds the receivers damaged signals, junk, and headers that lie about their length, in seeded
-// random formats. Most of its worth is under the sanitizers: ./run sanitize [ROUNDS]
+// Feeds the receivers and the cleaner damaged signals, junk, and headers that lie about their
+// length, in seeded random formats. Most of its worth is under the sanitizers:
+// ./run sanitize [ROUNDS]
 
 #include <gnuradio/blocks/null_sink.h>
 #include <gnuradio/blocks/vector_sink.h>
 #include <gnuradio/blocks/vector_source.h>
 #include <gnuradio/chantrack/channel_blocks.h>
+#include <gnuradio/chantrack/clean.h>
 #include <gnuradio/chantrack/ofdm_blocks.h>
 #include <gnuradio/chantrack/packet_blocks.h>
 #include <gnuradio/logger.h>
@@ -28,6 +30,7 @@ public:
 
     void packets();
     void frames();
+    void cleaning();
 
 private:
     int below(int limit) { return static_cast<int>(d_engine() % static_cast<unsigned>(limit)); }
@@ -244,6 +247,53 @@ void Trial::frames()
         expect(!std::isnan(value.real()) && !std::isnan(value.imag()), "no output is NaN");
 }
 
+void Trial::cleaning()
+{
+    CleanerConfig config;
+    config.fft_len = one_of<int>({2, 7, 32, 64, 64, 100, 256});
+    config.cp_len = one_of<int>({0, 1, config.fft_len / 4, config.fft_len / 4, 3 * config.fft_len});
+    config.bandwidth = one_of<double>({1e-3, 0.1, 0.8, 1});
+    for (bool* stage : {&config.tones, &config.bands, &config.impulses, &config.image})
+        *stage = below(5) > 0;
+
+    RadioConfig radio;
+    radio.clip = false;
+    radio.iq_gain_db = one_of<double>({0, 2, 20});
+    radio.impulse_rate = one_of<double>({0, 0.003, 0.3}) * radio.samp_rate;
+    radio.impulse_db = 35;
+    radio.interferers.resize(one_of<int>({0, 1, 1, 3, 20}));
+    for (Emitter& emitter : radio.interferers) {
+        emitter.frequency = (below(65) - 32) / 64.0 * radio.samp_rate;
+        emitter.level_db = below(70) - 25;
+        emitter.bandwidth = one_of<double>({0, 0, 0, 1e-3, 0.05}) * radio.samp_rate;
+        emitter.period = one_of<double>({0, 0, 5000}) / radio.samp_rate;
+    }
+    Samples samples;
+    for (const std::size_t count = 1 + below(40000); samples.size() < count;) {
+        Samples symbol(config.fft_len);
+        std::generate(symbol.begin(), symbol.end(), [this] { return noise(); });
+        for (int i = 0; i < config.cp_len + config.fft_len; ++i)
+            samples.push_back(symbol[i % config.fft_len]);
+    }
+    const auto received = gr::blocks::vector_sink_c::make();
+    run({gr::blocks::vector_source_c::make(samples), simulated_radio::make(radio), received});
+    samples = received->data();
+    if (below(3) > 0)
+        damage(samples);
+
+    const auto sink = gr::blocks::vector_sink_c::make();
+    run({gr::blocks::vector_source_c::make(samples, false, 1, source_tags(samples.size())),
+         cleaner::make(config), sink});
+    expect(sink->data().size() == samples.size(), "the cleaner keeps the count of samples");
+    const BandStatus status = clean(samples.data(), samples.size(), config, samples.data());
+    for (const Samples& cleaned : {samples, sink->data()})
+        for (const gr_complex value : cleaned)
+            expect(std::isfinite(value.real() + value.imag()), "cleaned samples are finite");
+    for (const Interferer& found : status.interferers)
+        expect(std::abs(found.frequency) <= 0.5 && std::isfinite(found.level_db),
+               "an interferer lies in the band");
+}
+
 } // namespace
 
 int main(int argc, char** argv)
@@ -254,6 +304,7 @@ int main(int argc, char** argv)
         try {
             Trial(seed).packets();
             Trial(seed).frames();
+            Trial(seed).cleaning();
         } catch (const std::exception& error) {
             std::cerr << "seed " << seed << " breaks this: " << error.what() << "\n";
             return 1;
