@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "cleaning/tone_tracker.h"
 
+#include <utility>
+
 namespace gr::chantrack {
 namespace {
 
@@ -22,14 +24,18 @@ constexpr std::array<Drive, 12> drives{{{0, 1e-17},
                                         {3e-6, 1e-13},
                                         {1e-4, 1e-10},
                                         {3e-3, 1e-7}}};
-/// Of the value, slope and curvature at the start, over the tone's power.
-constexpr std::array<double, 3> first_variances{1, 1e-2, 1e-6};
+/// At the start, a frequency may drift by its own error in so many blocks.
+constexpr double first_drift_blocks = 100;
+/// The variance of the slope after a jump, over the tone's power.
+constexpr double slope_after_jump = 1e-4;
+/// While the wanted signal could have made a tone, its power may grow by this factor.
+constexpr double unproven_growth = 4;
 /// Blocks over which the scores and the tone's power are averaged, and the prediction's errors.
 constexpr double memory = 128, error_memory = 32;
 /// Nats. A model that falls this far behind has lost the tone, and starts again from the best.
 constexpr double most_deficit = 12;
-/// The shares of the envelope's rotation, and of its change, that the mixer takes over in a block.
-constexpr double steering = 1.0 / 8, chirp_steering = 1.0 / 32;
+/// The share of the envelope's rotation, and of its change, that the mixer takes over in a block.
+constexpr double steering = 1.0 / 8;
 /// An error of five deviations and an eighth of the amplitude is a jump. If it leaves under a third
 /// of the amplitude, the tone has stopped. It is back at half, and three deviations.
 constexpr double jump_significance = 25, least_jump = 1.0 / 64, stopped = 1.0 / 9;
@@ -71,12 +77,16 @@ void ToneTracker::Model::advance(double walk, double bend)
     covariance[2][2] = std::max(covariance[2][2], 0.0) + bend;
 }
 
-ToneTracker::ToneTracker(double turn, double power) : d_turn(turn), d_power(power)
+ToneTracker::ToneTracker(double turn, double turn_error, double power)
+    : d_turn(turn),
+      d_power(power),
+      d_proven(power)
 {
     static_assert(drives.size() == models);
+    const std::array<double, 3> errors{1, turn_error, turn_error / first_drift_blocks};
     for (Model& model : d_models)
         for (int i = 0; i < 3; ++i)
-            model.covariance[i][i] = first_variances[i] * power;
+            model.covariance[i][i] = square(errors[i]) * power;
 }
 
 bool ToneTracker::lost() const
@@ -85,7 +95,28 @@ bool ToneTracker::lost() const
            !(d_power * d_precision > faintest);
 }
 
-void ToneTracker::update(cdouble measured, double noise)
+void ToneTracker::update(cdouble measured, double noise, double own_power)
+{
+    follow(measured, noise);
+    if (on())
+        restrain(own_power);
+}
+
+/// A weak tone must not hand its tracker over to a steady pilot beside it.
+void ToneTracker::restrain(double own_power)
+{
+    using chantrack::power;
+    if (const double found = power(d_models[d_best].mean[0]); found > own_power) {
+        d_proven += (found - d_proven) / error_memory;
+        return;
+    }
+    const double most = unproven_growth * d_proven;
+    for (Model& model : d_models)
+        if (power(model.mean[0]) > most)
+            model.mean = {model.mean[0] * std::sqrt(most / power(model.mean[0]))};
+}
+
+void ToneTracker::follow(cdouble measured, double noise)
 {
     using chantrack::power;
     d_precision += (1 / noise - d_precision) / (d_precision > 0 ? memory : 1);
@@ -102,7 +133,11 @@ void ToneTracker::update(cdouble measured, double noise)
     if (power(best.mean[0]) > 0)
         d_miss += (std::min(miss - noise, 2 * d_power) * d_power / (d_power + noise) - d_miss) /
                   error_memory;
-    if (miss < std::max(jump_significance * expected, least_jump * d_power)) {
+    // A tone that stops within a block makes that one a jump, and only the next is empty.
+    if (std::exchange(d_jumped, false) && power(measured) < stopped * d_power &&
+        d_power > jump_significance * noise) {
+        d_blocks_off = 1;
+    } else if (miss < std::max(jump_significance * expected, least_jump * d_power)) {
         d_colour *= 1 + (std::min(miss / expected, jump_significance) - 1) / error_memory;
         d_colour = std::clamp(d_colour, least_colour, most_colour);
         score(measured, noise);
@@ -117,11 +152,12 @@ void ToneTracker::update(cdouble measured, double noise)
 void ToneTracker::jump(cdouble measured, double noise)
 {
     d_blocks_off = 0;
+    d_jumped = true;
     for (Model& model : d_models) {
         model.mean = {measured};
         // The jump may have come within the block, so the next is trusted as much.
         model.covariance = {{{noise + least_jump * d_power}}};
-        model.covariance[1][1] = square(first_variances[1]) * d_power;
+        model.covariance[1][1] = slope_after_jump * d_power;
     }
 }
 
@@ -157,7 +193,7 @@ void ToneTracker::steer()
         const double value = times(best.mean[i], std::conj(best.mean[0])).imag() / level;
         return value * square(value) / (square(value) + best.covariance[i][i] / level + 1e-60);
     };
-    const double faster = steering * rotation(1), steeper = chirp_steering * rotation(2);
+    const double faster = steering * rotation(1), steeper = steering * rotation(2);
     for (Model& model : d_models) {
         auto& [value, slope, curvature] = model.mean;
         curvature -= times(slope, {0, 2 * faster}) + times(value, {square(faster), steeper});
