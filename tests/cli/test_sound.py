@@ -43,7 +43,7 @@ def radio(tuning):
     made.connect(*made.chain, made)
     return made
 
-with mock.patch("gnuradio.chantrack.radio._pieces.open_usrp", radio):
+with mock.patch("gnuradio.chantrack.radio._pieces.open_source", radio):
     sys.exit(cli.main(sys.argv[1:]))
 """
 

@@ -7,7 +7,8 @@ from unittest import mock
 import numpy as np
 import pytest
 import yaml
-from gnuradio.chantrack.radio._uhd import Tuning, open_usrp
+from gnuradio.chantrack.radio._tuning import Tuning
+from gnuradio.chantrack.radio._uhd import open_usrp
 from support.streams import ROOT
 
 OCCUPIED = 26.5 / 64  # of the sample rate, on each side
@@ -17,6 +18,7 @@ def radio(rate, bandwidth=56e6, clock=60e6, mixer=True):
     usrp = mock.Mock(
         get_samp_rate=lambda: rate, get_bandwidth=lambda: bandwidth, get_clock_rate=lambda: clock
     )
+    usrp.get_gain_range = lambda: SimpleNamespace(start=lambda: 0, stop=lambda: 76)
 
     def tune(request):
         usrp.oscillator = np.clip(request.rf_freq, 70e6, 6e9)

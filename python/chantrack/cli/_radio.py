@@ -3,11 +3,12 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from argparse import Action, BooleanOptionalAction, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 from .._arguments import positive
 from .._native import PacketFormat
@@ -21,7 +22,7 @@ from ..radio._transfer import (
     file_packets,
     pattern_packets,
 )
-from ..radio._uhd import Tuning
+from ..radio._tuning import Tuning
 from ..radio.recordings._sigmf import DATA, META, base_name
 from ._common import CONSTELLATIONS, add_command, between, plain_warnings
 
@@ -50,16 +51,29 @@ def _watch(top: Any, status: Callable[[], str], enough: Callable[[], bool] = lam
     return True
 
 
+def names_radio(options: Namespace) -> bool:
+    return options.uhd is not None or options.soapy is not None
+
+
 def tuning_of(options: Namespace) -> Tuning | None:
-    if (options.uhd is None) == (options.recording is None) and (
-        options.uhd is None or options.run is tx
-    ):
-        raise ValueError("give either --uhd ARGS for a radio, or --recording PATH")
-    if options.uhd is None:
+    """None for a recording alone. A receiver may have both, and then writes the recording."""
+    given = [flag for flag in ("uhd", "soapy") if getattr(options, flag) is not None]
+    if options.recording is not None and (options.run is tx or not given):
+        given.append("recording")
+    if len(given) != 1:
+        raise ValueError("give one of --uhd ARGS or --soapy ARGS for a radio, or --recording PATH")
+    if not names_radio(options):
         return None
+    api: Literal["uhd", "soapy"] = "soapy" if options.uhd is None else "uhd"
     if options.freq is None:
-        raise ValueError("--uhd needs --freq, the centre frequency in hertz; there is no default")
-    return Tuning(options.uhd, options.freq, options.samp_rate, options.gain_db, options.antenna)
+        raise ValueError(f"--{api} needs --freq, the centre frequency in hertz; there is no default")
+    for flag, value in (("--freq", options.freq), ("--gain-db", options.gain_db)):
+        if not math.isfinite(value):
+            raise ValueError(f"{flag} is {value}, but must be finite")
+    samp_rate = positive("--samp-rate", options.samp_rate)
+    return Tuning(
+        getattr(options, api), options.freq, samp_rate, options.gain_db, options.antenna, api
+    )
 
 
 def _opened(options: Namespace) -> BinaryIO:
@@ -83,10 +97,10 @@ class _Simulated(Action):
 
 
 def tx(options: Namespace) -> int:
-    """Send a file or a test pattern, by a USRP or into a SigMF recording."""
+    """Send a file or a test pattern, by a radio or into a SigMF recording."""
     tuning = tuning_of(options)
     if tuning and options.simulate:
-        raise ValueError("the simulation is for recordings, and cannot go with --uhd")
+        raise ValueError("the simulation is for recordings, and cannot go with a radio")
     if options.file:
         packets = file_packets(_opened(options), options.packet_size, options.repeat)
     else:
@@ -95,7 +109,8 @@ def tx(options: Namespace) -> int:
         )
     station = Transmitter(packets, packet_options(options.constellation, options.fec))
     if tuning:
-        station.to_radio(tuning)
+        with plain_warnings():
+            station.to_radio(tuning)
     else:
         simulation = (
             Simulation(options.doppler, options.snr_db, options.seed) if options.simulate else None
@@ -111,7 +126,7 @@ def tx(options: Namespace) -> int:
 
 
 def rx(options: Namespace) -> int:
-    """Receive a file or the test pattern, from a USRP or a recording."""
+    """Receive a file or the test pattern, from a radio or a recording."""
     tuning = tuning_of(options)
     if options.seconds is not None:
         positive("--seconds", options.seconds)
@@ -119,10 +134,10 @@ def rx(options: Namespace) -> int:
         packet_options(options.constellation, options.fec)
         | {"estimator": options.estimator, "clean": options.clean}
     )
-    if tuning:
-        station.from_radio(tuning, options.recording, options.overwrite)
-    else:
-        with plain_warnings():
+    with plain_warnings():
+        if tuning:
+            station.from_radio(tuning, options.recording, options.overwrite)
+        else:
             station.from_recording(options.recording, options.datatype, options.samp_rate)
     pattern = PatternCheck()
     assembly = FileAssembly(options.output, options.overwrite) if options.output else None
@@ -154,7 +169,7 @@ def add_recording_arguments(add: Any) -> None:
         "--recording",
         metavar="PATH",
         help="read this SigMF recording or archive (ARCHIVE/NAME for one of several), or this WAV, "
-        ".npy, GNU Radio metadata or raw file; with --uhd, write the samples there as SigMF",
+        ".npy, GNU Radio metadata or raw file; with a radio, write the samples there as SigMF",
     )
     add(
         "--datatype",
@@ -164,7 +179,8 @@ def add_recording_arguments(add: Any) -> None:
 
 def add_radio_arguments(add: Any, gain_db: float) -> None:
     add("--uhd", metavar="ARGS", help="a USRP's device arguments, such as type=b200")
-    add("--freq", type=float, help="centre frequency in hertz; required with --uhd")
+    add("--soapy", metavar="ARGS", help="another radio's, for SoapySDR, such as driver=hackrf")
+    add("--freq", type=float, help="centre frequency in hertz; required with a radio")
     add("--gain-db", "--gain", type=float, default=gain_db, help="of the radio")
     add("--antenna", help="such as TX/RX or RX2")
 

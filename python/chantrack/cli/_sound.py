@@ -27,7 +27,7 @@ from ..sounding._snapshots import Sounder
 from ..sounding._sound import WAIT, sounder_for
 from ..sounding._words import findings, headline
 from ._common import CONSTELLATIONS, add_command, between, plain_warnings
-from ._radio import add_radio_arguments, add_recording_arguments, tuning_of
+from ._radio import add_radio_arguments, add_recording_arguments, names_radio, tuning_of
 
 _SUMMARY, _FIGURE = "summary.json", "channel.png"
 _RADIO_RATES = {"lte": 1.92e6, "packets": 1e6, "stream": 1e6}  # of the least cell, and of tx
@@ -77,12 +77,12 @@ def _check(options: Namespace) -> None:
 
 
 def _source(options: Namespace, files: ExitStack) -> RadioPieces | RecordingPieces:
-    if options.uhd is not None and options.samp_rate is None:
+    if names_radio(options) and options.samp_rate is None:
         options.samp_rate = _RADIO_RATES[options.signal]
-    if tuning := tuning_of(options):
-        _sounder(options, tuning.samp_rate)  # its errors come before the radio's slow start
-        return RadioPieces(tuning, options.recording, options.overwrite)
     with plain_warnings():
+        if tuning := tuning_of(options):
+            _sounder(options, tuning.samp_rate)  # its errors come before the radio's slow start
+            return RadioPieces(tuning, options.recording, options.overwrite)
         return RecordingPieces(options.recording, options.datatype, options.samp_rate, files)
 
 

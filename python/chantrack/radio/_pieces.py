@@ -15,7 +15,8 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..blocks._python_block import SyncBlock
-from ._uhd import Tuning, open_usrp
+from ._device import open_source
+from ._tuning import Tuning
 from .recordings._archive import DAMAGE
 from .recordings._open import open_recording
 from .recordings._recording import PIECE, Segment
@@ -115,7 +116,7 @@ class _Backlog(SyncBlock):
 
 
 class RadioPieces:
-    """A USRP, whose samples also go to the SigMF recording `copy` if that is given."""
+    """A radio, whose samples also go to the SigMF recording `copy` if that is given."""
 
     def __init__(self, tuning: Tuning, copy: str | None, overwrite: bool) -> None:
         self.samp_rate: float | None = tuning.samp_rate
@@ -123,11 +124,11 @@ class RadioPieces:
         self.count: int | None = None
         self.problem = ""
         self._top, self._backlog = gr.top_block(), _Backlog(tuning.samp_rate, tuning.freq)
-        usrp, self._copy = open_usrp(tuning), None
-        self._top.connect(usrp, self._backlog)
+        radio, self._copy = open_source(tuning), None
+        self._top.connect(radio, self._backlog)
         if copy:
             self._copy = recording_sink(copy, tuning.samp_rate, tuning.freq, overwrite=overwrite)
-            self._top.connect(usrp, self._copy)
+            self._top.connect(radio, self._copy)
 
     def pieces(self, stopped: Callable[[], bool]) -> Generator[Piece, None, None]:
         self._top.start()

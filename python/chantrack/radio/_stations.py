@@ -14,9 +14,10 @@ from .._arguments import positive
 from .._format import constellation_points
 from ..blocks._channel import fading_channel, simulated_radio
 from ..blocks._packets import ofdm_rx, ofdm_tx
+from ._device import connect_sink, open_source
 from ._packet_io import LENGTH_KEY, PacketSink, PacketSource
 from ._transmit import tx_conditioner, uhd_tx_monitor
-from ._uhd import Tuning, open_usrp
+from ._tuning import Tuning
 from .recordings._sink import recording_sink
 from .recordings._source import recording_source
 
@@ -65,18 +66,15 @@ class Simulation:
 class Transmitter:
     def __init__(self, packets: Iterator[bytes], options: dict[str, Any]) -> None:
         self.top = gr.top_block()
-        self._source, self._conditioner = (
-            PacketSource(packets),
-            tx_conditioner(LENGTH_KEY, _BACKOFF_DB),
-        )
+        self._source, self._signal = PacketSource(packets), ofdm_tx(**options)
         self._monitor: uhd_tx_monitor | None = None
         self._recording: recording_sink | None = None
-        self.top.connect(self._source, ofdm_tx(**options), self._conditioner)
+        self.top.connect(self._source, self._signal)
 
     def to_radio(self, tuning: Tuning) -> None:
-        usrp, self._monitor = open_usrp(tuning, LENGTH_KEY), uhd_tx_monitor()
-        self.top.connect(self._conditioner, usrp)
-        self.top.msg_connect(usrp, "async_msgs", self._monitor, "async_msgs")
+        self._conditioner, self._monitor = connect_sink(
+            self.top, self._signal, tuning, LENGTH_KEY, _BACKOFF_DB
+        )
 
     def to_recording(
         self,
@@ -88,7 +86,8 @@ class Transmitter:
     ) -> None:
         air = simulation.blocks(samp_rate, freq) if simulation else []
         self._recording = recording_sink(path, samp_rate, freq, overwrite=overwrite)
-        self.top.connect(self._conditioner, *air, self._recording)
+        self._conditioner = tx_conditioner(LENGTH_KEY, _BACKOFF_DB)
+        self.top.connect(self._signal, self._conditioner, *air, self._recording)
 
     def status(self) -> str:
         text = f"{self._source.count} packets queued, {self._conditioner.clipped()} samples clipped"
@@ -112,7 +111,7 @@ class Receiver:
         self._recording: recording_sink | None = None
 
     def from_radio(self, tuning: Tuning, copy: str | None, overwrite: bool) -> None:
-        self._source, self._rate = open_usrp(tuning), tuning.samp_rate
+        self._source, self._rate = open_source(tuning), tuning.samp_rate
         if copy:
             self._recording = recording_sink(
                 copy, tuning.samp_rate, tuning.freq, overwrite=overwrite

@@ -3,8 +3,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
+
+from ._tuning import Tuning
 
 _NO_RADIO = """\
 cannot open a USRP with the arguments {args!r}: {reason}
@@ -20,21 +21,12 @@ _LO_OFFSET = 0.6
 _STREAM_EDGE = 0.5
 _OCCUPIED_EDGE = 26.5 / 64  # the outer edge of the packet link's last carrier
 
-_RATE_TOLERANCE = 1e-6  # less than two radios' crystals differ by
-_FREQ_TOLERANCE = 1e3  # hertz; far more than a tuning step, and well within the receiver's search
-
-
-@dataclass(frozen=True)
-class Tuning:
-    args: str
-    freq: float
-    samp_rate: float
-    gain_db: float
-    antenna: str | None = None
-
 
 def open_usrp(tuning: Tuning, length_tag_key: str | None = None) -> Any:
-    """A source, or with a key a sink for bursts. Raises OSError with what to check."""
+    """A source, or with a key a sink: for bursts, or with an empty key for a stream.
+
+    Raises OSError with what to check.
+    """
     try:
         from gnuradio import uhd
     except ImportError as error:
@@ -53,22 +45,15 @@ def open_usrp(tuning: Tuning, length_tag_key: str | None = None) -> Any:
 
 
 def _tune(usrp: Any, tuning: Tuning, request: Any) -> None:
+    gains = usrp.get_gain_range()
+    tuning.check_gain(gains.start(), gains.stop())
     usrp.set_gain(tuning.gain_db)
     usrp.set_samp_rate(tuning.samp_rate)
-    rate = usrp.get_samp_rate()
-    if (
-        abs(rate / tuning.samp_rate - 1) > _RATE_TOLERANCE
-    ):  # the other end would run at another rate
-        raise ValueError(
-            f"this radio cannot sample at {tuning.samp_rate:g}; the nearest is {rate:.9g}"
-        )
+    tuning.check_rate(usrp.get_samp_rate())
     if tuning.antenna:
-        if tuning.antenna not in usrp.get_antennas():
-            raise ValueError(
-                f"antenna is {tuning.antenna!r}, but this radio has {usrp.get_antennas()}"
-            )
+        tuning.check_antenna(usrp.get_antennas())
         usrp.set_antenna(tuning.antenna)
-    _set_freq(usrp, tuning.freq, rate, request)
+    _set_freq(usrp, tuning, request)
 
 
 def _lo_offset(usrp: Any, rate: float) -> float:
@@ -85,23 +70,18 @@ def _lo_offset(usrp: Any, rate: float) -> float:
     return offset if offset > _STREAM_EDGE * rate else 0.0
 
 
-def _set_freq(usrp: Any, freq: float, rate: float, request: Any) -> None:
+def _set_freq(usrp: Any, tuning: Tuning, request: Any) -> None:
     """Put the oscillator, with its DC and leakage, beside the band or else on the empty DC carrier.
 
     UHD clamps without an error, so each attempt is read back: at the end of its range the
     oscillator stops short of its offset, and a radio with no digital mixer misses the frequency.
     """
-
-    def arrived() -> bool:
-        return abs(usrp.get_center_freq() - freq) <= _FREQ_TOLERANCE
-
+    freq, rate = tuning.freq, tuning.samp_rate
     if offset := _lo_offset(usrp, rate):
         for side in (offset, -offset):
             oscillator = usrp.set_center_freq(request(freq, side)).actual_rf_freq
-            if arrived() and abs(oscillator - freq) >= _STREAM_EDGE * rate:
+            beside = abs(oscillator - freq) >= _STREAM_EDGE * rate
+            if beside and tuning.is_tuned(usrp.get_center_freq()):
                 return
     usrp.set_center_freq(request(freq, 0.0))
-    if not arrived():
-        raise ValueError(
-            f"this radio cannot tune to {freq:g} Hz; it went to {usrp.get_center_freq():g}"
-        )
+    tuning.check_freq(usrp.get_center_freq())
