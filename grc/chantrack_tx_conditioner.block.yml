@@ -22,6 +22,24 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: multiple
+  label: Pad to a multiple of
+  category: Whole buffers
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if multiple == 1 else 'none' }
+- id: idle_zeros
+  label: Zeros while idle
+  category: Whole buffers
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if idle_zeros else 'part' }
+- id: tail
+  label: Zeros at the end
+  category: Whole buffers
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if tail else 'part' }
 
 inputs:
 - label: in
@@ -37,14 +55,23 @@ asserts:
 - ${ 0 <= backoff_db <= 100 }
 - ${ pad >= 0 }
 - ${ rms >= 0 }
+- ${ multiple >= 1 }
+- ${ tail >= 0 }
+- ${ bool(length_tag_key) or not idle_zeros }
 
 templates:
   imports: from gnuradio import chantrack
-  make: chantrack.tx_conditioner(${length_tag_key}, ${backoff_db}, ${pad}, ${rms})
+  make: |-
+    chantrack.tx_conditioner(${length_tag_key}, ${backoff_db}, ${pad}, ${rms},
+        multiple=${multiple}, idle_zeros=${idle_zeros}, tail=${tail})
 
 documentation: |
   Scales a signal to a radio's full scale, counts what clips, and pads bursts with zeros.
 
   Give the USRP sink the same key as its TSB tag name. For a continuous stream, leave both empty.
+
+  Some radios send only whole buffers, and so hold the last packet back. Pad each burst to a
+  multiple of the buffer's size, or send zeros while idle, which needs no size. Zeros at the end
+  push a finite signal out before the sink closes.
 
 file_format: 1

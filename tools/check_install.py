@@ -23,7 +23,7 @@ class Trial:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         folder.mkdir()
-        hidden = ("PYTHONPATH", "GRC_BLOCKS_PATH", "LD_LIBRARY_PATH")
+        hidden = ("PYTHONPATH", "GRC_BLOCKS_PATH", "LD_LIBRARY_PATH", "SOAPY_SDR_PLUGIN_PATH")
         self.environment = {key: value for key, value in os.environ.items() if key not in hidden}
         path = [
             entry
@@ -58,7 +58,10 @@ class Trial:
         if not found.startswith(str(self.folder)):
             sys.exit(f"Python took another copy: {found}")
         self.run(command, "demo", **settings)
-        self.run(command, "doctor", "--register", **settings)
+        if "virtual radio: UHD finds it" not in self.run(
+            command, "doctor", "--register", **settings
+        ):
+            sys.exit("UHD does not find the virtual radio")
         example = prefix / "share/gnuradio/examples/chantrack/link_headless.grc"
         self.run(
             python, self.run("which", "grcc").strip(), "--output", self.folder, example, **settings
@@ -97,6 +100,10 @@ def deb(trial: Trial) -> None:
     searched = trial.run(SYSTEM_PYTHON, "-c", "import sys; print(*sys.path)").split()
     if not any((trial.folder / f"root{entry}/gnuradio/chantrack").exists() for entry in searched):
         sys.exit("the .deb puts the module where Python does not look")
+    driver = next(trial.folder.glob("root/**/libchantrackSupport.so"))
+    libraries = Path("/", driver.parents[2].relative_to(trial.folder / "root"))
+    if not any(libraries.glob("libSoapySDR.so*")):
+        sys.exit("the .deb puts the virtual radio where SoapySDR does not look")
     trial.use_prefix(trial.folder / "root/usr")
 
 

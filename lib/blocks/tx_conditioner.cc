@@ -3,6 +3,8 @@
 #include "blocks/messages.h"
 #include "blocks/queued_block.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/chantrack/channel_blocks.h>
 
 #include <atomic>
@@ -13,11 +15,15 @@ namespace {
 class tx_conditioner_impl final : public tx_conditioner, public QueuedBlock
 {
 public:
-    tx_conditioner_impl(const std::string& key, double backoff_db, int pad, double rms)
+    tx_conditioner_impl(const std::string& key, double backoff_db, int pad, double rms,
+                        int multiple, bool idle_zeros, int tail)
         : gr::block("tx_conditioner", complex_ports(1, 1), complex_ports(1, 1)),
           d_key(pmt::intern(key)),
           d_bursts(!key.empty()),
+          d_idle_zeros(idle_zeros),
           d_pad(pad),
+          d_multiple(multiple),
+          d_tail(tail),
           d_level(std::pow(10, -backoff_db / 20)),
           d_gain(rms > 0 ? static_cast<float>(d_level / rms) : 0)
     {
@@ -25,10 +31,18 @@ public:
 
     std::uint64_t clipped() const override { return d_clipped; }
 
+    bool start() override
+    {
+        d_position_at_start = position() - static_cast<std::int64_t>(nitems_read(0));
+        return QueuedBlock::start();
+    }
+
 private:
     static constexpr std::int64_t measured_samples = 8192;
     /// Zeros for a burst that was cut short. A length tag that asks for more was wrong.
     static constexpr std::int64_t longest_filling = 1 << 24;
+    /// Zeros that fill a pause at one go. The next burst waits for no more than these.
+    static constexpr std::int64_t idle_samples = 1024;
 
     void on_tag(const tag_t& tag) override
     {
@@ -58,7 +72,9 @@ private:
             output().tag(tag, d_held.size());
         d_tags.clear();
         if (std::exchange(d_opening, false)) {
-            output().tag(d_key, pmt::from_long(d_left + 2 * d_pad));
+            const std::int64_t length = rounded_up(d_left + 2 * d_pad);
+            d_closing = length - d_left - d_pad;
+            output().tag(d_key, pmt::from_long(length));
             zeros(d_pad);
         }
         std::int64_t n = std::min<std::int64_t>(
@@ -70,18 +86,56 @@ private:
         if (d_gain > 0 || d_held.size() == measured_samples || (d_bursts && d_left == 0))
             release();
         if (d_bursts && d_left == 0)
-            zeros(d_pad);
+            zeros(d_closing);
         return static_cast<int>(n);
     }
 
-    void finish() override { end_burst(); }
+    bool give() override
+    {
+        if (!d_idle_zeros || d_left > 0 || !input_is_idle())
+            return false;
+        silent_burst(idle_samples);
+        return true;
+    }
+
+    /// Whether all input so far has been taken, and more may come.
+    bool input_is_idle()
+    {
+        const auto& reader = detail()->input(0);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        const auto arrived = static_cast<std::int64_t>(nitems_read(0)) + reader->items_available();
+        return !reader->done() && arrived == position() - d_position_at_start;
+    }
+
+    void finish() override
+    {
+        end_burst();
+        if (!d_bursts) {
+            const std::int64_t length = position() - std::exchange(d_stream_start, position());
+            zeros(rounded_up(length + d_tail) - length);
+        } else if (d_tail > 0) {
+            silent_burst(d_tail);
+        }
+    }
+
+    std::int64_t rounded_up(std::int64_t count) const
+    {
+        return count + (d_multiple - count % d_multiple) % d_multiple;
+    }
+
+    /// It is tagged like any other, since a sink drops what lies between bursts.
+    void silent_burst(std::int64_t least)
+    {
+        output().tag(d_key, pmt::from_long(rounded_up(least)));
+        zeros(rounded_up(least));
+    }
 
     /// A burst that was cut short is filled up, since the sink counts on its length.
     void end_burst()
     {
         release();
         if (d_left > 0 && !d_opening)
-            zeros(std::min(d_left, longest_filling) + d_pad);
+            zeros(std::min(d_left, longest_filling) + d_closing);
         d_left = 0;
     }
 
@@ -122,8 +176,10 @@ private:
     }
 
     pmt::pmt_t d_key;
-    bool d_bursts, d_opening = false;
-    std::int64_t d_pad, d_left = 0;
+    bool d_bursts, d_idle_zeros, d_opening = false;
+    std::int64_t d_pad, d_multiple, d_tail;
+    std::int64_t d_left = 0, d_closing = 0; // of the open burst: samples to come, and then zeros
+    std::int64_t d_stream_start = 0, d_position_at_start = 0;
     double d_level;
     float d_gain; // 0 until measured
     std::vector<cfloat> d_held;
@@ -135,12 +191,18 @@ private:
 } // namespace
 
 tx_conditioner::sptr tx_conditioner::make(const std::string& length_tag_key, double backoff_db,
-                                          int pad, double rms)
+                                          int pad, double rms, int multiple, bool idle_zeros,
+                                          int tail)
 {
     require_range("backoff_db", backoff_db, 0, 100);
     require_range("pad", pad, 0, 1 << 24);
     require_non_negative("rms", rms);
-    return gnuradio::make_block_sptr<tx_conditioner_impl>(length_tag_key, backoff_db, pad, rms);
+    require_range("multiple", multiple, 1, 1 << 24);
+    require_range("tail", tail, 0, 1 << 24);
+    require(!idle_zeros || !length_tag_key.empty(),
+            "idle_zeros needs a length_tag_key, or the zeros could fall inside a packet");
+    return gnuradio::make_block_sptr<tx_conditioner_impl>(length_tag_key, backoff_db, pad, rms,
+                                                          multiple, idle_zeros, tail);
 }
 
 } // namespace gr::chantrack

@@ -10,7 +10,7 @@
 namespace gr::chantrack {
 
 /// What two radios and a shared band do to a signal. Overflows are the block's business.
-class FrontEnd
+class CHANTRACK_API FrontEnd
 {
 public:
     explicit FrontEnd(const RadioConfig& config);

@@ -28,6 +28,7 @@ from .blocks._packets import ofdm_equalizer_tracking, ofdm_rx, ofdm_tx
 from .blocks._qt import link_monitor
 from .blocks._training_ls import training_ls
 from .radio._transmit import tx_conditioner, uhd_tx_monitor
+from .radio._virtual import virtual_radio
 from .radio.recordings._sink import recording_sink
 from .radio.recordings._source import recording_source
 
@@ -72,6 +73,7 @@ __all__ = [
     "training_ls",
     "tx_conditioner",
     "uhd_tx_monitor",
+    "virtual_radio",
 ]
 
 _check_names(globals())

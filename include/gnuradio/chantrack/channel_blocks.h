@@ -76,7 +76,11 @@ public:
     using sptr = std::shared_ptr<tx_conditioner>;
     /// The output's RMS lies `backoff_db` under 1.0. An `rms` of 0 is measured on the first
     /// burst or 8192 samples. With an empty key the stream is continuous and is not padded.
-    static sptr make(const std::string& length_tag_key, double backoff_db, int pad, double rms);
+    /// For radios that send only whole buffers, zeros lengthen each burst, or the whole stream,
+    /// to a `multiple`; `idle_zeros` fill the pauses between bursts; and a `tail` of zeros
+    /// follows the end of the input.
+    static sptr make(const std::string& length_tag_key, double backoff_db, int pad, double rms,
+                     int multiple = 1, bool idle_zeros = false, int tail = 0);
 
     virtual std::uint64_t clipped() const = 0;
 };

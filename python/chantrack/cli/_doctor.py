@@ -10,7 +10,9 @@ from __future__ import annotations
 import argparse
 import importlib
 import importlib.util
+import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -157,6 +159,30 @@ def _blocks(register: bool) -> Iterator[Finding]:
         )
 
 
+def _virtual_radio() -> Iterator[Finding]:
+    virtual, _ = _try_import("gnuradio.chantrack.radio._virtual")
+    if not virtual:  # which has been reported
+        return
+    if problem := virtual.why_unusable():
+        yield Finding("virtual radio", *problem, needed=False)
+        return
+    yield Finding("virtual radio", f"UHD finds it as {virtual.DEVICE}")
+    search = f"from gnuradio import uhd; assert uhd.find(uhd.device_addr({virtual.DEVICE!r}))"
+    found = subprocess.run(
+        [sys.executable, "-c", search],
+        env=os.environ | {virtual.SEARCH_PATH: virtual.USERS_SEARCH_PATH},
+        capture_output=True,
+        check=False,
+    )
+    if found.returncode and virtual.DRIVER:
+        yield Finding(
+            "virtual radio",
+            "only programs that import chantrack find it",
+            f"export {virtual.SEARCH_PATH}={shlex.quote(str(virtual.DRIVER.parent))}",
+            needed=False,
+        )
+
+
 def _extras(radio_args: str | None) -> Iterator[Finding]:
     for name, use, cure in (
         ("scipy", "models and experiments", "sudo apt install python3-scipy"),
@@ -166,6 +192,10 @@ def _extras(radio_args: str | None) -> Iterator[Finding]:
     ):
         if not importlib.util.find_spec(name):
             yield Finding(name, f"is missing, and with it {use}", cure, needed=False)
+    soapy, why = _try_import("gnuradio.soapy")
+    if not soapy:
+        cure = "install a GNU Radio with SoapySDR to use --soapy"
+        yield Finding("SoapySDR", f"gr-soapy does not load: {why}", cure, needed=False)
     uhd, why = _try_import("gnuradio.uhd")
     if not uhd:
         yield Finding(
@@ -176,6 +206,7 @@ def _extras(radio_args: str | None) -> Iterator[Finding]:
         )
         return
     yield Finding("UHD", uhd.get_version_string())
+    yield from _virtual_radio()
     if radio_args is None:
         return
     if not shutil.which("uhd_find_devices"):

@@ -66,7 +66,9 @@ def tuning_of(options: Namespace) -> Tuning | None:
         return None
     api: Literal["uhd", "soapy"] = "soapy" if options.uhd is None else "uhd"
     if options.freq is None:
-        raise ValueError(f"--{api} needs --freq, the centre frequency in hertz; there is no default")
+        raise ValueError(
+            f"--{api} needs --freq, the centre frequency in hertz; there is no default"
+        )
     for flag, value in (("--freq", options.freq), ("--gain-db", options.gain_db)):
         if not math.isfinite(value):
             raise ValueError(f"{flag} is {value}, but must be finite")

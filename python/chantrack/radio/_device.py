@@ -10,6 +10,11 @@ from ._transmit import tx_conditioner, uhd_tx_monitor
 from ._tuning import Tuning
 from ._uhd import open_usrp
 
+# What a SoapySDR driver may still hold when its stream closes. HackRF's queues 15 buffers of
+# 2**17 samples, at 1 MS/s or more. Five more are allowed for those on their way over USB.
+_LONGEST_QUEUE = 20 << 17
+_LONGEST_QUEUE_SECONDS = _LONGEST_QUEUE / 1e6
+
 
 def open_source(tuning: Tuning) -> Any:
     """Only UHD's has time tags."""
@@ -23,10 +28,15 @@ def connect_sink(
 
     Gives the conditioner that suits the radio, and a monitor if the radio reports its faults.
     """
-    conditioner = tx_conditioner(length_tag_key, backoff_db)
     if tuning.api == "soapy":
+        # Few of these drivers know bursts, so the sink gets an unbroken stream and no key.
+        tail = min(_LONGEST_QUEUE, round(_LONGEST_QUEUE_SECONDS * tuning.samp_rate))
+        conditioner = tx_conditioner(
+            length_tag_key, backoff_db, idle_zeros=bool(length_tag_key), tail=tail
+        )
         top.connect(signal, conditioner, open_soapy(tuning, transmit=True))
         return conditioner, None
+    conditioner = tx_conditioner(length_tag_key, backoff_db)
     usrp, monitor = open_usrp(tuning, length_tag_key), uhd_tx_monitor()
     top.connect(signal, conditioner, usrp)
     top.msg_connect(usrp, "async_msgs", monitor, "async_msgs")

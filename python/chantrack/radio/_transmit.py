@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The way into a UHD sink."""
+"""The way into a radio's sink."""
 
 from __future__ import annotations
 
@@ -39,6 +39,14 @@ class tx_conditioner(_native.tx_conditioner):
         pad: zeros before and after each burst, for the front end to settle. The length tag
             counts them, and a tx_time tag goes on the first.
         rms: of the input. By default it is measured once, on the first burst or 8192 samples.
+
+    Keyword Args:
+        multiple: for a radio that sends only whole buffers, their size. Zeros lengthen each
+            burst, or the whole stream, to a multiple of it, so that the last packet leaves.
+        idle_zeros: from the first burst on, send bursts of zeros whenever no other waits. That
+            pushes each packet out whatever the buffers' size. It does not go with tx_time tags.
+        tail: zeros after the end of the input. gr-soapy's sink closes its stream then, and a
+            driver may drop what it still holds.
     """
 
     def __init__(
@@ -47,8 +55,20 @@ class tx_conditioner(_native.tx_conditioner):
         backoff_db: float = 12.0,
         pad: int = 500,
         rms: float | None = None,
+        *,
+        multiple: int = 1,
+        idle_zeros: bool = False,
+        tail: int = 0,
     ) -> None:
-        super().__init__(length_tag_key or "", backoff_db, whole("pad", pad, 0), rms or 0.0)
+        super().__init__(
+            length_tag_key or "",
+            backoff_db,
+            whole("pad", pad, 0),
+            rms or 0.0,
+            whole("multiple", multiple, 1),
+            bool(idle_zeros),
+            whole("tail", tail, 0),
+        )
 
 
 class uhd_tx_monitor(MessageBlock):

@@ -6,6 +6,7 @@ from __future__ import annotations
 from typing import Any
 
 from ._tuning import Tuning
+from ._virtual import why_unusable
 
 _NO_RADIO = """\
 cannot open a USRP with the arguments {args!r}: {reason}
@@ -38,6 +39,9 @@ def open_usrp(tuning: Tuning, length_tag_key: str | None = None) -> Any:
         else:
             usrp = uhd.usrp_sink(tuning.args, stream, length_tag_key)
     except (RuntimeError, LookupError) as error:
+        if "chantrack" in tuning.args:
+            cause = "; ".join(why_unusable() or [str(error)])
+            raise OSError(f"cannot open the virtual radio: {cause}") from None
         reason = " ".join(str(error).split())
         raise OSError(_NO_RADIO.format(args=tuning.args, reason=reason)) from None
     _tune(usrp, tuning, uhd.tune_request)
