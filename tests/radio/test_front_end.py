@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated radio, and the way into a real one."""
 
+from functools import partial
+
 import numpy as np
 import pmt
 import pytest
-from gnuradio import chantrack
+from gnuradio import blocks, chantrack, gr
 from support.links import gaussian, payloads, tagged
-from support.streams import Stream, run
+from support.live import Live
+from support.streams import Stream, run, wait_for
 
 TONE = 0.5 * np.exp(2j * np.pi * 0.1 * np.arange(20000))
 
@@ -74,6 +77,52 @@ def test_a_stream_is_scaled_and_its_clipped_samples_are_counted(chunk):
     scaled = (sent / np.sqrt(np.mean(abs(sent[:8192]) ** 2)) * 10 ** (-6 / 20)).view(float)
     assert np.allclose(out, scaled.clip(-1, 1).view(complex), atol=1e-5)
     assert conditioner.clipped() == (abs(scaled) > 1).reshape(-1, 2).any(axis=1).sum() > 0
+
+
+@pytest.mark.parametrize("chunk", [None, 1])
+def test_bursts_are_lengthened_to_a_multiple_and_a_tail_follows(chunk):
+    sent = Stream(np.ones(210, complex), [(0, "packet_length", 80), (80, "packet_length", 130)])
+    conditioner = chantrack.tx_conditioner(pad=10, rms=1, backoff_db=0, multiple=100, tail=150)
+    out = run(conditioner, sent, chunk=chunk)
+    assert out.tagged("packet_length") == [(0, 100), (100, 200), (300, 200)]
+    assert len(out.data) == 500 and list(np.flatnonzero(out.data)) == list(np.r_[10:90, 110:240])
+
+
+@pytest.mark.parametrize(("tail", "length"), [(0, 300), (90, 300), (91, 400)])
+def test_a_stream_is_lengthened_at_its_end(tail, length):
+    out = run(chantrack.tx_conditioner("", multiple=100, tail=tail), np.ones(210, complex)).data
+    assert len(out) == length and out[:210].all() and not out[210:].any()
+
+
+def test_zeros_fill_the_pauses_between_bursts_and_never_a_burst():
+    conditioner = chantrack.tx_conditioner(pad=0, rms=1, backoff_db=0, idle_zeros=True)
+    paced = gr.hier_block2("paced", *[gr.io_signature(1, 1, gr.sizeof_gr_complex)] * 2)
+    paced.connect(paced, conditioner, blocks.throttle(gr.sizeof_gr_complex, 2e5), paced)
+    paced._block = conditioner
+    with Live(paced) as live:
+
+        def pushed_out(count):
+            data = live.streams()[0].data
+            return np.count_nonzero(data[:-5000]) == count
+
+        for count in (50, 100):
+            live.feed(np.ones(30), 0, [("packet_length", 50)])
+            live.feed(np.ones(20), 0)
+            wait_for(partial(pushed_out, count))
+            if count == 50:
+                assert live.streams()[0].tagged("packet_length")[:3] == [
+                    (0, 50),
+                    (50, 1024),
+                    (1074, 1024),
+                ]
+                live.relock()  # which restarts GNU Radio's counts of items
+    edges = np.flatnonzero(np.diff(live.streams()[0].data != 0, prepend=False))
+    assert list(np.diff(edges)[::2]) == [50, 50]
+
+
+def test_idle_zeros_need_bursts():
+    with pytest.raises(ValueError, match="length_tag_key"):
+        chantrack.tx_conditioner("", idle_zeros=True)
 
 
 def test_underflows_and_late_bursts_are_counted():
