@@ -8,6 +8,7 @@ from ._clean import CleanResult, clean
 from ._format import OfdmFormat
 from ._gains import GainResult, SequentialLS, least_squares, track_gains
 from ._grid import Cell, ResourceGrid
+from ._pattern import pattern_bits, pattern_errors
 from ._track import ESTIMATORS, TrackResult, track
 from ._track_cells import track_cells
 from ._version import __version__ as __version__
@@ -25,6 +26,7 @@ from .blocks._ofdm import (
     soft_demapper,
 )
 from .blocks._packets import ofdm_equalizer_tracking, ofdm_rx, ofdm_tx
+from .blocks._pattern import pattern_meter, pattern_source
 from .blocks._qt import link_monitor
 from .blocks._training_ls import training_ls
 from .radio._transmit import tx_conditioner, uhd_tx_monitor
@@ -59,6 +61,10 @@ __all__ = [
     "ofdm_rx",
     "ofdm_tx",
     "one_tap_equalizer",
+    "pattern_bits",
+    "pattern_errors",
+    "pattern_meter",
+    "pattern_source",
     "recording_sink",
     "recording_source",
     "reference",
