@@ -22,7 +22,7 @@ parameters:
   default: '''symbol'''
   options: ['''symbol''', '''cp''']
   option_labels: [Whole symbol, Prefix alone]
-  hide: ${ 'all' if estimator in ('auto', 'pilot_ls', 'lmmse', 'sta') else 'none' }
+  hide: ${ 'none' if estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'ls', 'lms', 'rls') else 'all' }
 - id: samp_rate
   label: Sample rate (Hz)
   dtype: real
@@ -134,7 +134,7 @@ templates:
     chantrack.channel_estimator(
         ${fmt},
         estimator=${estimator},
-        observe='symbol' if ${estimator} in ('auto', 'pilot_ls', 'lmmse', 'sta') else ${observe},
+        observe=${observe} if ${estimator} in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'ls', 'lms', 'rls') else 'symbol',
         taps=${taps} or None,
         samp_rate=${samp_rate},
         doppler=${doppler},
@@ -156,6 +156,9 @@ documentation: |
 
   The default tracker needs nothing from the Tuning tab. Every estimator learns what is left at
   None, and the estimator can be changed while the flowgraph runs.
+
+  For an estimator of your own, put its class in a Python Module block, say with the ID mine, and
+  type mine.AlphaBeta() as the Estimator.
 
   The status port reports lock, SNR, Doppler and the AR model, and feeds the Link Monitor.
 

@@ -126,7 +126,7 @@ parameters:
   default: '''symbol'''
   options: ['''symbol''', '''cp''']
   option_labels: [Whole symbol, Prefix alone]
-  hide: ${ 'all' if estimator in ('auto', 'pilot_ls', 'lmmse', 'sta') else 'none' }
+  hide: ${ 'none' if estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'ls', 'lms', 'rls') else 'all' }
 - id: samp_rate
   label: Sample rate (Hz)
   dtype: real
@@ -242,7 +242,7 @@ templates:
         clean=${clean},
         debug_log=${debug_log},
         estimator=${estimator},
-        observe='symbol' if ${estimator} in ('auto', 'pilot_ls', 'lmmse', 'sta') else ${observe},
+        observe=${observe} if ${estimator} in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'ls', 'lms', 'rls') else 'symbol',
         taps=${taps} or None,
         samp_rate=${samp_rate},
         doppler=${doppler},
@@ -266,6 +266,9 @@ documentation: |
 
   The default tracker needs nothing from the Tuning tab. Every estimator learns what is left at
   None, and the estimator can be changed while the flowgraph runs.
+
+  For an estimator of your own, put its class in a Python Module block, say with the ID mine, and
+  type mine.AlphaBeta() as the Estimator.
 
   A packet that fails gets a second pass. Its effort is the work that this may take, in passes over
   each input sample: None for the default, which is 8 with the code, and 0 for no second pass.

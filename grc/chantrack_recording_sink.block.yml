@@ -30,6 +30,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: link
+  label: Link's format
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: in
@@ -49,6 +54,7 @@ templates:
         ${center_freq},
         ${datatype},
         ${overwrite},
+        ${link},
     )
 
 documentation: |
@@ -57,5 +63,8 @@ documentation: |
 
   Give the rate at this block's input. A first rx_rate tag within 5 % of it is the radio's rounding,
   and is stored in its place. One further off has passed a resampler, so only its changes count.
+
+  Link's format: the ID of an OFDM Format, which is stored so that chantrack rx, compare and sound
+  need no flags. For the packets of chantrack tx, their constellation and code: ('qpsk', True).
 
 file_format: 1

@@ -105,7 +105,7 @@ void QueuedBlock::deliver(int port, int room, void* out)
 int QueuedBlock::general_work(int noutput_items, gr_vector_int& ninput_items,
                               gr_vector_const_void_star& input_items,
                               gr_vector_void_star& output_items)
-{
+try {
     const gr::thread::scoped_lock lock(d_setlock);
     d_connected = static_cast<int>(output_items.size());
     const bool has_input = !input_items.empty();
@@ -128,6 +128,10 @@ int QueuedBlock::general_work(int noutput_items, gr_vector_int& ninput_items,
         deliver(port, noutput_items, connected(port) ? output_items[port] : nullptr);
     consume_each(taken);
     return WORK_CALLED_PRODUCE;
+} catch (const std::exception& error) {
+    // As from a user's estimator. It would end only this thread, and the flowgraph would hang.
+    d_logger->error("Stopped: {}", error.what());
+    return WORK_DONE;
 }
 
 } // namespace gr::chantrack

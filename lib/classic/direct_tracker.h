@@ -43,7 +43,8 @@ protected:
     double d_symbol_noise = 0;
 
 private:
-    bool contradicted(const SymbolPlan& plan, double energy) const;
+    /// Whether a training symbol shows the channel to be a new one.
+    virtual bool contradicted(const SymbolPlan& plan, double energy) const;
     bool level_jumped(const SymbolPlan& plan, double energy) const;
 
     Fft d_fft;
@@ -57,5 +58,7 @@ bool follows_taps(const std::string& estimator);
 std::unique_ptr<Tracker> make_tap_tracker(const Band& band, const TrackerConfig& config);
 /// The baselines that estimate each carrier: "pilot_ls", "lmmse" and "sta".
 std::unique_ptr<Tracker> make_carrier_tracker(const Band& band, const TrackerConfig& config);
+/// Around the estimator that `config.own` makes.
+std::unique_ptr<Tracker> make_own_tracker(const Band& band, const TrackerConfig& config);
 
 } // namespace gr::chantrack

@@ -212,7 +212,7 @@ private:
 bool follows_taps(const std::string& estimator)
 {
     return estimator != "auto" && estimator != "pilot_ls" && estimator != "lmmse" &&
-           estimator != "sta";
+           estimator != "sta" && estimator != "own";
 }
 
 std::unique_ptr<Tracker> make_tap_tracker(const Band& band, const TrackerConfig& config)

@@ -33,7 +33,10 @@ void validate_taps(const Band& band, const TrackerConfig& config)
 
 void validate(const Band& band, const TrackerConfig& config)
 {
-    require_choice("estimator", config.estimator, estimator_names());
+    require(!config.own || config.estimator == "own", "own is given, but estimator is '",
+            config.estimator, "'");
+    if (!config.own)
+        require_choice("estimator", config.estimator, estimator_names());
     require_choice("observe", config.observe, {"symbol", "cp"});
     require(config.observe != "cp" || band.cp_len() > 0, "observe is 'cp', but cp_len is 0");
     require(config.observe != "cp" || follows_taps(config.estimator), "observe is 'cp', but '",
@@ -111,6 +114,8 @@ std::unique_ptr<Tracker> make_tracker(const Band& band, const TrackerConfig& con
     const TrackerConfig full = completed(band, config);
     if (full.estimator == "auto")
         return std::make_unique<AutoTracker>(band, full, frames);
+    if (full.own)
+        return make_own_tracker(band, full);
     return follows_taps(full.estimator) ? make_tap_tracker(band, full)
                                         : make_carrier_tracker(band, full);
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/frame_tracker.h"
 #include "link/grid_stream.h"
+#include "link/readers.h"
 
 namespace gr::chantrack {
 namespace {
@@ -54,6 +55,20 @@ TrackSummary track(const gr_complex* samples, std::size_t count, const ResourceG
 {
     GridStream stream(grid, config, GridInput::samples);
     return run(stream, samples, count, true, output);
+}
+
+FrameReader::FrameReader(const OfdmFormat& format, const TrackerConfig& config)
+    : d_tracker(std::make_shared<FrameTracker>(format, config))
+{
+}
+
+TrackSummary FrameReader::track(const gr_complex* samples, std::size_t count, bool last,
+                                const TrackOutput& output)
+{
+    TrackSummary summary = run(*d_tracker, samples, count, last, output);
+    if (last)
+        d_tracker->restart();
+    return summary;
 }
 
 CellStream::CellStream(const ResourceGrid& grid, const TrackerConfig& config)

@@ -4,6 +4,7 @@ include(${PROJECT_SOURCE_DIR}/cmake/SystemPybind11.cmake)
 file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native MODULE NO_EXTRAS ${bindings})
 target_link_libraries(_native PRIVATE gnuradio-chantrack)
+set_source_files_properties(bindings/tracking.cc PROPERTIES INCLUDE_DIRECTORIES ${PROJECT_SOURCE_DIR}/lib)
 target_compile_options(_native PRIVATE -O1) # glue only, and slow to compile
 
 # The build folder is laid out like a prefix, with links to the sources, so that it runs as it is.

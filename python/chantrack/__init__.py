@@ -5,6 +5,7 @@ from . import _startup as _startup  # first: it explains a failure to load the C
 from . import layouts, models, reference, sounding
 from ._arguments import check_names as _check_names
 from ._clean import CleanResult, clean
+from ._estimator import Estimator
 from ._format import OfdmFormat
 from ._gains import GainResult, SequentialLS, least_squares, track_gains
 from ._grid import Cell, ResourceGrid
@@ -37,6 +38,7 @@ __all__ = [
     "ESTIMATORS",
     "Cell",
     "CleanResult",
+    "Estimator",
     "GainResult",
     "OfdmFormat",
     "ResourceGrid",

@@ -16,6 +16,7 @@ from ._arguments import array, fill, whole
 if TYPE_CHECKING:
     from ._grid import ResourceGrid
 
+CONSTELLATIONS = ("bpsk", "qpsk", "8psk", "qam16", "qam64", "qam256")
 _TRAINING_ROWS = 10
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arguments import arguments_for, array, fill, optional_list, positive, warn_ignored
+from ._estimator import Estimator, choose, own_errors
 from ._format import OfdmFormat
 from ._grid import ResourceGrid, native_layout
 from .models._ar import lattice
@@ -58,7 +59,7 @@ class TrackResult:
 
 def tracker_config(
     symbol_len: float,
-    estimator: str = "auto",
+    estimator: str | Estimator = "auto",
     observe: str = "symbol",
     taps: int | None = None,
     doppler: float | None = None,
@@ -79,9 +80,8 @@ def tracker_config(
             raise ValueError(f"model is {model!r}, which needs a doppler")
         fdt = doppler / positive("samp_rate", samp_rate) * symbol_len
         ar = coefficients_of(lattice(model, fdt if fdt < 0 else max(fdt, 1e-5), snr_db=30))
-    return fill(
+    config = fill(
         _native.TrackerConfig(),
-        estimator=estimator,
         observe=observe,
         taps=taps,
         doppler=doppler,
@@ -94,19 +94,21 @@ def tracker_config(
         step=step,
         predict=predict,
     )
+    return choose(config, estimator, [])
 
 
-def ignored_by(estimator: str) -> dict[str, str]:
+def ignored_by(estimator: str | Estimator) -> dict[str, str]:
     """The options that an estimator does not use, with the reason."""
-    reason = f"the estimator {estimator!r} does not use it"
-    return {name: reason for name, users in _USERS.items() if estimator not in users}
+    name = estimator if isinstance(estimator, str) else type(estimator).__name__
+    reason = f"the estimator {name!r} does not use it"
+    return {option: reason for option, users in _USERS.items() if estimator not in users}
 
 
 def tracker_options(arguments: dict[str, Any]) -> dict[str, Any]:
     """The options of `tracker_config` among a caller's `locals()`. Warns of any that is ignored."""
     options = arguments_for(tracker_config, arguments)
-    if options["estimator"] not in ESTIMATORS:  # the error follows
-        return options
+    if not (isinstance(options["estimator"], Estimator) or options["estimator"] in ESTIMATORS):
+        return options  # the error follows
     reasons = ignored_by(options["estimator"])
     if options.get("ar") is not None:
         reasons = dict.fromkeys(("model", "doppler"), "ar takes its place") | reasons
@@ -119,17 +121,22 @@ def tracker_options(arguments: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def switched_config(symbol_len: float, estimator: str, options: dict[str, Any]) -> Any:
+def switched_config(
+    symbol_len: float,
+    estimator: str | Estimator,
+    options: dict[str, Any],
+    errors: list[BaseException],
+) -> Any:
     """The options of a running block under another estimator, which may not use the prefix."""
-    if estimator in ("auto", "pilot_ls", "lmmse", "sta"):
+    if isinstance(estimator, Estimator) or estimator in ("auto", "pilot_ls", "lmmse", "sta"):
         options = options | {"observe": "symbol"}
-    return tracker_config(symbol_len, **options | {"estimator": estimator})
+    return choose(tracker_config(symbol_len, **options | {"estimator": "auto"}), estimator, errors)
 
 
 def track(
     samples: ArrayLike,
     fmt: OfdmFormat | ResourceGrid,
-    estimator: str = "auto",
+    estimator: str | Estimator = "auto",
     observe: str = "symbol",
     taps: int | None = None,
     doppler: float | None = None,
@@ -152,7 +159,7 @@ def track(
     Args:
         samples: start at the prefix of the first training symbol, or of a grid's row 0.
         fmt: the link's format, or its `ResourceGrid`.
-        estimator: one of `ESTIMATORS`.
+        estimator: one of `ESTIMATORS`, or an `Estimator` of your own.
         observe: "symbol" for soft decisions on the whole symbol, or "cp" for the prefix alone.
         taps: the channel lies at delays 0 to taps - 1. Also asks for the taps as an output.
         doppler: the largest shift in hertz. The dual filters only start from it.
@@ -172,7 +179,8 @@ def track(
     native = native_layout(fmt)
     config = tracker_config(fmt.symbol_len, **tracker_options(locals()))
     values = array("samples", samples, np.complex64, 1)
-    return track_result(_native.track(values, native, config, channel), channel)
+    with own_errors(config):
+        return track_result(_native.track(values, native, config, channel), channel)
 
 
 def track_result(native: tuple[Any, ...], channel: bool) -> TrackResult:

@@ -17,7 +17,14 @@ Array<T> table(std::size_t rows, std::size_t columns)
     return Array<T>(std::vector<std::size_t>{rows, columns});
 }
 
+template <typename T>
+Array<T> copied(const std::vector<T>& values)
+{
+    return Array<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
 void bind_configs(py::module_& module);
 void bind_arrays(py::module_& module);
 void bind_tracking(py::module_& module);
+void bind_estimator(py::module_& module);
 void bind_blocks(py::module_& module);

@@ -32,7 +32,9 @@ void bind_configs(py::module_& module)
             .def_readonly_static("max_fft_len", &S::max_fft_len);
     }
     {
-        STRUCT(TrackerConfig)
+        using S = TrackerConfig;
+        py::class_<S>(module, "TrackerConfig", py::dynamic_attr())
+            .def(py::init<>())
             .FIELD(estimator)
             .FIELD(observe)
             .FIELD(taps)

@@ -11,5 +11,6 @@ PYBIND11_MODULE(_native, module)
     bind_configs(module);
     bind_arrays(module);
     bind_tracking(module);
+    bind_estimator(module);
     bind_blocks(module);
 }

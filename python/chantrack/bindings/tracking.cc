@@ -3,7 +3,7 @@
 
 #include "bindings.h"
 
-#include <gnuradio/chantrack/track.h>
+#include "link/readers.h"
 
 using namespace gr::chantrack;
 
@@ -85,6 +85,36 @@ py::tuple track_cells(CellStream& stream, const Array<gr_complex>& cells, bool l
                    });
 }
 
+/// The format and the configuration must be those of the reader.
+py::tuple track_frames(FrameReader& reader, const Array<gr_complex>& samples, bool last,
+                       const OfdmFormat& format, const TrackerConfig& config, bool with_channel)
+{
+    return tracked(most_symbols(samples.size(), format.symbol_len()) + config.lag + 1,
+                   format.data_carriers.size(), format.cp_len + 1, config, with_channel,
+                   [&](const TrackOutput& output) {
+                       return reader.track(samples.data(), samples.size(), last, output);
+                   });
+}
+
+py::list read_packets(PacketReader& reader, const Array<gr_complex>& samples, bool last)
+{
+    std::vector<PacketReader::Packet> packets;
+    {
+        const py::gil_scoped_release release;
+        packets = reader.read(samples.data(), samples.size(), last);
+    }
+    py::list list;
+    for (const auto& each : packets)
+        list.append(py::make_tuple(each.start, each.length, each.delivered, copied(each.payload),
+                                   copied(each.points), each.status));
+    return list;
+}
+
+Array<unsigned> payload_labels(PacketReader& reader, const Array<std::uint8_t>& payload)
+{
+    return copied(reader.labels({payload.data(), payload.data() + payload.size()}));
+}
+
 } // namespace
 
 void bind_tracking(py::module_& module)
@@ -96,6 +126,14 @@ void bind_tracking(py::module_& module)
     py::class_<CellStream>(module, "CellStream")
         .def(py::init<const ResourceGrid&, const TrackerConfig&>())
         .def("track", &track_cells);
+    py::class_<FrameReader>(module, "FrameReader")
+        .def(py::init<const OfdmFormat&, const TrackerConfig&>())
+        .def("track", &track_frames);
+    py::class_<PacketReader>(module, "PacketReader")
+        .def(py::init<const PacketFormat&, const TrackerConfig&, double, double>())
+        .def("read", &read_packets)
+        .def("constellation", &PacketReader::constellation)
+        .def("labels", &payload_labels);
     module.def("estimator_names", &estimator_names);
     module.def("track", &track_format);
     module.def("track", &track_grid);

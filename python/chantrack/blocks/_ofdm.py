@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from .._arguments import whole
+from .._estimator import Estimator
 from .._format import OfdmFormat, native_format
 from .._track import switched_config, tracker_config, tracker_options
 
@@ -85,7 +86,7 @@ class channel_estimator(_native.channel_estimator):
 
     Args:
         fmt: the link's format.
-        estimator: one of `ESTIMATORS`.
+        estimator: one of `ESTIMATORS`, or an `Estimator` of your own.
         observe: "symbol", or "cp" for the prefix alone.
 
     Keyword Args:
@@ -97,7 +98,7 @@ class channel_estimator(_native.channel_estimator):
     def __init__(
         self,
         fmt: OfdmFormat,
-        estimator: str = "auto",
+        estimator: str | Estimator = "auto",
         observe: str = "symbol",
         *,
         report_every: int = 1000,
@@ -118,15 +119,19 @@ class channel_estimator(_native.channel_estimator):
         config = tracker_config(fmt.symbol_len, **options)
         super().__init__(native, config, whole("report_every", report_every, 0))
         self._symbol_len = fmt.symbol_len
-        self._options = options
+        self._options, self._errors = options, config.errors
 
-    def set_estimator(self, estimator: str) -> None:
+    def set_estimator(self, estimator: str | Estimator) -> None:
         """Go on with another estimator when the next frame opens.
 
         If the training never repeats, it learns from the old one's decisions for 8 symbols, and
         then takes over.
         """
-        self._configure(switched_config(self._symbol_len, estimator, self._options))
+        self._configure(switched_config(self._symbol_len, estimator, self._options, self._errors))
+
+    def error(self) -> BaseException | None:
+        """What an `Estimator` of your own raised, which has ended the stream."""
+        return next(iter(self._errors), None)
 
 
 class one_tap_equalizer(_native.one_tap_equalizer):

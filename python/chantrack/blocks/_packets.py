@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from .._arguments import array, warn_ignored, whole
+from .._estimator import Estimator
 from .._format import constellation_points
 from .._track import switched_config, tracker_config, tracker_options
 from ._packet_format import (
@@ -161,7 +162,7 @@ class ofdm_rx(_PacketBlock):
         max_offset: float = 8.0,
         effort: float | None = None,
         clean: bool = True,
-        estimator: str = "auto",
+        estimator: str | Estimator = "auto",
         observe: str = "symbol",
         taps: int | None = None,
         doppler: float | None = None,
@@ -182,6 +183,7 @@ class ofdm_rx(_PacketBlock):
         self._symbol_len = fmt.carriers.fft_len + fmt.carriers.cp_len
         self._options = tracker_options(locals())
         config = tracker_config(self._symbol_len, **self._options)
+        self._errors = config.errors
         keys = packet_length_tag_key, packet_num_tag_key
         self._block = _native.packet_receiver(
             fmt, config, *keys, max_offset, bool(debug_log), bool(clean)
@@ -217,9 +219,15 @@ class ofdm_rx(_PacketBlock):
         """Change the second pass's work for each input sample. None is the default."""
         self._block.set_effort(None if effort is None else float(array("effort", effort, float, 0)))
 
-    def set_estimator(self, estimator: str) -> None:
+    def set_estimator(self, estimator: str | Estimator) -> None:
         """Go on with another estimator from the next packet."""
-        self._block.configure(switched_config(self._symbol_len, estimator, self._options))
+        self._block.configure(
+            switched_config(self._symbol_len, estimator, self._options, self._errors)
+        )
+
+    def error(self) -> BaseException | None:
+        """What an `Estimator` of your own raised, which has ended the stream."""
+        return next(iter(self._errors), None)
 
 
 class ofdm_equalizer_tracking(_native.ofdm_equalizer_tracking):

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from .._version import __version__
-from . import _doctor, _experiments, _radio, _sound
+from . import _compare, _doctor, _experiments, _radio, _sound
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -20,6 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     _experiments.add_commands(commands)
     _radio.add_commands(commands)
+    _compare.add_commands(commands)
     _sound.add_commands(commands)
     _doctor.add_arguments(commands.add_parser("doctor", help="check the installation"))
     options = parser.parse_args(arguments)

@@ -6,11 +6,10 @@ from __future__ import annotations
 import argparse
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
-
-CONSTELLATIONS = ("bpsk", "qpsk", "8psk", "qam16", "qam64", "qam256")
 
 
 class _Help(argparse.HelpFormatter):
@@ -18,7 +17,7 @@ class _Help(argparse.HelpFormatter):
 
     def _get_help_string(self, action: argparse.Action) -> str:
         default = action.default
-        if default is None or isinstance(default, bool) or default == argparse.SUPPRESS:
+        if default in (None, [], argparse.SUPPRESS) or isinstance(default, bool):
             return action.help or ""
         shown = " ".join(map(str, default)) if isinstance(default, (list, tuple)) else default
         return f"{action.help} (default: {shown})"
@@ -46,6 +45,28 @@ def between(low: int, high: float = float("inf")) -> Callable[[str], int]:
         return int(text)
 
     return whole_number
+
+
+def check_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:
+    """Raise if these files cannot go into --output."""
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file, but --output names a folder")
+    for path in (folder / name for name in names):
+        if path.exists() and not overwrite:
+            raise FileExistsError(f"{path} exists; choose another --output, or give --overwrite")
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[None]:
+    """One that was made here is not left empty."""
+    made = not path.exists()
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    finally:
+        if made:
+            with suppress(OSError):
+                path.rmdir()
 
 
 @contextmanager

@@ -12,12 +12,14 @@ from typing import Any
 from gnuradio import gr
 
 from .._arguments import choice
+from .._format import CONSTELLATIONS
 from .._track import ESTIMATORS
 from ..experiments import _bench, _choosing, _coded, _demo, _packets, _slides, _sweep, _thesis
 from ..experiments._link import CHANNELS, FORMATS, Scenario, warn_of_replay
+from ..experiments._specs import HELP as SPEC_HELP
 from ..experiments._table import Table
 from ..models import MODELS
-from ._common import CONSTELLATIONS, add_command, between, plain_warnings
+from ._common import add_command, between, plain_warnings
 
 _PARTS = ("thesis", "slides", "lectures", "choosing", "packets", "coded")
 
@@ -146,7 +148,7 @@ def add_commands(commands: Any) -> None:
         nargs="+",
         default=("auto", "kalman:told,observe=cp"),
         metavar="NAME[:OPTIONS]",
-        help="options are arguments of track() as key=value, and 'told' for the true statistics",
+        help=f"{SPEC_HELP}, and 'told' for the true statistics",
     )
     add(
         "--format", nargs="+", choices=FORMATS, default=("thesis",), help="128, 64 or 1024 carriers"

@@ -11,6 +11,7 @@ import numpy as np
 from .._track import ESTIMATORS
 from ._link import FORMATS, PERFECT, Scenario, run_link
 from ._pool import run_all
+from ._specs import Spec
 from ._table import Table
 
 _WLAN = Scenario("wlan", "qam16", "indoor", samp_rate=FORMATS["wlan"], doppler=156.25, snr_db=25)
@@ -20,7 +21,11 @@ _LTE = Scenario("lte", "qam64", "EVA", samp_rate=FORMATS["lte"], doppler=300, sn
 def _means(
     cases: Sequence[tuple[Scenario, tuple[str, ...]]], runs: int, seed: int
 ) -> list[dict[str, np.ndarray]]:
-    tasks = [(scenario, specs, (seed, run)) for scenario, specs in cases for run in range(runs)]
+    tasks = [
+        (scenario, tuple(map(Spec.read, specs)), (seed, run))
+        for scenario, specs in cases
+        for run in range(runs)
+    ]
     results = dict(run_all(run_link, tasks))
     groups = [[results[case * runs + run] for run in range(runs)] for case in range(len(cases))]
     return [

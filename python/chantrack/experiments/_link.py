@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._arguments import choice, warn
 from .._fading import fade
 from .._format import OfdmFormat
 from .._replay import warn_of_jumps
-from .._track import ESTIMATORS, ignored_by, track
+from .._track import TrackResult, track
 from ..models import PROFILES, delay_profile
 from ..reference import modulate
 from ..sounding import Sounding
+from ._specs import Spec
 
 Array = NDArray[Any]
 
@@ -31,11 +32,10 @@ _OWN_CHANNELS = {
     "echo": ((0, 14), (0, 0)),
 }
 CHANNELS = (*_OWN_CHANNELS, *PROFILES)
-_OPTIONS = ("observe", "taps", "doppler", "noise_var", "model", "gamma", "lag", "step", "predict")
 _IMPULSE_DB = 30
 
 
-def named_format(name: str, constellation: str = "qpsk") -> OfdmFormat:
+def named_format(name: str, constellation: Any = "qpsk") -> OfdmFormat:
     if choice("format", name, FORMATS) == "thesis":
         return OfdmFormat(constellation=constellation)
     fft_len, cp_len, edge, training, data_len = (
@@ -114,36 +114,16 @@ class Scenario:
         }
 
 
-def _value(text: str) -> Any:
-    try:
-        return (
-            {"true": True, "false": False, "none": None}[text.lower()]
-            if text.isalpha()
-            else float(text)
-        )
-    except (KeyError, ValueError):
-        return text
-
-
-def _told(estimator: str, scenario: Scenario) -> dict[str, Any]:
-    """As much of the truth as the estimator uses."""
-    truth, ignored = scenario.truth(), ignored_by(estimator)
-    if "tap_powers" in ignored:
-        truth["taps"] = len(truth["tap_powers"])
-    return {name: value for name, value in truth.items() if name not in ignored}
-
-
-def estimator_options(spec: str, scenario: Scenario) -> dict[str, Any]:
+def estimator_options(spec: str | Spec, scenario: Scenario) -> dict[str, Any]:
     """Arguments of `track` for a text such as "kalman:told,observe=cp"."""
-    name, _, rest = spec.partition(":")
-    options = {"estimator": choice("estimator", name, ESTIMATORS), "samp_rate": scenario.samp_rate}
-    for item in filter(None, rest.split(",")):
-        key, _, text = item.partition("=")
-        if choice(f"an option of {name}", key, ("told", *_OPTIONS)) == "told":
-            options = _told(name, scenario) | options
-        else:
-            options[key] = _value(text)
-    return options
+    spec = Spec.read(spec) if isinstance(spec, str) else spec
+    return spec.options(scenario.truth()) | {"samp_rate": scenario.samp_rate}
+
+
+def _tracked(samples: ArrayLike, fmt: OfdmFormat, spec: Spec, scenario: Scenario) -> TrackResult:
+    options = estimator_options(spec, scenario)
+    with spec.blamed():
+        return track(samples, fmt, channel=True, **options)
 
 
 def data_rows(fmt: OfdmFormat, symbols: int) -> Array:
@@ -151,22 +131,33 @@ def data_rows(fmt: OfdmFormat, symbols: int) -> Array:
     return np.arange(symbols) % (training + (fmt.data_len or symbols)) >= training
 
 
-def bit_errors(symbols: Array, labels: Array, fmt: OfdmFormat) -> int:
-    """Of the nearest points against the labels that were sent. A missing symbol counts as 0."""
+def nearest_labels(symbols: Array, points: Array) -> Array:
     from scipy.spatial import cKDTree
 
     def plane(values: Array) -> Array:
         return np.ascontiguousarray(values, np.complex64).view(np.float32).reshape(-1, 2)
 
-    symbols, points = _fitted(symbols, labels.shape), fmt.constellation
+    return cKDTree(plane(points)).query(plane(symbols))[1].reshape(symbols.shape)
+
+
+def point_errors(symbols: Array, labels: Array, points: Array) -> int:
+    """Wrong bits of the nearest points, against the labels that were sent."""
     spacing = np.sort(abs(points[:, None] - points), axis=1)[:, 1].min()
     far = abs(symbols - points[labels]) >= spacing / 2  # the rest are surely right
-    wrong = cKDTree(plane(points)).query(plane(symbols[far]))[1] ^ labels[far]
+    wrong = nearest_labels(symbols[far], points) ^ labels[far]
     return int(np.unpackbits(wrong.astype(np.uint16).view(np.uint8)).sum())
 
 
-def _fitted(rows: Array, shape: tuple[int, ...]) -> Array:
-    return np.pad(rows[: shape[0]], ((0, max(shape[0] - len(rows), 0)), (0, 0)))
+def bit_errors(symbols: Array, labels: Array, fmt: OfdmFormat) -> int:
+    """The same, where a missing symbol counts as 0."""
+    return point_errors(fitted(symbols, labels.shape), labels, fmt.constellation)
+
+
+def fitted(rows: Array, shape: tuple[int, ...]) -> Array:
+    """With as many rows as `shape` has: cut, or filled up with zeros."""
+    if len(rows) >= shape[0]:
+        return rows[: shape[0]]
+    return np.concatenate([rows, np.zeros((shape[0] - len(rows), *shape[1:]), rows.dtype)])
 
 
 def symbol_gains(gains: Array, fmt: OfdmFormat) -> Array:
@@ -190,7 +181,7 @@ def perfect_receiver(
 
 
 def run_link(
-    scenario: Scenario, estimators: tuple[str, ...], seed: tuple[int, ...]
+    scenario: Scenario, estimators: tuple[Spec, ...], seed: tuple[int, ...]
 ) -> dict[str, tuple[float, float]]:
     """Each estimator's bit error rate and mean squared channel error, on the same samples."""
     rng = np.random.default_rng(seed)
@@ -206,9 +197,9 @@ def run_link(
     bits = labels.size * fmt.bits_per_carrier
     results = {PERFECT: (bit_errors(carriers / channel, labels, fmt) / bits, 0.0)}
     for spec in estimators:
-        out = track(received, fmt, channel=True, **estimator_options(spec, scenario))
-        error = np.mean(abs(_fitted(np.asarray(out.channel), channel.shape) - channel) ** 2)
-        results[spec] = bit_errors(out.symbols, labels, fmt) / bits, float(error)
+        out = _tracked(received, fmt, spec, scenario)
+        error = np.mean(abs(fitted(np.asarray(out.channel), channel.shape) - channel) ** 2)
+        results[spec.text] = bit_errors(out.symbols, labels, fmt) / bits, float(error)
     return results
 
 
@@ -224,11 +215,11 @@ def warn_of_replay(scenario: Scenario) -> None:
             )
 
 
-def check(scenario: Scenario, estimators: tuple[str, ...]) -> None:
+def check(scenario: Scenario, estimators: tuple[Spec, ...]) -> None:
     """Raise now whatever ValueError a run would."""
     fmt = named_format(scenario.format, scenario.constellation)
     if not -100 <= scenario.snr_db <= 200:
         raise ValueError(f"snr_db is {scenario.snr_db}, but must be from -100 to 200")
     fade([], **scenario.fading(fmt))
     for spec in estimators:
-        track([], fmt, **estimator_options(spec, scenario))
+        _tracked([], fmt, spec, scenario)

@@ -24,6 +24,16 @@ def figure(rows: int, columns: int, width: float = 5.2, height: float = 4.0) -> 
     return made, axes
 
 
+def plain_text(text: str) -> str:
+    """A user's text, in which Matplotlib is to see no mathematics."""
+    return text.replace("$", r"\$")
+
+
+def curve_style(number: int) -> dict[str, str]:
+    marker = _MARKERS[number % len(_MARKERS)]
+    return {"color": f"C{number % 10}", "marker": marker, "fillstyle": "none"}
+
+
 def draw_curves(
     axis: Any, x: Any, curves: Mapping[str, Any], margins: Mapping[str, Any] | None = None
 ) -> None:
@@ -32,13 +42,9 @@ def draw_curves(
         shown = np.where(np.asarray(values) > 0, values, np.nan)
         if np.all(np.isnan(shown)):
             continue
-        style = {
-            "color": f"C{number % 10}",
-            "marker": _MARKERS[number % len(_MARKERS)],
-            "fillstyle": "none",
-        }
+        style = curve_style(number)
         style = {"color": "black", "linestyle": "--", "marker": "."} if name == PERFECT else style
-        axis.plot(x, shown, label=name.replace("$", r"\$"), **style)
+        axis.plot(x, shown, label=plain_text(name), **style)
         if margins:
             low = np.maximum(shown - margins[name], shown / 3)
             axis.fill_between(

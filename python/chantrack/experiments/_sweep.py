@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-import csv
+import functools
 import hashlib
 import itertools
 import json
@@ -19,6 +19,8 @@ from .._version import __version__
 from ._link import FORMATS, PERFECT, Scenario, check, run_link, sounding_of
 from ._plots import draw_curves, figure
 from ._pool import run_all
+from ._specs import Spec
+from ._table import write_csv
 
 FORMAT_VERSION = 1
 Results = dict[tuple[int, int], dict[str, Any]]  # by the scenario's index and the run's
@@ -37,6 +39,11 @@ class Sweep:
     impulse_prob: float = 0.0
     frames: int = 10
     seed: int = 0
+
+    @functools.cached_property
+    def specs(self) -> tuple[Spec, ...]:
+        """A user's file is read once, so that an edit cannot change a sweep as it runs."""
+        return tuple(map(Spec.read, self.estimators))
 
     def _dopplers_of(self, channel: str) -> tuple[float, ...]:
         """A sounding has its own: the largest shift of a Jakes spectrum with the same spread."""
@@ -72,7 +79,7 @@ class Sweep:
             for point in range(len(scenarios))
             if (point, run) not in done
         ]
-        tasks = [(scenarios[point], self.estimators, (self.seed, run)) for point, run in keys]
+        tasks = [(scenarios[point], self.specs, (self.seed, run)) for point, run in keys]
         for index, result in run_all(run_link, tasks, **pool):
             yield keys[index], result
 
@@ -98,6 +105,10 @@ def _claim(folder: Path, sweep: Sweep) -> None:
         settings["soundings"] = [
             hashlib.sha256(np.ascontiguousarray(each.taps).data).hexdigest()[:16]
             for each in soundings
+        ]
+    if sources := [spec.source for spec in sweep.specs if spec.source]:  # and a file edited
+        settings["estimator_files"] = [
+            hashlib.sha256(each.encode()).hexdigest()[:16] for each in sources
         ]
     if not path.exists():
         if folder.exists() and any(folder.iterdir()):
@@ -182,7 +193,7 @@ def _plot(sweep: Sweep, results: Results, runs: int, folder: Path) -> None:
 def run_sweep(sweep: Sweep, runs: int, folder: Path, **pool: Any) -> list[dict[str, Any]]:
     """Do whatever runs the folder lacks, write results.csv and the plots, and return the rows."""
     for scenario in sweep.scenarios():
-        check(scenario, sweep.estimators)
+        check(scenario, sweep.specs)
     _claim(folder, sweep)
     journal = folder / "runs.jsonl"
     results = _read_journal(journal)
@@ -200,9 +211,6 @@ def run_sweep(sweep: Sweep, runs: int, folder: Path, **pool: Any) -> list[dict[s
             keep(key, result)
             results[key] = result
     rows = list(_rows(sweep, results, runs))
-    with (folder / "results.csv").open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
+    write_csv(folder / "results.csv", rows)
     _plot(sweep, results, runs, folder)
     return rows

@@ -38,6 +38,16 @@ def pattern_packets(size: int, count: int | None) -> Iterator[bytes]:
         yield _PATTERN.pack(b"P", number) + filler
 
 
+def pattern_number(packet: bytes) -> int | None:
+    """None unless it is a test packet."""
+    is_test = packet[:1] == b"P" and len(packet) >= _PATTERN.size
+    return _PATTERN.unpack_from(packet)[1] if is_test else None
+
+
+def renumbered(packet: bytes, number: int) -> bytes:
+    return _PATTERN.pack(b"P", number) + packet[_PATTERN.size :]
+
+
 def file_packets(file: BinaryIO, size: int, repeat: int) -> Iterator[bytes]:
     digest, length = _digest(file), file.tell()
     room = size - _PIECE.size
@@ -55,8 +65,7 @@ class PatternCheck:
         self._next: int | None = None
 
     def add(self, packet: bytes) -> None:
-        if packet[:1] == b"P" and len(packet) >= _PATTERN.size:
-            number = _PATTERN.unpack_from(packet)[1]
+        if (number := pattern_number(packet)) is not None:
             self.missed += max(number - self._next, 0) if self._next is not None else 0
             self.received += 1
             self._next = number + 1

@@ -8,7 +8,7 @@ from typing import IO
 from ._capture_times import capture_times
 from ._encoding import encoding_of
 from ._recording import Recording, Segment, warn
-from ._sigmf import RATE_KEY, Metadata, count, quantity
+from ._sigmf import LINK_KEY, RATE_KEY, Metadata, count, quantity
 
 
 def _starts(metadata: Metadata) -> list[int]:
@@ -43,4 +43,4 @@ def read_captures(
         freq = quantity(capture, "core:frequency", signed=True)
         segments.append(Segment(offset, length, quantity(capture, RATE_KEY) or rate, freq, time))
         offset += length * encoding.width
-    return Recording(file, encoding, segments)
+    return Recording(file, encoding, segments, info.get(LINK_KEY))

@@ -12,7 +12,7 @@ from io import RawIOBase
 from pathlib import Path
 
 from ..._version import __version__
-from ._sigmf import EXTENSION, RATE_KEY, TIME_KEY, Fields, sigmf_library
+from ._sigmf import EXTENSION, LINK_KEY, RATE_KEY, TIME_KEY, Fields, sigmf_library
 from ._timeline import Capture
 
 _TAIL = b'\n    ],\n    "annotations": []\n}\n'
@@ -47,7 +47,9 @@ def _line(capture: Capture, samp_rate: float) -> bytes:
 class MetadataWriter:
     """The file is valid JSON between any two calls, also after one that a full disk ends."""
 
-    def __init__(self, path: Path, datatype: str, first: Capture) -> None:
+    def __init__(
+        self, path: Path, datatype: str, first: Capture, link: Fields | None = None
+    ) -> None:
         self._path, self._first = path.absolute(), first
         info = {
             "core:datatype": datatype,
@@ -55,6 +57,7 @@ class MetadataWriter:
             "core:extensions": [EXTENSION],
         }
         self._info = sigmf_library().SigMFFile(global_info=info).get_global_info()
+        self._info |= {LINK_KEY: link} if link else {}
         self._head_size = 0  # up to the end of the first capture
         self._rewrite(first)
 

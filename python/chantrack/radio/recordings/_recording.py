@@ -40,6 +40,7 @@ class Recording:
     file: IO[bytes]
     encoding: Encoding
     segments: list[Segment]  # at least one
+    link: Any = None  # as it is stored, for link_of
 
     def samples(self) -> Iterator[NDArray[np.complex64]]:
         """Those of all segments, a piece at a time. Real ones come as their analytic signal."""

@@ -14,9 +14,10 @@ from ._recording import warn
 
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 
-# Two optional fields of a capture, for what SigMF's core cannot say. A reader of one major
+# Optional fields, for what SigMF's core cannot say. A reader of one major
 # version can read every other version with the same major number.
-EXTENSION = {"name": "chantrack", "version": "1.0.0", "optional": True}
+EXTENSION = {"name": "chantrack", "version": "1.1.0", "optional": True}
+LINK_KEY = "chantrack:link"  # global, since 1.1.0: what was sent. The others are a capture's
 RATE_KEY = "chantrack:sample_rate"  # where it differs from core:sample_rate
 TIME_KEY = "chantrack:time"  # the radio's own clock, as whole seconds and the rest
 
@@ -93,6 +94,7 @@ def parse(raw: bytes) -> Metadata:
     if not isinstance(captures, list) or not all(isinstance(capture, dict) for capture in captures):
         raise ValueError('"captures" must be a list of objects')
     if not _extension_is_readable(metadata["global"]):
+        metadata["global"].pop(LINK_KEY, None)
         captures = [capture | {RATE_KEY: None, TIME_KEY: None} for capture in captures]
     ordered = sorted(captures, key=lambda capture: count(capture, "core:sample_start"))
     return Metadata(metadata["global"], ordered)

@@ -13,7 +13,9 @@ import numpy as np
 from gnuradio import gr
 
 from ..._arguments import choice, positive
+from ..._format import OfdmFormat
 from ...blocks._python_block import WORK_DONE, SyncBlock
+from ._link import link_fields
 from ._metadata_writer import MetadataWriter, write_all
 from ._sigmf import DATA, META, base_name, sigmf_library
 from ._timeline import Timeline
@@ -45,6 +47,9 @@ class recording_sink(SyncBlock):
         center_freq: in hertz, until an rx_freq tag gives it.
         datatype: "cf32", or "sc16", which has its full scale at 1.
         overwrite: without it, an existing recording raises FileExistsError.
+        link: what is being sent, so that the commands rx, compare and sound need no flags: the
+            format of a continuous link, or the constellation and code of the packets of
+            `chantrack tx`, as in ("qpsk", True).
     """
 
     def __init__(
@@ -54,18 +59,22 @@ class recording_sink(SyncBlock):
         center_freq: float | None = None,
         datatype: str = "cf32",
         overwrite: bool = False,
+        link: OfdmFormat | tuple[str, bool] | None = None,
     ) -> None:
         sigmf_library()  # its absence must leave no file behind
         choice("datatype", datatype, _DATATYPES)
         samp_rate = positive("samp_rate", samp_rate)
         if not np.isfinite(center_freq or 0):
             raise ValueError(f"center_freq is {center_freq}, but must be finite")
+        fields = None if link is None else link_fields(link)
         base = _free_name(path, overwrite)
         super().__init__("recording_sink", [np.complex64], None)
         self._file = Path(base + DATA).open("wb" if overwrite else "xb", buffering=0)  # noqa: SIM115
         self._when_freed(self._file.close)
         self._timeline = Timeline(samp_rate, float(center_freq) if center_freq else None)
-        self._meta = MetadataWriter(Path(base + META), _DATATYPES[datatype], self._timeline.state)
+        self._meta = MetadataWriter(
+            Path(base + META), _DATATYPES[datatype], self._timeline.state, fields
+        )
         self._written = 0  # GNU Radio's item counters restart with the flowgraph
         self._integers, self._clipped = datatype == "sc16", False
         self._error: OSError | None = None

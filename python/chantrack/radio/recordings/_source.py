@@ -15,6 +15,7 @@ from ..._arguments import positive
 from ...blocks._pmts import RX_FREQ, RX_RATE, RX_TIME, TIME_LIMIT, time_value
 from ...blocks._python_block import WORK_DONE, SyncBlock
 from ._archive import DAMAGE
+from ._link import Link, link_of
 from ._open import open_recording
 from ._recording import PIECE, Segment
 
@@ -46,6 +47,7 @@ class recording_source(SyncBlock):
             self._close = files.pop_all().close
         self._when_freed(self._close)
         self._path, self._rate = os.fspath(path), recording.segments[0].samp_rate
+        self._link = recording.link
         self._segments = (segment for segment in recording.segments if segment.count)
         self._pieces = (piece for piece in recording.samples() if len(piece))
         self._piece = np.zeros(0, np.complex64)
@@ -56,6 +58,10 @@ class recording_source(SyncBlock):
     def samp_rate(self) -> float | None:
         """In hertz, at the start of the recording, if it is known."""
         return self._rate
+
+    def link(self) -> Link | None:
+        """What `recording_sink` was told is being sent, if anything."""
+        return link_of(self._link)
 
     def error(self) -> OSError | None:
         """What ended the reading early, such as a damaged archive."""
