@@ -10,9 +10,11 @@
 
 namespace gr::chantrack {
 
+class EstimatorFactory; // in estimator.h
+
 /// Which estimator runs, and what it is told. It learns whatever is left empty.
 struct TrackerConfig {
-    std::string estimator = "auto"; ///< one of estimator_names()
+    std::string estimator = "auto"; ///< one of estimator_names(), or "own"
     std::string observe = "symbol"; ///< or "cp", the prefix alone
     std::optional<int> taps;        ///< the channel lies at delays 0 to taps - 1
     std::optional<double> doppler;  ///< largest shift in hertz
@@ -24,6 +26,7 @@ struct TrackerConfig {
     int lag = 4;                    ///< later symbols that "auto" smooths over
     std::optional<double> step;     ///< weight of the newest symbol in "lms", "rls" and "sta"
     bool predict = true;            ///< false: decide with the previous symbol's taps
+    std::shared_ptr<const EstimatorFactory> own; ///< makes the estimator "own"
 };
 
 /// What an estimator has learned.
@@ -79,9 +82,9 @@ public:
     CellStream(const CellStream&) = delete;
     CellStream& operator=(const CellStream&) = delete;
 
-    /// Takes rows of fft_len cells with DC in the middle; the first of all is row 0. Writes the rows
-    /// that are ready, as track() does: all but the latest `lag`, and those too if these are the
-    /// `last`. So the output needs room for `symbols` + `lag`.
+    /// Takes rows of fft_len cells with DC in the middle; the first of all is row 0. Writes the
+    /// rows that are ready, as track() does: all but the latest `lag`, and those too if these are
+    /// the `last`. So the output needs room for `symbols` + `lag`.
     TrackSummary track(const gr_complex* cells, std::size_t symbols, bool last,
                        const TrackOutput& output);
 

@@ -11,9 +11,12 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
 from .._arguments import positive
+from .._format import OfdmFormat
 from .._native import PacketFormat
-from .._track import ESTIMATORS
-from ..radio._stations import Receiver, Simulation, Transmitter, packet_options
+from ..experiments._specs import HELP as SPEC_HELP
+from ..experiments._specs import Spec
+from ..radio._stations import PacketReceiver, PacketTransmitter, Receiver, Simulation, Transmitter
+from ..radio._stream import StreamReceiver, StreamTransmitter
 from ..radio._transfer import (
     LINK_ADVICE,
     SMALLEST_PACKET,
@@ -23,10 +26,13 @@ from ..radio._transfer import (
     pattern_packets,
 )
 from ..radio._tuning import Tuning
+from ..radio.recordings._link import PacketLink
 from ..radio.recordings._sigmf import DATA, META, base_name
-from ._common import CONSTELLATIONS, add_command, between, plain_warnings
+from ._common import add_command, between, plain_warnings
+from ._link import add_link_arguments, chosen_link, stored_link
 
 _RECORDED_PACKETS = 1000
+_RECORDED_SECONDS = 2.0  # of the stream
 
 
 def _watch(top: Any, status: Callable[[], str], enough: Callable[[], bool] = lambda: False) -> bool:
@@ -66,7 +72,9 @@ def tuning_of(options: Namespace) -> Tuning | None:
         return None
     api: Literal["uhd", "soapy"] = "soapy" if options.uhd is None else "uhd"
     if options.freq is None:
-        raise ValueError(f"--{api} needs --freq, the centre frequency in hertz; there is no default")
+        raise ValueError(
+            f"--{api} needs --freq, the centre frequency in hertz; there is no default"
+        )
     for flag, value in (("--freq", options.freq), ("--gain-db", options.gain_db)):
         if not math.isfinite(value):
             raise ValueError(f"{flag} is {value}, but must be finite")
@@ -96,18 +104,33 @@ class _Simulated(Action):
         options.simulate = True
 
 
+def _transmitter(options: Namespace, endless: bool) -> Transmitter:
+    link = chosen_link(options, options.stream)
+    if isinstance(link, OfdmFormat):
+        if options.file or options.packets or options.repeat > 1:
+            raise ValueError("the stream carries only its pattern; give its length in --seconds")
+        if endless and options.seconds is None:
+            return StreamTransmitter(link, None)
+        seconds = _RECORDED_SECONDS if options.seconds is None else options.seconds
+        rate = positive("--samp-rate", options.samp_rate)
+        return StreamTransmitter(link, positive("--seconds", seconds) * rate)
+    if options.seconds is not None:
+        raise ValueError("--seconds is for --stream; test packets take --packets")
+    if options.file:
+        packets = file_packets(_opened(options), options.packet_size, options.repeat)
+    else:
+        packets = pattern_packets(
+            options.packet_size, options.packets or (None if endless else _RECORDED_PACKETS)
+        )
+    return PacketTransmitter(packets, link)
+
+
 def tx(options: Namespace) -> int:
     """Send a file or a test pattern, by a radio or into a SigMF recording."""
     tuning = tuning_of(options)
     if tuning and options.simulate:
         raise ValueError("the simulation is for recordings, and cannot go with a radio")
-    if options.file:
-        packets = file_packets(_opened(options), options.packet_size, options.repeat)
-    else:
-        packets = pattern_packets(
-            options.packet_size, options.packets or (None if tuning else _RECORDED_PACKETS)
-        )
-    station = Transmitter(packets, packet_options(options.constellation, options.fec))
+    station = _transmitter(options, tuning is not None)
     if tuning:
         with plain_warnings():
             station.to_radio(tuning)
@@ -125,23 +148,45 @@ def tx(options: Namespace) -> int:
     return 0 if finished or not options.file else 130
 
 
-def rx(options: Namespace) -> int:
-    """Receive a file or the test pattern, from a radio or a recording."""
-    tuning = tuning_of(options)
-    if options.seconds is not None:
-        positive("--seconds", options.seconds)
-    station = Receiver(
-        packet_options(options.constellation, options.fec)
-        | {"estimator": options.estimator, "clean": options.clean}
-    )
+def _listen(station: Receiver, options: Namespace, tuning: Tuning | None) -> None:
     with plain_warnings():
         if tuning:
             station.from_radio(tuning, options.recording, options.overwrite)
         else:
             station.from_recording(options.recording, options.datatype, options.samp_rate)
-    pattern = PatternCheck()
+
+
+def _receive_stream(
+    fmt: OfdmFormat, estimator: dict[str, Any], options: Namespace, tuning: Tuning | None
+) -> None:
+    if options.output:
+        raise ValueError("--output is for a file in packets; the stream carries only its pattern")
+    station = StreamReceiver(fmt)
+    _listen(station, options, tuning)
+    with plain_warnings():
+        station.count(estimator, options.clean, options.seconds)
+    _watch(station.top, station.status)
+    station.check()
+    if not station.found_frames():
+        cause = station.diagnosis()
+        raise ValueError(
+            "no frame arrived; check the frequency, gain and --samp-rate, and the sender's "
+            "--stream and --format" + (cause and f". {cause}")
+        )
+    if not station.meter.bits():
+        raise ValueError("the frames do not hold the pattern; check the sender's --constellation")
+
+
+def _receive_packets(
+    link: PacketLink, receiver: dict[str, Any], options: Namespace, tuning: Tuning | None
+) -> None:
+    station, pattern = PacketReceiver(link), PatternCheck()
+    _listen(station, options, tuning)
+    with plain_warnings():  # before a file is made, since the estimator's options may be wrong
+        station.deliver_to(
+            lambda packet: (assembly or pattern).add(packet), receiver, options.seconds
+        )
     assembly = FileAssembly(options.output, options.overwrite) if options.output else None
-    station.deliver_to(assembly.add if assembly else pattern.add, options.seconds)
 
     def status() -> str:
         missed = f"; {pattern.missed} test packets missed since the first"
@@ -153,7 +198,7 @@ def rx(options: Namespace) -> int:
         if problem := assembly.finish():
             raise ValueError(problem)
         print(f"{assembly.path}: {assembly.size} bytes, verified")
-        return 0
+        return
     if not station.counts()["delivered"]:
         cause = station.diagnosis()
         raise ValueError(f"no packet arrived; check {LINK_ADVICE}" + (cause and f". {cause}"))
@@ -161,7 +206,20 @@ def rx(options: Namespace) -> int:
         print(
             "These packets are not the test pattern. If they carry a file, save it with --output."
         )
-    return 0
+
+
+def rx(options: Namespace) -> None:
+    """Receive a file or the test pattern, from a radio or a recording."""
+    tuning = tuning_of(options)
+    if options.seconds is not None:
+        positive("--seconds", options.seconds)
+    stored = None if tuning else stored_link(options.recording, options.datatype)
+    link = chosen_link(options, options.stream, stored)
+    estimator = Spec.read(options.estimator).options(None)
+    if isinstance(link, OfdmFormat):
+        _receive_stream(link, estimator, options, tuning)
+    else:
+        _receive_packets(link, estimator | {"clean": options.clean}, options, tuning)
 
 
 def add_recording_arguments(add: Any) -> None:
@@ -188,13 +246,7 @@ def add_radio_arguments(add: Any, gain_db: float) -> None:
 def _add_shared(add: Any, gain_db: float) -> None:
     add_radio_arguments(add, gain_db)
     add("--samp-rate", type=float, default=1e6, help="in hertz; a recording's own rate comes first")
-    add("--constellation", choices=CONSTELLATIONS, default="qpsk", help="the same at both ends")
-    add(
-        "--fec",
-        action=BooleanOptionalAction,
-        default=True,
-        help="the convolutional code, on by default; the same at both ends",
-    )
+    add_link_arguments(add)
     add("--overwrite", action="store_true", help="replace files that exist")
 
 
@@ -213,6 +265,11 @@ def add_commands(commands: Any) -> None:
         "--packets",
         type=between(1),
         help=f"of the pattern; by default without end, or {_RECORDED_PACKETS} into a recording",
+    )
+    add(
+        "--seconds",
+        type=float,
+        help=f"of the stream; by default without end, or {_RECORDED_SECONDS:g} into a recording",
     )
     add("--repeat", type=between(1), default=1, help="times that the file is sent, to fill gaps")
     add(
@@ -235,13 +292,7 @@ def add_commands(commands: Any) -> None:
     )
     add_recording_arguments(add)
     _add_shared(add, 20.0)
-    add(
-        "--estimator",
-        choices=ESTIMATORS,
-        default="auto",
-        metavar="NAME",
-        help=f"of {', '.join(ESTIMATORS)}",
-    )
+    add("--estimator", default="auto", metavar="NAME[:OPTIONS]", help=SPEC_HELP)
     add(
         "--clean",
         action=BooleanOptionalAction,

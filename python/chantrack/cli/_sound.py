@@ -9,24 +9,25 @@ import sys
 import tempfile
 import threading
 import time
-from argparse import BooleanOptionalAction, Namespace
+from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from .._arguments import positive
 from .._format import OfdmFormat
-from ..experiments._link import FORMATS, named_format
 from ..layouts._lte import CELL_IDS
 from ..radio._pieces import Piece, RadioPieces, RecordingPieces
+from ..radio.recordings._link import Link, PacketLink
 from ..sounding._file import FILE_NAME, Sounding
 from ..sounding._record import record
 from ..sounding._samples import stretches
 from ..sounding._snapshots import Sounder
 from ..sounding._sound import WAIT, sounder_for
 from ..sounding._words import findings, headline
-from ._common import CONSTELLATIONS, add_command, between, plain_warnings
+from ._common import add_command, between, check_folder, new_folder, plain_warnings
+from ._link import add_link_arguments, chosen_link, stored_link
 from ._radio import add_radio_arguments, add_recording_arguments, names_radio, tuning_of
 
 _SUMMARY, _FIGURE = "summary.json", "channel.png"
@@ -44,36 +45,34 @@ _USERS = {
 }
 
 
-def _stream_format(name: str, constellation: str) -> OfdmFormat:
-    if name != "examples":
-        return named_format(name, constellation)
-    pilots = (-39, -13, 13, 39)
-    data = [k for k in range(-52, 53) if k and k not in pilots]
-    return OfdmFormat(128, 16, constellation, data, pilots, ((1, 1, 1, -1),))
-
-
-def _sounder(options: Namespace, samp_rate: float) -> Sounder:
-    constellation, kind = options.constellation or "qpsk", options.signal
-    if kind == "stream":
-        kind = _stream_format(options.format or "examples", constellation)
-    wait = WAIT if options.wait is None else options.wait
-    return sounder_for(
-        kind, samp_rate, options.cell_id, wait, constellation, options.fec is not False
-    )
-
-
-def _check(options: Namespace) -> None:
+def _link(options: Namespace) -> Link | None:
+    """None for LTE. It also settles `options.signal`."""
+    stored = None
+    if options.recording is not None and not names_radio(options) and options.signal != "lte":
+        stored = stored_link(options.recording, options.datatype)
+    if options.signal is None and stored is not None:
+        options.signal = "stream" if isinstance(stored, OfdmFormat) else "packets"
+    options.signal = options.signal or "lte"
     for name, users in _USERS.items():
         if getattr(options, name) is not None and options.signal not in users:
             raise ValueError(f"--{name.replace('_', '-')} is for --signal {' or '.join(users)}")
+    if options.signal == "lte":
+        return None
+    return chosen_link(options, options.signal == "stream", stored)
+
+
+def _sounder(options: Namespace, samp_rate: float) -> Sounder:
+    wait, link = WAIT if options.wait is None else options.wait, options.link
+    kind = link if isinstance(link, OfdmFormat) else options.signal
+    packets = link if isinstance(link, PacketLink) else PacketLink()
+    return sounder_for(kind, samp_rate, options.cell_id, wait, *packets)
+
+
+def _check(options: Namespace) -> None:
     for name in ("seconds", "samp_rate", "wait"):
         if getattr(options, name) is not None:
             positive(f"--{name.replace('_', '-')}", getattr(options, name))
-    if options.output.exists() and not options.output.is_dir():
-        raise NotADirectoryError(f"{options.output} is a file, but --output names a folder")
-    for path in (options.output / name for name in (FILE_NAME, _SUMMARY, _FIGURE)):
-        if path.exists() and not options.overwrite:
-            raise FileExistsError(f"{path} exists; choose another --output, or give --overwrite")
+    check_folder(options.output, (FILE_NAME, _SUMMARY, _FIGURE), options.overwrite)
 
 
 def _source(options: Namespace, files: ExitStack) -> RadioPieces | RecordingPieces:
@@ -84,19 +83,6 @@ def _source(options: Namespace, files: ExitStack) -> RadioPieces | RecordingPiec
             _sounder(options, tuning.samp_rate)  # its errors come before the radio's slow start
             return RadioPieces(tuning, options.recording, options.overwrite)
         return RecordingPieces(options.recording, options.datatype, options.samp_rate, files)
-
-
-@contextmanager
-def _folder(path: Path) -> Iterator[None]:
-    """One that was made here is not left empty."""
-    made = not path.exists()
-    path.mkdir(parents=True, exist_ok=True)
-    try:
-        yield
-    finally:
-        if made:
-            with suppress(OSError):
-                path.rmdir()
 
 
 @contextmanager
@@ -185,11 +171,12 @@ def sound(options: Namespace) -> None:
     a cell. Ctrl-C ends the measurement, and keeps it. fading_channel and sweep replay the result.
     """
     _check(options)
+    options.link = _link(options)
     with ExitStack() as files:
         source = _source(options, files)
         if not source.samp_rate:
             raise ValueError(f"{options.recording} does not say its rate; give --samp-rate")
-        with _folder(options.output):
+        with new_folder(options.output):
             _measure(options, source, source.samp_rate)
     _report(options.output)
 
@@ -199,8 +186,8 @@ def add_commands(commands: Any) -> None:
     add(
         "--signal",
         choices=_RADIO_RATES,
-        default="lte",
-        help="an LTE downlink, the packets of chantrack tx, or the continuous link",
+        help="an LTE downlink, the packets of chantrack tx, or the continuous link; by default "
+        "what a recording of ours says, and otherwise lte",
     )
     add("-o", "--output", type=Path, default=Path("sounding"), help="the folder for results")
     add("--overwrite", action="store_true", help="replace files that exist")
@@ -215,10 +202,4 @@ def add_commands(commands: Any) -> None:
     add("--seconds", type=float, help="of signal, after which to stop")
     add("--cell-id", type=between(0, CELL_IDS - 1), help="follow this cell, and not the strongest")
     add("--wait", type=float, help=f"seconds of signal to search for a cell; by default {WAIT:g}")
-    add("--constellation", choices=CONSTELLATIONS, help="of the link; by default qpsk")
-    add("--fec", action=BooleanOptionalAction, help="of the packets; on by default")
-    add(
-        "--format",
-        choices=("examples", *FORMATS),
-        help="of the stream: by default that of the example flowgraphs, or one of sweep's",
-    )
+    add_link_arguments(add, with_stream=False)

@@ -66,7 +66,9 @@ class _Receiver:
             with again():
                 recording = RecordingPieces(source.path, source.datatype, source.samp_rate, files)
             end, left = 0, source.limit
-            for start, samples in recording.pieces(lambda: left <= 0):
+            for start, samples in recording.pieces(lambda: False):
+                if left <= 0:
+                    break
                 if start != end:
                     yield from self._feed(_NOTHING, tally)
                     yield None

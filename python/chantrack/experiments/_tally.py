@@ -76,7 +76,7 @@ class Tally:
     def add(
         self, symbols: Array, labels: Array, points: Array, delivered: bool | None = None
     ) -> None:
-        """The next unit. A missing symbol counts as 0. By default it is delivered if it is right."""
+        """The next unit. A missing symbol counts as 0. By default, no error delivers it."""
         symbols, batch = fitted(symbols, labels.shape), self._batch
         errors, sent = point_errors(symbols, labels, points), points[labels].astype(complex)
         self.bits[batch] += labels.size * (len(points).bit_length() - 1)

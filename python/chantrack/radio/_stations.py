@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from ._device import connect_sink, open_source
 from ._packet_io import LENGTH_KEY, PacketSink, PacketSource
 from ._transmit import tx_conditioner, uhd_tx_monitor
 from ._tuning import Tuning
+from .recordings._link import Link, PacketLink
 from .recordings._sink import recording_sink
 from .recordings._source import recording_source
 
@@ -64,16 +65,18 @@ class Simulation:
 
 
 class Transmitter:
-    def __init__(self, packets: Iterator[bytes], options: dict[str, Any]) -> None:
+    """Sends what a chain of blocks makes: bursts with a length tag, or with no key a stream."""
+
+    def __init__(self, link: Link, chain: Sequence[Any], length_tag_key: str) -> None:
         self.top = gr.top_block()
-        self._source, self._signal = PacketSource(packets), ofdm_tx(**options)
+        self._link, self._signal, self._key = link, chain[-1], length_tag_key
         self._monitor: uhd_tx_monitor | None = None
         self._recording: recording_sink | None = None
-        self.top.connect(self._source, self._signal)
+        self.top.connect(*chain)
 
     def to_radio(self, tuning: Tuning) -> None:
         self._conditioner, self._monitor = connect_sink(
-            self.top, self._signal, tuning, LENGTH_KEY, _BACKOFF_DB
+            self.top, self._signal, tuning, self._key, _BACKOFF_DB
         )
 
     def to_recording(
@@ -85,12 +88,17 @@ class Transmitter:
         simulation: Simulation | None,
     ) -> None:
         air = simulation.blocks(samp_rate, freq) if simulation else []
-        self._recording = recording_sink(path, samp_rate, freq, overwrite=overwrite)
-        self._conditioner = tx_conditioner(LENGTH_KEY, _BACKOFF_DB)
+        self._recording = recording_sink(
+            path, samp_rate, freq, overwrite=overwrite, link=self._link
+        )
+        self._conditioner = tx_conditioner(self._key, _BACKOFF_DB)
         self.top.connect(self._signal, self._conditioner, *air, self._recording)
 
+    def _progress(self) -> str:
+        raise NotImplementedError
+
     def status(self) -> str:
-        text = f"{self._source.count} packets queued, {self._conditioner.clipped()} samples clipped"
+        text = f"{self._progress()}, {self._conditioner.clipped()} samples clipped"
         if self._monitor:
             text += "; {underflow} underflows, {late} late bursts, {lost} lost on the way".format(
                 **self._monitor.counts()
@@ -99,14 +107,32 @@ class Transmitter:
 
     def check(self) -> None:
         """Raise what ended the flowgraph early, if anything did."""
-        if error := self._source.error or (self._recording and self._recording.error()):
+        if error := self._recording and self._recording.error():
             raise error
 
 
+class PacketTransmitter(Transmitter):
+    def __init__(self, packets: Iterator[bytes], link: PacketLink) -> None:
+        self._source = PacketSource(packets)
+        super().__init__(link, (self._source, ofdm_tx(**packet_options(*link))), LENGTH_KEY)
+
+    def _progress(self) -> str:
+        return f"{self._source.count} packets queued"
+
+    def check(self) -> None:
+        if self._source.error:
+            raise self._source.error
+        super().check()
+
+
 class Receiver:
-    def __init__(self, options: dict[str, Any]) -> None:
+    """Takes the samples of a radio or a recording to the block `_receiver`."""
+
+    _receiver: Any
+
+    def __init__(self, link: Link) -> None:
         self.top = gr.top_block()
-        self._options = options
+        self._link = link
         self._replay: recording_source | None = None
         self._recording: recording_sink | None = None
 
@@ -114,7 +140,7 @@ class Receiver:
         self._source, self._rate = open_source(tuning), tuning.samp_rate
         if copy:
             self._recording = recording_sink(
-                copy, tuning.samp_rate, tuning.freq, overwrite=overwrite
+                copy, tuning.samp_rate, tuning.freq, overwrite=overwrite, link=self._link
             )
 
     def from_recording(self, path: str, datatype: str | None, samp_rate: float) -> None:
@@ -122,20 +148,36 @@ class Receiver:
         self._source = self._replay = recording_source(path, datatype, fallback)
         self._rate = self._replay.samp_rate() or positive("samp_rate", samp_rate)
 
-    def deliver_to(self, receive: Callable[[bytes], None], seconds: float | None) -> None:
-        self._receiver, self._sink = (
-            ofdm_rx(samp_rate=self._rate, **self._options),
-            PacketSink(receive),
-        )
+    def _signal(self, seconds: float | None) -> Any:
         signal = self._source
         if seconds is not None:
             signal = blocks.head(
                 gr.sizeof_gr_complex, round(positive("seconds", seconds) * self._rate)
             )
             self.top.connect(self._source, signal)
-        self.top.connect(signal, self._receiver, self._sink)
         if self._recording:
             self.top.connect(signal, self._recording)
+        return signal
+
+    def check(self) -> None:
+        """Raise what ended the flowgraph early, if anything did."""
+        if self._receiver.error():
+            raise ValueError("the estimator has failed, as the log above shows")
+        files = (block.error() for block in (self._replay, self._recording) if block)
+        if error := next(filter(None, files), None):
+            raise error
+
+
+class PacketReceiver(Receiver):
+    _link: PacketLink
+
+    def deliver_to(
+        self, receive: Callable[[bytes], None], options: dict[str, Any], seconds: float | None
+    ) -> None:
+        """`options` are those of `ofdm_rx`."""
+        self._receiver = ofdm_rx(samp_rate=self._rate, **packet_options(*self._link), **options)
+        self._sink = PacketSink(receive)
+        self.top.connect(self._signal(seconds), self._receiver, self._sink)
 
     def counts(self) -> dict[str, int]:
         return self._receiver.counts()
@@ -154,7 +196,6 @@ class Receiver:
         return text.format(**self.counts(), **tags)
 
     def check(self) -> None:
-        """Raise what ended the flowgraph early, if anything did."""
-        files = (block.error() for block in (self._replay, self._recording) if block)
-        if error := self._sink.error or next(filter(None, files), None):
-            raise error
+        if self._sink.error:
+            raise self._sink.error
+        super().check()
