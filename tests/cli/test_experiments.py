@@ -58,6 +58,13 @@ def test_an_interrupted_sweep_resumes_to_the_same_numbers(tmp_path):
 def test_a_cluster_gives_the_same_numbers(tmp_path):
     from distributed import LocalCluster
 
+    (tmp_path / "mine.py").write_text(
+        "from gnuradio import chantrack\n"
+        "class Mine(chantrack.Estimator):\n"
+        "    def update(self, symbol):\n"
+        "        return symbol.received / symbol.sent\n"
+    )
+    sweep = ("sweep", "--estimator", "mine.Mine", *SWEEP[2:], "--runs", 3)
     with LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -65,10 +72,8 @@ def test_a_cluster_gives_the_same_numbers(tmp_path):
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False},
     ) as cluster:
-        command(
-            *SWEEP, "--runs", 3, "-o", "far", "--scheduler", cluster.scheduler_address, check=True
-        )
-    command(*SWEEP, "--runs", 3, "-o", "near", check=True)
+        command(*sweep, "-o", "far", "--scheduler", cluster.scheduler_address, check=True)
+    command(*sweep, "-o", "near", check=True)
     assert (tmp_path / "far/results.csv").read_text() == (tmp_path / "near/results.csv").read_text()
 
 

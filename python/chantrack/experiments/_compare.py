@@ -22,6 +22,7 @@ from ._tally import Interval, Tally
 
 FORMAT_VERSION = 1
 FILES = RESULTS, FIGURE, SETTINGS = "results.csv", "compare.png", "settings.json"
+_WIDEST = 10  # the factor to each side at which the figure cuts an interval off
 
 
 @dataclass(frozen=True)
@@ -119,24 +120,37 @@ def _draw_points(axis: Any, values: Any, names: Sequence[str]) -> None:
     axis.set_ylim(len(names) - 0.5, -0.5)
 
 
+def _scale(name: str, label: str, values: Any) -> dict[str, Any]:
+    if name != "ber":
+        return {"label": label, "lim": (0, None)}
+    shown = values[values > 0] if np.any(values > 0) else np.array([0.1, 0.5])
+    # At least a decade, since the labels within one would overlap.
+    low = min(shown.min() / 1.5, shown.max() / 10)
+    return {"label": label, "scale": "log", "lim": (low, shown.max() * 1.5)}
+
+
 def _drawing(link: RecordedLink, rows: Sequence[Row], names: Sequence[str]) -> Any:
     drawing, axes = figure(2, 2, height=3.6)
     figures, snrs_db = [row.figures() for row in rows], [row.snr_db for row in rows[:: len(names)]]
     for axis, (name, (label, factor)) in zip(axes, _columns(link).items(), strict=True):
         values = factor * np.reshape([each[name] for each in figures], (-1, len(names), 3))
-        if logarithmic := name != "delivered":
-            # A zero leaves a gap, and an interval that says next to nothing would fill the axis.
-            value = np.where(values[..., :1] > 0, values[..., :1], np.nan)
-            values = np.clip(values, value / 10, value * 10)
-        scale = "log" if logarithmic and not np.isnan(values).all() else "linear"
-        if len(snrs_db) > 1 and name != "speed":
+        value = values[..., :1]
+        if name == "ber":  # a zero leaves a gap
+            value = np.where(value > 0, value, np.nan)
+        if name != "delivered":  # an interval that says next to nothing would fill the axis
+            values = np.clip(values, value / _WIDEST, value * _WIDEST)
+        curves = len(snrs_db) > 1 and name != "speed"
+        if curves:
             _draw_curves(axis, snrs_db, values, names)
-            axis.set(ylabel=label, yscale=scale)
         else:
             _draw_points(axis, values[0], names)
-            axis.set(xlabel=label, xscale=scale)
+        along = "y" if curves else "x"
+        axis.set(**{f"{along}{key}": each for key, each in _scale(name, label, values).items()})
     if len(snrs_db) > 1:
         axes[0].legend(axes[0].lines, map(plain_text, names), fontsize="small")
+    else:
+        for axis in axes[1::2]:
+            axis.tick_params(labelleft=False)
     drawing.suptitle(plain_text(f"{Path(link.source.path).name}: {headline(link)}"))
     return drawing
 

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import itertools
+import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
@@ -25,9 +26,16 @@ def _executor(jobs: int | None, scheduler: str | None) -> Iterator[tuple[futures
             if hasattr(os, "sched_getaffinity")
             else os.cpu_count() or 1
         )
+        others = set(multiprocessing.active_children())
         pool = futures.ProcessPoolExecutor(jobs, initializer=_leave_interrupts_to_the_parent)
         try:
             yield pool, 2 * jobs
+        except futures.BrokenExecutor:
+            raise OSError("a worker process has died; it may have run out of memory") from None
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()  # a task may take minutes, or a user's code never return
+            raise
         finally:
             pool.shutdown(cancel_futures=True)
         return

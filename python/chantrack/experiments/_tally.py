@@ -84,7 +84,9 @@ class Tally:
         self.units[batch] += 1
         self.delivered[batch] += errors == 0 if delivered is None else delivered
         self._energy[batch] += np.sum(abs(sent) ** 2)
-        self._error_energy[batch] += np.sum(abs(symbols - sent) ** 2)
+        # A division by a channel near 0 has no finite variance, so a few cells would rule the sum.
+        widest = 2 * abs(points).max()
+        self._error_energy[batch] += np.sum(np.minimum(abs(symbols - sent), widest) ** 2)
         self._done += 1
 
     def add_time(self, samples: int, seconds: float) -> None:
@@ -98,7 +100,7 @@ class Tally:
         return Interval(0.0, 0.0, share_interval(self.errors, self.units).high / 2)
 
     def evm(self) -> Interval:
-        """The error's RMS over that of the points."""
+        """The error's RMS over that of the points. None counts as wider than the constellation."""
         return Interval(*np.sqrt(positive_interval(self._error_energy, self._energy)).tolist())
 
     def share_delivered(self) -> Interval:

@@ -190,9 +190,9 @@ class PacketReceiver(Receiver):
             "{delivered} packets; dropped: {no_preamble} no preamble, "
             "{header} header, {crc} CRC, {overflow} overflow"
         )
-        if (tags := self._sink.tags).keys() >= {"snr_db", "carrier_offset", "doppler"}:
+        if (tags := self._sink.tags).keys() >= {"snr_db", "carrier_offset"}:
             text += "; SNR {snr_db:.1f} dB, offset {carrier_offset:.0f} Hz"
-            text += "" if math.isnan(tags["doppler"]) else ", Doppler {doppler:.0f} Hz"
+            text += ", Doppler {doppler:.0f} Hz" if "doppler" in tags else ""
         return text.format(**self.counts(), **tags)
 
     def check(self) -> None:
