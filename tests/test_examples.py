@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Every flowgraph compiles and runs. No radio is opened: the USRPs asked for do not exist."""
+"""Every flowgraph compiles and runs. Those for USRPs run on the virtual radio."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 from gnuradio import chantrack, gr
+from support.radios import new_air
 from support.streams import ROOT, python
 
 EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").glob("*.grc"))}
@@ -18,21 +19,22 @@ RUN_UNTIL = """
 import importlib, sys, time
 from PyQt5 import QtWidgets
 application = QtWidgets.QApplication([])
-top = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
-top.show()
-top.start()
+tops = [getattr(importlib.import_module(name), name)(**given) for name, given in eval(sys.argv[1])]
+top, far = tops[0], tops[-1]
+for each in tops:
+    each.show()
+    each.start()
 for step in sys.argv[2:]:
     deadline = time.monotonic() + 60
     while eval(step) is False:
         assert time.monotonic() < deadline, step
         application.processEvents()
         time.sleep(0.01)
-top.stop()
-top.wait()
+for each in tops:
+    each.stop()
+    each.wait()
 """
 LOCKED = "'locked' in top.monitor.widget().label.text()"
-PACKETS = "top.receiver.counts()['delivered'] > 5"
-SENT = "top.sim_radio.nitems_written(0) > 1e5"
 STEPS = {
     "link": (
         "top.meter.bits() > 1e6 and top.meter.ber() < 0.02",
@@ -55,12 +57,6 @@ STEPS = {
         "top.set_width(20)",
         "'kHz wide' in top.monitor.widget().band_label.text()",
     ),
-    "sim_packet_loopback": (PACKETS,),
-    "sim_packet_rx": (PACKETS,),
-    "sim_packet_tx": (SENT,),
-    "sim_stream_loopback": (LOCKED,),
-    "sim_stream_rx": (LOCKED,),
-    "sim_stream_tx": (SENT,),
 }
 
 
@@ -71,7 +67,13 @@ def compiled(flowgraph, folder):
 
 
 def run_until(flowgraph, folder, *steps):
-    done = python("-c", RUN_UNTIL, compiled(flowgraph, folder), *steps, cwd=folder)
+    run_together({flowgraph: {}}, folder, *steps)
+
+
+def run_together(parameters, folder, *steps):
+    """In the steps, the first flowgraph is `top` and the last is `far`."""
+    tops = [(compiled(flowgraph, folder), given) for flowgraph, given in parameters.items()]
+    done = python("-c", RUN_UNTIL, tops, *steps, cwd=folder)
     assert done.returncode == 0, done.stderr
 
 
@@ -89,26 +91,48 @@ def test_those_without(name, limits, tmp_path):
     assert all(limit / 5 < figure < limit for figure, limit in zip(figures, limits, strict=True))
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name.startswith("usrp")])
-def test_a_usrp_flowgraph_gets_as_far_as_looking_for_its_radio(name, tmp_path):
-    text = EXAMPLES[name].read_text()
-    assert "type=b200" in text  # USB alone, so that nothing is broadcast
-    (tmp_path / f"{name}.grc").write_text(text.replace("type=b200", "type=b200,serial=none"))
-    done = python("-c", RUN_UNTIL, compiled(tmp_path / f"{name}.grc", tmp_path), cwd=tmp_path)
-    assert "No devices found" in done.stderr
+# For each link: what counts its progress, how much of that is enough, and a sign of an overflow.
+LINKS = {
+    "packet": ("top.receiver.counts()['delivered']", 5, "top.receiver.counts()['overflow'] > 0"),
+    "stream": ("top.meter.bits()", 1e5, "top.meter.gaps() > 0"),
+}
+SAMPLES = "top.usrp_source.nitems_written(0)"
+LATER = (f"(then := {SAMPLES})", f"{SAMPLES} > then + 6e4")  # more than all buffers hold
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name.startswith("usrp")])
-def test_twins_differ_only_in_the_radio(name):
-    def ours(path):
-        return {
-            block["name"]: block["parameters"]
-            for block in yaml.safe_load(path.read_text())["blocks"]
-            if block["id"].startswith("chantrack")
-            and not re.match("sim_|far_|tx_monitor", block["name"])
-        }
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("ends", [("loopback",), ("rx", "tx")], ids="-".join)
+def test_those_for_usrps_go_on_after_an_overflow_and_a_retune(link, ends, tmp_path):
+    air = new_air("doppler=2,buffer=0.5,latency=0.2,overflow_every=50000")
+    parameters = {
+        EXAMPLES[f"usrp_{link}_{end}"]: {"device": f"{air},ppm={place}", "samp_rate": 1e5}
+        for place, end in enumerate(ends)
+    }
+    progress, enough, overflowed = LINKS[link]
+    mark, goes_on = f"(mark := {progress})", f"{progress} > mark + {enough}"
+    steps = [mark, goes_on, overflowed, LOCKED, "top.set_freq(2.4e9)", *LATER, mark]
+    if len(ends) == 2:
+        steps += [*LATER, f"{progress} == mark", "far.set_freq(2.4e9)"]
+    steps += [
+        goes_on,
+        "top.usrp_source.get_center_freq() == far.usrp_sink.get_center_freq() == 2.4e9",
+    ]
+    if link == "stream":
+        steps += ["float(top.ber_label) < 0.01"]
+    run_together(parameters, tmp_path, *steps)
 
-    assert ours(EXAMPLES[name]) == ours(EXAMPLES[name.replace("usrp", "sim")]) != {}
+
+def test_every_usrp_example_is_among_those():
+    ends = ("loopback", "rx", "tx")
+    names = {name for name in EXAMPLES if name.startswith("usrp")}
+    assert names == {f"usrp_{link}_{end}" for link in LINKS for end in ends}
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if re.match("usrp.*(tx|back)", name)])
+def test_a_real_radio_does_not_transmit_unasked(name):
+    blocks = {each["name"]: each for each in yaml.safe_load(EXAMPLES[name].read_text())["blocks"]}
+    assert eval(blocks["transmit"]["parameters"]["value"], {"device": "type=b200"}) is False
+    assert blocks["switch"]["parameters"]["mute"] == "not transmit"
 
 
 def test_the_stock_receiver_takes_our_equalizer_as_its_variable(tmp_path):

@@ -64,6 +64,8 @@ def test_ctrl_c_leaves_a_valid_recording(tmp_path):
     [
         (("tx", "--uhd", "type=b200"), "--freq"),
         (("tx",), "--recording"),
+        (("rx", "--soapy", "driver=chantrack"), "--soapy needs --freq"),
+        (("rx", "--soapy", "driver=chantrack", "--uhd", "type=b200", "--freq", 1e9), "one of"),
         (("tx", "absent", "--recording", "air"), "absent"),
         (("rx", "--recording", "absent"), "absent"),
         (("rx", "--recording", "air", "-o", "out", "--seconds", -1), "--seconds"),

@@ -18,7 +18,10 @@ LATENCY = 0.3
 # A receiver may stall for seconds. A sender is as far ahead, so a finite burst leaves in one piece.
 PATIENT = f"latency={LATENCY},buffer=9"
 # One steady path with a gain of 1, and a flawless front end.
-CABLE = "delays=0,k_factor=1e12,loss_db=0,snr_db=200,dc=0,bits=0,linewidth=0,iq_gain_db=0,iq_phase_deg=0"
+CABLE = (
+    "delays=0,k_factor=1e12,loss_db=0,snr_db=200,dc=0,bits=0,linewidth=0,"
+    "iq_gain_db=0,iq_phase_deg=0"
+)
 
 
 def new_air(*settings):
