@@ -12,7 +12,6 @@
 
 #include <array>
 #include <atomic>
-#include <filesystem>
 #include <system_error>
 #include <utility>
 
@@ -93,8 +92,8 @@ AirTime end_of(const Stretch& stretch)
 class AirFile
 {
 public:
-    AirFile(const fs::path& path, Descriptor opened, int protection)
-        : name(path.filename()),
+    AirFile(fs::path where, Descriptor opened, int protection)
+        : path(std::move(where)),
           descriptor(std::move(opened)),
           shared(static_cast<Shared*>(
               mmap(nullptr, sizeof(Shared), protection, MAP_SHARED, descriptor.number(), 0)))
@@ -115,9 +114,9 @@ public:
         return file->shared->version == layout_version ? std::move(file) : nullptr;
     }
 
-    void remove() const { unlink((folder() / name).c_str()); }
+    void remove() const { unlink(path.c_str()); }
 
-    const std::string name;
+    const fs::path path;
     const Descriptor descriptor;
     Shared* const shared;
 };
@@ -188,7 +187,7 @@ AirReader::~AirReader()
         d_file->remove();
 }
 
-const std::string& AirReader::name() const { return d_file->name; }
+const std::filesystem::path& AirReader::path() const { return d_file->path; }
 
 std::uint64_t AirReader::identity() const { return d_file->shared->identity; }
 
@@ -220,7 +219,7 @@ bool AirReader::find(AirTime from, AirTime to, std::vector<Stretch>& found) cons
     found.clear();
     for (std::int64_t index = low; index < count; ++index) {
         const Stretch next = stretch(index);
-        if (static_cast<AirTime>(next.start) >= to * next.carrier.rate)
+        if (static_cast<AirTime>(next.start) / next.carrier.rate >= to)
             break;
         found.push_back(next);
     }
@@ -241,14 +240,14 @@ bool AirReader::read(std::int64_t first, std::int64_t count, cfloat* out) const
 bool AirReader::ended(AirTime time) const
 {
     std::vector<Stretch> rest;
-    return d_file->descriptor.has_no_writer() && find(time, infinity, rest) && rest.empty();
+    return d_file->descriptor.has_no_writer() && find(time, never, rest) && rest.empty();
 }
 
 void update_senders(const std::string& air, AirTime time,
                     std::vector<std::shared_ptr<AirReader>>& readers)
 {
     for (const fs::path& path : files()) {
-        const auto same = [&](const auto& reader) { return reader->name() == path.filename(); };
+        const auto same = [&](const auto& reader) { return reader->path() == path; };
         if (path.stem() == air && std::none_of(readers.begin(), readers.end(), same))
             if (auto file = AirFile::of_another(path))
                 readers.push_back(std::make_shared<AirReader>(std::move(file)));

@@ -5,6 +5,7 @@
 #include "clock.h"
 
 #include <cstdint>
+#include <filesystem>
 #include <memory>
 #include <string>
 #include <vector>
@@ -56,7 +57,7 @@ public:
     explicit AirReader(std::unique_ptr<AirFile> file);
     ~AirReader();
 
-    const std::string& name() const;
+    const std::filesystem::path& path() const;
     std::uint64_t identity() const;
 
     /// Sets `found` to the stretches that reach into a time. Like read(), it returns false if the

@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cmath>
+#include <limits>
 #include <mutex>
 
 namespace gr::chantrack::virtual_radio {
@@ -10,6 +11,7 @@ namespace gr::chantrack::virtual_radio {
 /// Seconds on the machine's monotonic clock, which all its processes share. Sample n of a stream
 /// lies at n / rate. After months of uptime, a double would lose the fraction of a sample.
 using AirTime = long double;
+constexpr AirTime never = std::numeric_limits<AirTime>::max();
 
 inline AirTime air_now()
 {

@@ -265,7 +265,7 @@ private:
         const long long time_ns = d_command_ns;
         (direction == SOAPY_SDR_TX ? d_radio.tx : d_radio.rx)
             .channels.at(channel)
-            .command(time_ns == 0 ? -infinity : d_radio.clock.when(time_ns),
+            .command(time_ns == 0 ? -never : d_radio.clock.when(time_ns),
                      [&](Tuning& next) { next.*field = value; });
     }
 

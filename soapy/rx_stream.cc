@@ -84,7 +84,7 @@ int RxStream::read(void* const* buffers, std::size_t count, int& flags, long lon
             d_state = State::stopped;
             return SOAPY_SDR_TIME_ERROR;
         }
-        AirTime due = infinity;
+        AirTime due = never;
         if (d_state == State::streaming) {
             follow_rate();
             size = static_cast<std::int64_t>(next_packet(count));

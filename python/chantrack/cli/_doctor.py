@@ -164,7 +164,8 @@ def _virtual_radio() -> Iterator[Finding]:
     if not virtual:  # which has been reported
         return
     if problem := virtual.why_unusable():
-        yield Finding("virtual radio", *problem, needed=False)
+        cause, cure = problem
+        yield Finding("virtual radio", cause, cure, needed=False)
         return
     yield Finding("virtual radio", f"UHD finds it as {virtual.DEVICE}")
     search = f"from gnuradio import uhd; assert uhd.find(uhd.device_addr({virtual.DEVICE!r}))"
