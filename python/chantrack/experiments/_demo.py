@@ -30,6 +30,7 @@ from ._link import (
     perfect_receiver,
 )
 from ._plots import figure
+from ._specs import Spec
 from ._table import Table
 
 # What the thesis tells each of its filters, and how the table says so.
@@ -72,7 +73,7 @@ class _Receiver:
 
 
 def run_demo(scenario: Scenario, names: tuple[str, ...], seed: int, picture: Path) -> Table:
-    check(scenario, tuple(map(thesis_spec, names)))
+    check(scenario, tuple(Spec.read(thesis_spec(name)) for name in names))
     fmt = named_format(scenario.format, scenario.constellation)
     shape = (scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers), fmt.bits_per_carrier)
     bits = np.random.default_rng(seed).integers(0, 2, shape, np.uint8)

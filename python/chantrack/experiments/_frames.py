@@ -17,6 +17,7 @@ from .._format import OfdmFormat
 from ..blocks._ofdm import frame_sync
 from ..blocks._pmts import number
 from ..blocks._python_block import WORK_DONE, SyncBlock
+from ..radio._stream import largest_offset
 from ..radio.recordings._source import recording_source
 from ._recorded import Samples, Source, again
 
@@ -61,7 +62,7 @@ class Frames:
     def __init__(self, source: Source, fmt: OfdmFormat) -> None:
         with again():
             self._file = recording_source(source.path, source.datatype, source.samp_rate)
-        self._sync = frame_sync(fmt, source.samp_rate)
+        self._sync = frame_sync(fmt, source.samp_rate, largest_offset(fmt))
         self._sync.set_log_level("error")  # it would say the same in every pass
         symbols = len(fmt.training_symbols) + (fmt.data_len or 0)
         self._sink, self._top = _FrameSink(symbols * fmt.symbol_len), gr.top_block()

@@ -23,6 +23,11 @@ from ..blocks._python_block import MessageBlock
 from ._stations import Receiver, Transmitter
 
 
+def largest_offset(fmt: OfdmFormat) -> float:
+    """In carrier spacings: frame_sync's default, widened for narrow carriers."""
+    return 8 * max(fmt.fft_len / 128, 1)
+
+
 class StreamTransmitter(Transmitter):
     """Sends the pattern: without end, or in the whole frames that `samples` take."""
 
@@ -60,7 +65,8 @@ class StreamReceiver(Receiver):
         """`options` are those of `channel_estimator`."""
         fmt, taps = self._link, options.get("taps")
         self._receiver = channel_estimator(fmt, samp_rate=self._rate, **options)
-        self._sync = frame_sync(fmt, self._rate, delay=taps and (taps - 1) / 2, clean=clean)
+        delay = None if taps is None else (taps - 1) / 2
+        self._sync = frame_sync(fmt, self._rate, largest_offset(fmt), delay, clean=clean)
         equalizer, demapper = one_tap_equalizer(fmt), soft_demapper(fmt)
         self.meter, self._status = pattern_meter(), _Status()
         self.top.connect(self._signal(seconds), self._sync, self._receiver)

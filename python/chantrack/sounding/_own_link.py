@@ -20,6 +20,7 @@ from .._track import track
 from ..blocks._ofdm import frame_sync
 from ..blocks._packets import ofdm_rx, ofdm_tx
 from ..radio._stations import packet_options
+from ..radio._stream import largest_offset
 from ..radio._transfer import LINK_ADVICE
 from ._bursts import Joiner
 from ._flowgraph import Burst, bursts
@@ -154,7 +155,7 @@ class StreamSounder(_LinkSounder):
 
     def _find(self, samples: Array) -> Iterator[Burst]:
         """Frames that follow each other with the same timing are one burst."""
-        finder = frame_sync(self._fmt, self._samp_rate, clean=False)
+        finder = frame_sync(self._fmt, self._samp_rate, largest_offset(self._fmt), clean=False)
         runs: list[list[Burst]] = []
         for frame in bursts(samples, self._samp_rate, finder):
             if len(frame.output) == self._longest:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arguments import array, choice
+from ..._arguments import array, choice, whole
 from ..._format import CONSTELLATIONS, OfdmFormat, constellation_points
 from ._recording import warn
 from ._sigmf import LINK_KEY, Fields
@@ -31,6 +31,8 @@ def _pairs(values: NDArray[np.complex64]) -> list[Any]:
 
 def _values(name: str, stored: Any) -> Any:
     """A name or a count stands for values that are fixed."""
+    if isinstance(stored, float):  # as some JSON writers save a whole number
+        return whole(name, stored, 1)
     if not isinstance(stored, list) or not stored:
         return stored
     return array(name, stored, float, 2, 3) @ np.array([1, 1j])
