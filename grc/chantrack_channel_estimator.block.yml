@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format
+  label: Format or grid
   dtype: raw
   default: fmt
 - id: estimator
@@ -96,16 +96,16 @@ outputs:
 - label: carriers
   domain: stream
   dtype: complex
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: channel
   domain: stream
   dtype: complex
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 - label: variance
   domain: stream
   dtype: float
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 - label: taps
   domain: stream
@@ -118,8 +118,8 @@ outputs:
   optional: true
 
 asserts:
-- ${ hasattr(fmt, 'data_carriers') }
-- ${ 0 <= taps <= getattr(fmt, 'cp_len', 0) + 1 }
+- ${ hasattr(fmt, 'symbol_len') }
+- ${ 0 <= taps <= getattr(fmt, 'symbol_len', 0) - getattr(fmt, 'fft_len', 0) + 1 }
 - ${ report_every >= 0 }
 - ${ samp_rate > 0 }
 - ${ gamma > 0 }
@@ -158,5 +158,7 @@ documentation: |
   None, and the estimator can be changed while the flowgraph runs.
 
   The status port reports lock, SNR, Doppler and the AR model, and feeds the Link Monitor.
+
+  With a Resource Grid, every symbol gives vectors of all its cells.
 
 file_format: 1

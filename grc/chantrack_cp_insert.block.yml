@@ -10,7 +10,7 @@ parameters:
   default: fmt.fft_len
 - id: cp_len
   label: Prefix length
-  dtype: int
+  dtype: int_vector
   default: fmt.cp_len
 - id: length_tag_key
   label: Length tag key
@@ -31,7 +31,7 @@ outputs:
 
 asserts:
 - ${ 2 <= fft_len <= 65536 }
-- ${ 0 <= cp_len <= fft_len }
+- ${ 0 <= min(cp_len, default=-1) <= max(cp_len) <= fft_len }
 
 templates:
   imports: from gnuradio import chantrack
@@ -41,5 +41,8 @@ documentation: |
   In: OFDM symbols. Out: a stream in which each has its cyclic prefix.
 
   For bursts, give the length tag's key, and the tag is rescaled to samples.
+
+  Prefix length may be a list, such as a Resource Grid's grid.cp_lens. It repeats, and starts anew
+  at a length tag and at frame_start.
 
 file_format: 1

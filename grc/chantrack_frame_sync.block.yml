@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format
+  label: Format or grid
   dtype: raw
   default: fmt
 - id: samp_rate
@@ -45,7 +45,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ hasattr(fmt, 'data_carriers') }
+- ${ hasattr(fmt, 'symbol_len') }
 - ${ samp_rate > 0 }
 - ${ max_offset >= 0.5 }
 
@@ -64,5 +64,7 @@ documentation: |
 
   It takes tones, narrow signals, impulses and an I/Q image out first, and swaps I and Q back if they
   are swapped. The status port tells what it sees; connect it to the estimator's Link Monitor too.
+
+  A Resource Grid needs no preamble: it is found by its prefixes and its known cells.
 
 file_format: 1

@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format
+  label: Format or grid
   dtype: raw
   default: fmt
 
@@ -21,7 +21,7 @@ outputs:
   vlen: ${ getattr(fmt, 'fft_len', 1) }
 
 asserts:
-- ${ hasattr(fmt, 'data_carriers') }
+- ${ hasattr(fmt, 'symbol_len') }
 
 templates:
   imports: from gnuradio import chantrack
@@ -31,5 +31,7 @@ documentation: |
   In: bits, one a byte. Out: OFDM symbols without a prefix, training included.
 
   Each frame is tagged frame_start.
+
+  With a Resource Grid, the bits fill the data cells row by row, and unknown cells stay empty.
 
 file_format: 1

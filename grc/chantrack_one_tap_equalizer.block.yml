@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format
+  label: Format or grid
   dtype: raw
   default: fmt
 - id: mode
@@ -19,29 +19,29 @@ inputs:
 - label: carriers
   domain: stream
   dtype: complex
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: channel
   domain: stream
   dtype: complex
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: variance
   domain: stream
   dtype: float
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 
 outputs:
 - label: symbols
   domain: stream
   dtype: complex
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: variance
   domain: stream
   dtype: float
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 
 asserts:
-- ${ hasattr(fmt, 'data_carriers') }
+- ${ hasattr(fmt, 'symbol_len') }
 
 templates:
   imports: from gnuradio import chantrack
@@ -52,5 +52,7 @@ documentation: |
   error.
 
   A carrier with no usable estimate gives 0 and an infinite variance.
+
+  With a Resource Grid, the vectors hold all cells of a row.
 
 file_format: 1

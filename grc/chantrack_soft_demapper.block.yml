@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format
+  label: Format or grid
   dtype: raw
   default: fmt
 - id: mode
@@ -19,11 +19,11 @@ inputs:
 - label: symbols
   domain: stream
   dtype: complex
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: variance
   domain: stream
   dtype: float
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 
 outputs:
@@ -36,7 +36,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ hasattr(fmt, 'data_carriers') }
+- ${ hasattr(fmt, 'symbol_len') }
 
 templates:
   imports: from gnuradio import chantrack
@@ -45,5 +45,7 @@ templates:
 documentation: |
   In: symbols and their variances. Out: bits, one a byte, and log-likelihood ratios, which are
   positive for a 1 as the FEC decoders take them.
+
+  With a Resource Grid, each row gives the bits of its data cells, and frame_start marks row 0.
 
 file_format: 1

@@ -131,5 +131,7 @@ def test_every_block_has_a_definition_with_help():
         for name in chantrack.__all__
         if name.islower() and isinstance(getattr(chantrack, name), type)
     }
-    assert set(definitions) == {f"chantrack_{name}" for name in blocks | {"ofdm_format"}}
+    assert set(definitions) == {
+        f"chantrack_{name}" for name in blocks | {"ofdm_format", "resource_grid"}
+    }
     assert all(len(definition["documentation"]) > 40 for definition in definitions.values())

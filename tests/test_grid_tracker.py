@@ -4,18 +4,12 @@
 import numpy as np
 import pytest
 from gnuradio import chantrack
-from gnuradio.chantrack import Cell, OfdmFormat, ResourceGrid, layouts, track, track_cells
+from gnuradio.chantrack import Cell, ResourceGrid, layouts, track, track_cells
 from gnuradio.chantrack._track_cells import CellStream
 from scipy import signal
 from scipy.special import j0
-from support.grids import cellular, lattice, passage, pilots_only
+from support.grids import cellular, lattice, midamble, passage, pilots_only
 from support.links import gaussian, guarded
-
-
-def preamble_in_the_middle():
-    grid = OfdmFormat(64, 16, training_symbols=1, data_len=12).grid()
-    return ResourceGrid(np.roll(grid.kinds, 6, axis=0), np.roll(grid.values, 6, axis=0), 16)
-
 
 GRIDS = {
     "lattice": lattice(constellations="qam16"),
@@ -23,7 +17,7 @@ GRIDS = {
     "partly unknown": cellular([Cell.UNKNOWN, 0]),
     "802.11a": layouts.ieee80211a(60, "qam16"),
     "format": guarded().grid(),
-    "midamble": preamble_in_the_middle(),
+    "midamble": midamble(),
 }
 LATTICE = GRIDS["lattice"]
 
@@ -61,13 +55,19 @@ def test_any_lag_works_from_the_first_symbol(name, lag):
 @pytest.mark.parametrize("cells", [False, True])
 def test_it_cancels_the_leakage_that_a_known_channel_leaves(name, cells):
     link = passage(GRIDS[name], 300, 0.06, 30)
-    out = track_cells(link.cells, link.grid, lag=32) if cells else track(link.samples, link.grid, lag=32)
+    out = (
+        track_cells(link.cells, link.grid, lag=32)
+        if cells
+        else track(link.samples, link.grid, lag=32)
+    )
     assert link.excess(out.symbols) < 0.5
 
 
 def test_it_adds_no_leakage_to_cells_that_have_none():
     link = passage(LATTICE, 200, 0.08, 30)
-    cells = link.channel * link.sent + gaussian(np.random.default_rng(0), *link.sent.shape) / 10**1.5
+    cells = (
+        link.channel * link.sent + gaussian(np.random.default_rng(0), *link.sent.shape) / 10**1.5
+    )
     out = track_cells(cells, LATTICE, lag=32)
     assert np.median((out.noise_var * abs(link.channel) ** 2)[link.kinds >= 0]) < 1.5e-3
 
@@ -177,7 +177,10 @@ def test_bad_symbols_are_erased_and_harm_no_others(name, fault, rows):
 def test_noise_is_not_locked_and_a_signal_in_it_is_found(name, lag):
     grid = GRIDS[name]
     length = grid.frame_symbols * -(-150 // grid.frame_symbols)
-    link, noise = passage(grid, 150, 0.005, 15), gaussian(np.random.default_rng(0), length, grid.fft_len)
+    link, noise = (
+        passage(grid, 150, 0.005, 15),
+        gaussian(np.random.default_rng(0), length, grid.fft_len),
+    )
     out = track_cells(np.vstack([noise / 10**0.75, link.cells]), grid, lag=lag)
     assert out.locked[:length].mean() < 0.05
     assert link.excess(out.symbols[length:], slice(40, None)) < 1.2
@@ -206,7 +209,9 @@ def test_measured_csi_needs_no_more_than_known_cells():
     """Every cell is known, and the columns that were not measured hold NaN."""
     used = np.where(abs(np.arange(64) - 32) <= 28, Cell.KNOWN, Cell.EMPTY)
     link = passage(ResourceGrid(used, np.ones(64), 16), 300, 0.01, 10)
-    out = track_cells(np.where(used == Cell.KNOWN, link.cells, np.nan), link.grid, lag=32, channel=True)
+    out = track_cells(
+        np.where(used == Cell.KNOWN, link.cells, np.nan), link.grid, lag=32, channel=True
+    )
     assert link.error(out.channel).mean() < 0.1 / 30
     assert not out.channel[:, used == Cell.EMPTY].any()
     assert np.isinf(out.noise_var[:, used == Cell.EMPTY]).all()
@@ -251,7 +256,9 @@ def test_the_other_estimators_work_on_a_plain_grid_or_say_why_not(estimator):
     fmt = guarded()
     link = passage(fmt.grid(), 100, delays=(0, 1, 3))
     on_grid, on_format = (track(link.samples, each, estimator) for each in (fmt.grid(), fmt))
-    np.testing.assert_allclose(on_grid.symbols[link.kinds >= 0], on_format.symbols.ravel(), rtol=1e-3)
+    np.testing.assert_allclose(
+        on_grid.symbols[link.kinds >= 0], on_format.symbols.ravel(), rtol=1e-3
+    )
     uneven = ResourceGrid(link.grid.kinds, link.grid.values, [16, 15])
     for grid, reason in (
         (LATTICE, "row 0 is none"),

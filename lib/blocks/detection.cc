@@ -3,31 +3,58 @@
 
 #include "base/check.h"
 #include "blocks/ports.h"
-#include "grid/constellation.h"
+#include "blocks/row_block.h"
+#include "grid/grid_plans.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
 
 namespace gr::chantrack {
 namespace {
 
-int checked_carriers(const OfdmFormat& format, const std::string& mode)
+/// An MMSE estimate is shrunk by 1 + this x its variance. It is 0 for zero-forcing.
+float shrink_for(const std::string& mode, double mean_power)
 {
-    format.validate();
     require_choice("mode", mode, {"zf", "mmse"});
-    return static_cast<int>(format.data_carriers.size());
+    return mode == "mmse" ? static_cast<float>(1 / mean_power) : 0;
 }
+
+/// Input item `cell` to the outputs from item `place` on.
+void demap(const Constellation& points, float shrink, const gr_vector_const_void_star& in,
+           std::ptrdiff_t cell, const gr_vector_void_star& out, std::ptrdiff_t place)
+{
+    cfloat symbol = static_cast<const cfloat*>(in[0])[cell];
+    float variance = in.size() > 1 ? static_cast<const float*>(in[1])[cell] : 1;
+    if (shrink > 0 && in.size() > 1) { // an MMSE estimate is biased towards zero
+        const float share = std::max(1 - shrink * variance, 1e-7F);
+        symbol /= share;
+        variance /= share;
+    }
+    const unsigned label = points.label(symbol);
+    auto* hard = static_cast<std::uint8_t*>(out[0]) + place;
+    for (int bit = points.bits() - 1; bit >= 0; --bit)
+        *hard++ = (label >> bit) & 1U;
+    if (out.size() > 1)
+        points.ratios(symbol, variance, static_cast<float*>(out[1]) + place);
+}
+
+io_signature::sptr symbol_ports(int carriers)
+{
+    return io_signature::makev(1, 2, {complex_size * carriers, float_size * carriers});
+}
+
+io_signature::sptr bit_ports() { return io_signature::makev(1, 2, {1, float_size}); }
 
 class one_tap_equalizer_impl final : public one_tap_equalizer
 {
 public:
-    one_tap_equalizer_impl(const OfdmFormat& format, int carriers, bool mmse)
+    one_tap_equalizer_impl(int carriers, float shrink)
         : gr::sync_block(
               "one_tap_equalizer",
               io_signature::makev(
                   3, 3, {complex_size * carriers, complex_size * carriers, float_size * carriers}),
-              io_signature::makev(1, 2, {complex_size * carriers, float_size * carriers})),
+              symbol_ports(carriers)),
           d_carriers(carriers),
-          d_shrink(mmse ? 1 / Constellation(format.constellation).mean_power() : 0),
+          d_shrink(shrink),
           d_received(carriers),
           d_channel(carriers),
           d_noise(padded(carriers)),
@@ -71,13 +98,11 @@ private:
 class soft_demapper_impl final : public soft_demapper
 {
 public:
-    soft_demapper_impl(const Constellation& points, int carriers, bool mmse)
-        : gr::sync_interpolator(
-              "soft_demapper",
-              io_signature::makev(1, 2, {complex_size * carriers, float_size * carriers}),
-              io_signature::makev(1, 2, {1, float_size}), carriers * points.bits()),
+    soft_demapper_impl(const Constellation& points, int carriers, const std::string& mode)
+        : gr::sync_interpolator("soft_demapper", symbol_ports(carriers), bit_ports(),
+                                carriers * points.bits()),
           d_points(points),
-          d_shrink(mmse ? 1 / points.mean_power() : 0)
+          d_shrink(shrink_for(mode, points.mean_power()))
     {
         set_tag_propagation_policy(TPP_DONT);
     }
@@ -85,21 +110,8 @@ public:
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {
         const int bits = d_points.bits();
-        auto* hard = static_cast<std::uint8_t*>(out[0]);
-        for (std::ptrdiff_t i = 0; i < count / bits; ++i) {
-            cfloat symbol = static_cast<const cfloat*>(in[0])[i];
-            float variance = in.size() > 1 ? static_cast<const float*>(in[1])[i] : 1;
-            if (d_shrink > 0 && in.size() > 1) { // an MMSE estimate is biased towards zero
-                const float share = std::max(1 - d_shrink * variance, 1e-7F);
-                symbol /= share;
-                variance /= share;
-            }
-            const unsigned label = d_points.label(symbol);
-            for (int bit = bits - 1; bit >= 0; --bit)
-                *hard++ = (label >> bit) & 1U;
-            if (out.size() > 1)
-                d_points.ratios(symbol, variance, static_cast<float*>(out[1]) + i * bits);
-        }
+        for (std::ptrdiff_t i = 0; i < count / bits; ++i)
+            demap(d_points, d_shrink, in, i, out, i * bits);
         forward_tags(*this, count / static_cast<int>(interpolation()), interpolation(), out.size(),
                      d_tags);
         return count;
@@ -111,19 +123,67 @@ private:
     std::vector<tag_t> d_tags;
 };
 
+class grid_demapper_impl final : public RowBlock<soft_demapper>
+{
+public:
+    grid_demapper_impl(std::unique_ptr<GridPlans> plans, const std::string& mode)
+        : gr::sync_interpolator("soft_demapper", symbol_ports(plans->grid().fft_len), bit_ports(),
+                                1),
+          RowBlock(plans->row_bits()),
+          d_plans(std::move(plans)),
+          d_shrink(shrink_for(mode, d_plans->mean_power()))
+    {
+    }
+
+private:
+    /// The base class asks for one, but RowBlock never calls it.
+    int work(int /*count*/, gr_vector_const_void_star& /*in*/,
+             gr_vector_void_star& /*out*/) override
+    {
+        return WORK_DONE;
+    }
+
+    void convert(int row, const gr_vector_const_void_star& in, std::ptrdiff_t taken,
+                 const gr_vector_void_star& out, int made) override
+    {
+        const int width = d_plans->grid().fft_len;
+        for (int column = 0; column < width; ++column)
+            if (const Constellation* points = d_plans->points(row, column)) {
+                demap(*points, d_shrink, in, taken * width + column, out, made);
+                made += points->bits();
+            }
+    }
+
+    std::unique_ptr<GridPlans> d_plans;
+    float d_shrink;
+};
+
 } // namespace
 
 one_tap_equalizer::sptr one_tap_equalizer::make(const OfdmFormat& format, const std::string& mode)
 {
-    return gnuradio::make_block_sptr<one_tap_equalizer_impl>(format, checked_carriers(format, mode),
-                                                             mode == "mmse");
+    format.validate();
+    return gnuradio::make_block_sptr<one_tap_equalizer_impl>(
+        static_cast<int>(format.data_carriers.size()),
+        shrink_for(mode, Constellation(format.constellation).mean_power()));
+}
+
+one_tap_equalizer::sptr one_tap_equalizer::make(const ResourceGrid& grid, const std::string& mode)
+{
+    return gnuradio::make_block_sptr<one_tap_equalizer_impl>(
+        grid.fft_len, shrink_for(mode, GridPlans(grid).mean_power()));
 }
 
 soft_demapper::sptr soft_demapper::make(const OfdmFormat& format, const std::string& mode)
 {
-    const int carriers = checked_carriers(format, mode);
-    return gnuradio::make_block_sptr<soft_demapper_impl>(Constellation(format.constellation),
-                                                         carriers, mode == "mmse");
+    format.validate();
+    return gnuradio::make_block_sptr<soft_demapper_impl>(
+        Constellation(format.constellation), static_cast<int>(format.data_carriers.size()), mode);
+}
+
+soft_demapper::sptr soft_demapper::make(const ResourceGrid& grid, const std::string& mode)
+{
+    return gnuradio::make_block_sptr<grid_demapper_impl>(std::make_unique<GridPlans>(grid), mode);
 }
 
 } // namespace gr::chantrack

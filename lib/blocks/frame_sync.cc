@@ -3,17 +3,19 @@
 #include "blocks/queued_block.h"
 #include "blocks/source_tags.h"
 #include "link/diagnosis.h"
-#include "sync/frame_finder.h"
+#include "sync/grid_finder.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
 
 namespace gr::chantrack {
 namespace {
 
+template <typename Finder>
 class frame_sync_impl final : public frame_sync, public QueuedBlock
 {
 public:
-    frame_sync_impl(const OfdmFormat& format, double samp_rate, double max_offset, double delay,
+    template <typename Layout>
+    frame_sync_impl(const Layout& format, double samp_rate, double max_offset, double delay,
                     bool clean)
         : gr::block("frame_sync", complex_ports(1, 1), complex_ports(1, 1)),
           d_finder(format, max_offset, delay, clean),
@@ -112,7 +114,7 @@ private:
         d_waiting.clear();
     }
 
-    FrameFinder d_finder;
+    Finder d_finder;
     Diagnosis d_diagnosis;
     bool d_stretch_full = false, d_told_mirrored = false;
     Warning d_warning;
@@ -128,7 +130,16 @@ frame_sync::sptr frame_sync::make(const OfdmFormat& format, double samp_rate, do
 {
     format.validate();
     require_positive("samp_rate", samp_rate);
-    return gnuradio::make_block_sptr<frame_sync_impl>(format, samp_rate, max_offset, delay, clean);
+    return gnuradio::make_block_sptr<frame_sync_impl<FrameFinder>>(format, samp_rate, max_offset,
+                                                                   delay, clean);
+}
+
+frame_sync::sptr frame_sync::make(const ResourceGrid& grid, double samp_rate, double max_offset,
+                                  double delay, bool clean)
+{
+    require_positive("samp_rate", samp_rate);
+    return gnuradio::make_block_sptr<frame_sync_impl<GridFinder>>(grid, samp_rate, max_offset,
+                                                                  delay, clean);
 }
 
 } // namespace gr::chantrack

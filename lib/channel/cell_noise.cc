@@ -21,7 +21,8 @@ CellNoise::Sample CellNoise::measure(const Cells& cells, bool known_only) const
     float total = 0, weights = 0, squares = 0;
 #pragma omp simd reduction(+ : total, weights, squares)
     for (int i = 0; i < d_band.size(); ++i) {
-        const float counts = square(known.re[i]) + square(known.im[i]) > 0 ? 1 : data_weight * data[i];
+        const float counts =
+            square(known.re[i]) + square(known.im[i]) > 0 ? 1 : data_weight * data[i];
         const float size = square(sent.re[i]) + square(sent.im[i]) + doubt[i];
         const float weight = counts * cells.usual_noise / (noise[i] + spread[i] * size);
         total += weight * misfit[i];
@@ -64,8 +65,9 @@ void CellNoise::add(const Cells& cells, Sample sample)
 
 double CellNoise::of_symbol(Sample sample) const
 {
-    return sample.freedom > 0 ? std::max(d_meter.of_symbol(sample.variance, sample.freedom), d_least)
-                              : usual();
+    return sample.freedom > 0
+               ? std::max(d_meter.of_symbol(sample.variance, sample.freedom), d_least)
+               : usual();
 }
 
 } // namespace gr::chantrack

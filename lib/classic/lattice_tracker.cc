@@ -87,8 +87,8 @@ private:
     Row& row(std::int64_t n) { return d_rows[n % d_rows.size()]; }
     double variance() const
     {
-        return d_config.noise_var.value_or(
-            std::max(d_error.value(), 1e-9 * d_level.value()) * d_plans.mean_power());
+        return d_config.noise_var.value_or(std::max(d_error.value(), 1e-9 * d_level.value()) *
+                                           d_plans.mean_power());
     }
 
     void add(const SymbolPlan& plan)
@@ -134,18 +134,24 @@ private:
         d_turn *= 1 - 1 / memory;
         for (std::size_t k = 1; k < carriers.size(); ++k)
             if (carriers[k] - carriers[k - 1] == step)
-                d_turn += cdouble(d_line[carriers[k]]) * std::conj(cdouble(d_line[carriers[k - 1]]));
-        const double delay = d_middle + std::remainder(-std::arg(d_turn) / two_pi - d_middle / d_plans.delay_span(), 1.0) * d_plans.delay_span();
+                d_turn +=
+                    cdouble(d_line[carriers[k]]) * std::conj(cdouble(d_line[carriers[k - 1]]));
+        const double delay =
+            d_middle +
+            std::remainder(-std::arg(d_turn) / two_pi - d_middle / d_plans.delay_span(), 1.0) *
+                d_plans.delay_span();
         d_band.rotate(d_line, -delay, 0, 1, d_line);
         const auto between = [this](int low, int high, int i) {
             const float share = std::clamp(static_cast<float>(i - low) /
-                                               static_cast<float>(std::max(high - low, 1)), 0.0F, 1.0F);
+                                               static_cast<float>(std::max(high - low, 1)),
+                                           0.0F, 1.0F);
             return d_line[low] + (d_line[high] - d_line[low]) * share;
         };
         const int count = static_cast<int>(carriers.size());
         for (int i = 0, k = 0; i < d_band.span(); ++i) {
             k += k + 2 < count && i > carriers[k + 1] ? 1 : 0;
-            d_estimate.channel.set(i, between(carriers[k], carriers[std::min(k + 1, count - 1)], i));
+            d_estimate.channel.set(i,
+                                   between(carriers[k], carriers[std::min(k + 1, count - 1)], i));
         }
         d_band.rotate(d_estimate.channel, delay, 0, 1, d_estimate.channel);
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "grid/grid_plans.h"
 
+#include "base/check.h"
+
 namespace gr::chantrack {
 namespace {
 
@@ -69,11 +71,14 @@ GridPlans::GridPlans(const ResourceGrid& grid)
       d_band(band_of(grid)),
       d_constellations(grid.constellations.begin(), grid.constellations.end()),
       d_plan(d_band),
+      d_starts{0},
       d_frame_symbols(grid.frame_symbols()),
       d_delay_span(grid.delay_span())
 {
     for (const Constellation& constellation : d_constellations)
         d_shapes.push_back(constellation.shape());
+    for (const int cp_len : grid.cp_lens)
+        d_starts.push_back(d_starts.back() + cp_len + grid.fft_len);
     RunningMean data(infinity), known(infinity);
     for (std::size_t i = 0; i < grid.kinds.size(); ++i)
         if (grid.kinds[i] >= 0)
@@ -86,6 +91,23 @@ GridPlans::GridPlans(const ResourceGrid& grid)
     survey_known_cells();
 }
 
+std::int64_t GridPlans::start(std::int64_t symbol) const
+{
+    const auto period = static_cast<std::int64_t>(d_grid.cp_lens.size());
+    return symbol / period * d_starts.back() + d_starts[symbol % period];
+}
+
+std::vector<int> GridPlans::row_bits() const
+{
+    require(d_has_data, "the grid has no data cells, and so carries no bits");
+    std::vector<int> bits(d_grid.rows());
+    for (int row = 0; row < d_grid.rows(); ++row)
+        for (int column = 0; column < d_grid.fft_len; ++column)
+            if (const Constellation* constellation = points(row, column))
+                bits[row] += constellation->bits();
+    return bits;
+}
+
 bool GridPlans::is_complete(int known) const { return known >= nearly_all * d_known_carriers; }
 
 void GridPlans::survey_known_cells()
@@ -93,7 +115,7 @@ void GridPlans::survey_known_cells()
     std::vector<std::vector<int>> rows(d_grid.rows());
     for (int row = 0; row < d_grid.rows(); ++row)
         for (int column = 0; column < d_grid.fft_len; ++column)
-            if (kinds(row)[column] == ResourceGrid::known && power(values(row)[column]) > 0)
+            if (is_pilot(row, column))
                 rows[row].push_back(column);
     d_known_carriers = columns_in(rows, 0, d_grid.rows(), d_grid.fft_len);
     int complete = 0;

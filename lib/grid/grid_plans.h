@@ -21,9 +21,24 @@ public:
     const Constellation& constellation(int kind) const { return d_constellations[kind]; }
     std::int64_t frame_symbols() const { return d_frame_symbols; }
     int prefix(std::int64_t symbol) const { return d_grid.cp_lens[symbol % d_grid.cp_lens.size()]; }
+    /// Samples before the symbol's prefix.
+    std::int64_t start(std::int64_t symbol) const;
     /// Of each column.
     const std::int8_t* kinds(std::int64_t symbol) const { return &d_grid.kinds[cell(symbol)]; }
     const cfloat* values(std::int64_t symbol) const { return &d_grid.values[cell(symbol)]; }
+    /// Whether a cell is known, and not 0.
+    bool is_pilot(std::int64_t symbol, int column) const
+    {
+        return kinds(symbol)[column] == ResourceGrid::known && power(values(symbol)[column]) > 0;
+    }
+    /// The constellation of a cell; null unless it holds data.
+    const Constellation* points(std::int64_t symbol, int column) const
+    {
+        const std::int8_t kind = kinds(symbol)[column];
+        return kind >= 0 ? &d_constellations[static_cast<std::uint8_t>(kind)] : nullptr;
+    }
+    /// In each row. Throws std::invalid_argument if there are none at all.
+    std::vector<int> row_bits() const;
     /// Valid until the next call.
     const SymbolPlan& plan(std::int64_t symbol);
 
@@ -53,6 +68,7 @@ private:
     std::vector<Constellation> d_constellations;
     std::vector<simd::Points> d_shapes;
     SymbolPlan d_plan;
+    std::vector<std::int64_t> d_starts; // of the symbols in the list of prefixes, and of the next
     std::int64_t d_frame_symbols;
     double d_delay_span, d_mean_power = 1, d_density = 1;
     int d_known_carriers = 0, d_lattice_period = 1;

@@ -24,7 +24,12 @@ public:
         d_carriers.assign(plan.known(), d_band.size());
         for (int i = 0; i < count; ++i)
             d_carriers.set(list.indices()[i], plan.constellation().point(labels[i]));
-        d_band.scatter(d_carriers, d_fft.in());
+        run(d_carriers, out);
+    }
+
+    void run(const Split& carriers, cfloat* out)
+    {
+        d_band.scatter(carriers, d_fft.in());
         d_fft.run();
         std::transform(d_fft.out(), d_fft.out() + d_fft.size(), out,
                        [this](cfloat x) { return x * d_scale; });

@@ -65,6 +65,15 @@ const Estimate* GridStream::pop()
     return &d_estimate;
 }
 
+std::size_t GridStream::keep_data(std::vector<cfloat>& row) const
+{
+    std::size_t count = 0;
+    for (int column = 0; column < band().fft_len(); ++column)
+        if (d_plans.points(d_popped - 1 - d_restarted, column) != nullptr)
+            row[count++] = row[column];
+    return count;
+}
+
 void GridStream::finish()
 {
     // A symbol that is whole by the input's timing comes out, though slips have moved its end.
@@ -75,13 +84,13 @@ void GridStream::finish()
     d_tracker->flush();
 }
 
-void GridStream::restart_at(std::int64_t row)
+void GridStream::restart()
 {
     d_tracker->restart();
     std::fill(d_latest.begin(), d_latest.end(), cfloat());
-    d_row = row % d_plans.frame_symbols();
+    d_restarted = d_symbols;
     d_taken = d_slip = 0;
-    d_slipped = 0;
+    d_row = d_slipped = 0;
 }
 
 TrackerStatus GridStream::status() const

@@ -14,14 +14,12 @@ public:
 
     const Band& band() const override { return d_plans.band(); }
     EstimateWriter& writer() override { return d_writer; }
-    const GridPlans& plans() const { return d_plans; }
 
     std::size_t feed(const cfloat* values, std::size_t count) override;
     const Estimate* pop() override;
+    std::size_t keep_data(std::vector<cfloat>& row) const override;
     void finish() override;
-    void restart() override { restart_at(0); }
-    /// The same, but the next symbol is this one of a frame.
-    void restart_at(std::int64_t row);
+    void restart() override;
     std::unique_ptr<Tracker> prepare(const TrackerConfig& config) const override
     {
         return make_tracker(d_plans, config, d_input);
@@ -29,8 +27,6 @@ public:
     void replace(std::unique_ptr<Tracker> tracker) override { d_successor = std::move(tracker); }
 
     bool at_frame_start() const override { return d_row == 0 && d_taken == 0 && d_slipped == 0; }
-    /// Of the next symbol, in its frame.
-    std::int64_t row() const { return d_row; }
     TrackerStatus status() const override;
     const NoiseProfile* noise_profile() const override { return d_tracker->noise_profile(); }
 
@@ -46,6 +42,7 @@ private:
     Estimate d_estimate;
     int d_taken = 0, d_slip = 0; // of the symbol in hand
     std::int64_t d_row = 0, d_slipped = 0;
+    std::int64_t d_restarted = 0; // at this symbol
 };
 
 } // namespace gr::chantrack

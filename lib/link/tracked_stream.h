@@ -22,6 +22,8 @@ public:
     /// After replace(), one call may take none.
     virtual std::size_t feed(const cfloat* values, std::size_t count) = 0;
     virtual const Estimate* pop() = 0;
+    /// Moves the data to the front of a row of the estimate that was popped last, and counts them.
+    virtual std::size_t keep_data(std::vector<cfloat>& row) const { return row.size(); }
     /// Ends a stream or burst: every estimate becomes ready.
     virtual void finish() = 0;
     /// After finish(): the next value opens a frame.

@@ -29,10 +29,11 @@ void OffsetMeter::add(const Split& channel, const Split& slope, const Reference&
                       double width)
 {
     // The symbol is an old one, so the drift that was taken out may not be the clock's present one.
-    const auto turn = static_cast<float>(two_pi * (d_clock.drift() - taken.drift) / d_band.fft_len());
+    const auto turn =
+        static_cast<float>(two_pi * (d_clock.drift() - taken.drift) / d_band.fft_len());
     for (int i = 0; i < d_band.span(); ++i)
-        d_slope.set(i, slope[i] + times(channel[i],
-                                        {0, turn * static_cast<float>(i + d_band.first())}));
+        d_slope.set(i, slope[i] +
+                           times(channel[i], {0, turn * static_cast<float>(i + d_band.first())}));
     const simd::Turning sums = simd::kernels().turning(channel.in(), d_slope.in(), d_band.size());
     const double energy = sums.weight[0];
     if (!(energy > 0) || !std::isfinite(sums.motion + sums.weight[2]))

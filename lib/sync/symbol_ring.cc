@@ -34,14 +34,13 @@ void SymbolRing::place(std::int64_t n, const Reference& reference, double middle
     if (stored.samples.empty())
         return;
     const int cp = d_band.cp_len(), size = d_band.fft_len();
-    const int early = nearest(
-        std::clamp(cp / 2.0 - (reference.timing + middle - stored.slipped), 0.0, 1.0 * cp));
+    const int early =
+        nearest(std::clamp(cp / 2.0 - (reference.timing + middle - stored.slipped), 0.0, 1.0 * cp));
     stored.lead = early - stored.slipped;
     // The phase stays that of the middle of an FFT that starts where the prefix ends.
     const double slope = -reference.rate / two_pi / d_band.symbol_len();
     simd::kernels().shift(as_floats(stored.samples.data() + cp - early), size,
-                          -slope * ((size - 1) / 2.0 + early), slope,
-                          as_floats(d_fft.in()));
+                          -slope * ((size - 1) / 2.0 + early), slope, as_floats(d_fft.in()));
     d_fft.run();
     d_band.gather(d_fft.out(), stored.carriers);
 }

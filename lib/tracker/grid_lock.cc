@@ -43,7 +43,8 @@ void GridLock::add(const GridChannel& channel, Stretch stretch)
         for (int i = 0; i < d_plans.band().span(); ++i)
             if (const cfloat known = cells.plan.known()[i]; power(known) > 0) {
                 d_energy += power(cells.received[i]) / cells.noise[i];
-                d_error += power(cells.received[i] - times(known, cells.cavity[i])) / cells.noise[i];
+                d_error +=
+                    power(cells.received[i] - times(known, cells.cavity[i])) / cells.noise[i];
             }
     }
     const double needed = std::min(least_share + chance_cells / (d_count + 1e-9), most_chance);

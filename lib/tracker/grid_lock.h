@@ -9,8 +9,8 @@ namespace gr::chantrack {
 
 /// A grid tracker's state, and whether each symbol can be trusted, by how the known cells fit.
 ///
-/// It is tracking while the other cells foretell the known ones. Noise cannot do that, and nor can a
-/// channel that is wrong.
+/// It is tracking while the other cells foretell the known ones. Noise cannot do that, and nor can
+/// a channel that is wrong.
 class GridLock
 {
 public:
@@ -25,8 +25,8 @@ public:
     void start(const GridChannel& channel, Stretch stretch);
     /// A round has refined these symbols for the first time.
     void add(const GridChannel& channel, Stretch stretch);
-    /// Counts the check of a symbol that has known cells. If the channel is lost, returns the symbol
-    /// since which it is.
+    /// Counts the check of a symbol that has known cells. If the channel is lost, returns the
+    /// symbol since which it is.
     std::optional<std::int64_t> add_check(const GridChannel& channel, std::int64_t n,
                                           PilotCheck::Verdict verdict);
     void doubt(Stretch stretch);

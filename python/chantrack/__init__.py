@@ -16,6 +16,8 @@ from .blocks._cleaner import cleaner
 from .blocks._gains import gain_tracker, sequential_ls
 from .blocks._meters import delivery_meter, error_meter
 from .blocks._ofdm import (
+    cell_picker,
+    cell_tracker,
     channel_estimator,
     cp_insert,
     cp_remove,
@@ -40,6 +42,8 @@ __all__ = [
     "ResourceGrid",
     "SequentialLS",
     "TrackResult",
+    "cell_picker",
+    "cell_tracker",
     "channel_estimator",
     "clean",
     "cleaner",

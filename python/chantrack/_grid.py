@@ -159,6 +159,9 @@ class ResourceGrid:
         )
 
 
+Layout = OfdmFormat | ResourceGrid
+
+
 def grid_of_format(fmt: OfdmFormat) -> ResourceGrid:
     """One frame of a format."""
     training, dc = fmt.training_symbols, fmt.fft_len // 2
@@ -175,7 +178,7 @@ def grid_of_format(fmt: OfdmFormat) -> ResourceGrid:
     return ResourceGrid(kinds, values, fmt.cp_len, [fmt.constellation])
 
 
-def as_grid(grid: ResourceGrid | OfdmFormat) -> ResourceGrid:
+def as_grid(grid: Layout) -> ResourceGrid:
     """A grid as it is, or that of a format."""
     if isinstance(grid, OfdmFormat):
         return grid.grid()
@@ -184,7 +187,7 @@ def as_grid(grid: ResourceGrid | OfdmFormat) -> ResourceGrid:
     return grid
 
 
-def native_layout(fmt: ResourceGrid | OfdmFormat) -> Any:
+def native_layout(fmt: Layout) -> Any:
     """The C++ form of either."""
     if not isinstance(fmt, (OfdmFormat, ResourceGrid)):
         raise ValueError(f"fmt is {fmt!r}, but must be a chantrack.OfdmFormat or ResourceGrid")

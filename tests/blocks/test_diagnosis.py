@@ -94,7 +94,10 @@ def test_a_delivered_packet_clears_the_cause():
 
 @pytest.mark.parametrize(
     ("sender", "words"),
-    [(guarded(128, 32, 52), "128 samples long, not 64"), (guarded(training_symbols=OTHER_TRAINING), "known symbols")],
+    [
+        (guarded(128, 32, 52), "128 samples long, not 64"),
+        (guarded(training_symbols=OTHER_TRAINING), "known symbols"),
+    ],
     ids=["fft_len", "training"],
 )
 def test_frame_sync_names_another_format(sender, words):

@@ -130,7 +130,9 @@ STEADY_PILOTS = {"pilot_symbols": ((2, 2, 2, -2),)}
 @pytest.mark.parametrize("offset", [0, 1.3])
 @pytest.mark.parametrize("gap", [0, 400])
 @pytest.mark.parametrize("data", [b"\0", b"hello ", None], ids=["zeros", "text", "random"])
-@pytest.mark.parametrize("plan", [{}, STEADY_PILOTS, NARROW_PLAN], ids=["stock", "steady", "narrow"])
+@pytest.mark.parametrize(
+    "plan", [{}, STEADY_PILOTS, NARROW_PLAN], ids=["stock", "steady", "narrow"]
+)
 def test_a_signal_of_its_own_is_not_taken_for_interference(plan, data, gap, offset):
     """Unscrambled data makes lines and is not circular, and the echo lifts some lines further."""
     packets = [(data * 240)[:240]] * 24 if data else PACKETS[:24]

@@ -40,7 +40,9 @@ def test_an_interferer_is_keyed():
 def test_a_wide_interferer_has_its_level_and_stays_in_its_band():
     """Its 5000 independent values give the level to 0.06 dB."""
     out = through(interferers=[TONE | {"bandwidth": 100e3}])
-    places, density = signal.welch(out, RATE, "blackmanharris", 500, detrend=False, return_onesided=False)
+    places, density = signal.welch(
+        out, RATE, "blackmanharris", 500, detrend=False, return_onesided=False
+    )
     distance = abs(places + 120e3)
     assert decibels(out) == pytest.approx(-20, abs=0.5)
     assert density[distance < 30e3].mean() == pytest.approx(0.01 / 100e3, rel=0.1)

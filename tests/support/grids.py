@@ -4,7 +4,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from gnuradio.chantrack import Cell, ResourceGrid
+from gnuradio.chantrack import Cell, OfdmFormat, ResourceGrid
 
 from .links import gaussian
 
@@ -27,6 +27,12 @@ def cellular(kinds=(Cell.EMPTY, 0, 1)):
     """Two rows in seven have pilots, the first prefix of each seven is longer, and blocks differ."""
     shifts = (0, None, None, None, 3, None, None)
     return lattice(128, [10, *[9] * 6], 6, shifts, 28, kinds, constellations=("qpsk", "qam16"))
+
+
+def midamble():
+    """The training is in the middle, and there are no pilots."""
+    grid = OfdmFormat(64, 16, training_symbols=2, data_len=12).grid()
+    return ResourceGrid(np.roll(grid.kinds, 6, axis=0), np.roll(grid.values, 6, axis=0), 16)
 
 
 def pilots_only(grid):

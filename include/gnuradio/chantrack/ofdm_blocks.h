@@ -6,7 +6,8 @@
 #include <gnuradio/sync_block.h>
 #include <gnuradio/sync_interpolator.h>
 
-// The blocks of the continuous link. docs/blocks.md lists their ports, tags and messages.
+// The blocks of the continuous link. docs/blocks.md lists their ports, tags and messages. With a
+// grid in place of a format, each vector is a whole row of it.
 
 namespace gr::chantrack {
 
@@ -16,6 +17,8 @@ class CHANTRACK_API ofdm_modulator : virtual public gr::block
 public:
     using sptr = std::shared_ptr<ofdm_modulator>;
     static sptr make(const OfdmFormat& format);
+    /// The bits fill the data cells row by row, from the lowest carrier. Unknown cells stay empty.
+    static sptr make(const ResourceGrid& grid);
 };
 
 /// Symbols to a stream with cyclic prefixes. Length tags under the key are rescaled.
@@ -24,6 +27,13 @@ class CHANTRACK_API cp_insert : virtual public gr::block
 public:
     using sptr = std::shared_ptr<cp_insert>;
     static sptr make(int fft_len, int cp_len, const std::string& length_tag_key = "");
+    /// Prefixes that repeat. They start anew at a length tag and at "frame_start".
+    static sptr make(int fft_len, const std::vector<int>& cp_lens,
+                     const std::string& length_tag_key = "");
+    static sptr make(const ResourceGrid& grid, const std::string& length_tag_key = "")
+    {
+        return make(grid.fft_len, grid.cp_lens, length_tag_key);
+    }
 };
 
 /// The reverse of cp_insert. A length tag also says where a symbol starts.
@@ -32,6 +42,12 @@ class CHANTRACK_API cp_remove : virtual public gr::block
 public:
     using sptr = std::shared_ptr<cp_remove>;
     static sptr make(int fft_len, int cp_len, const std::string& length_tag_key = "");
+    static sptr make(int fft_len, const std::vector<int>& cp_lens,
+                     const std::string& length_tag_key = "");
+    static sptr make(const ResourceGrid& grid, const std::string& length_tag_key = "")
+    {
+        return make(grid.fft_len, grid.cp_lens, length_tag_key);
+    }
 };
 
 /// Finds a format's frames in a raw stream, and puts them out aligned and on frequency.
@@ -42,6 +58,8 @@ public:
     /// `max_offset` is in carrier spacings. The middle of the paths is put at `delay` samples.
     /// `clean` takes interference out first.
     static sptr make(const OfdmFormat& format, double samp_rate, double max_offset, double delay,
+                     bool clean = true);
+    static sptr make(const ResourceGrid& grid, double samp_rate, double max_offset, double delay,
                      bool clean = true);
 
     /// Why energy arrives and no frame does, in plain words; otherwise empty.
@@ -55,10 +73,22 @@ public:
     using sptr = std::shared_ptr<channel_estimator>;
     static sptr make(const OfdmFormat& format, const TrackerConfig& config,
                      int report_every = 1000);
+    static sptr make(const ResourceGrid& grid, const TrackerConfig& config,
+                     int report_every = 1000);
 
     /// Takes effect when the next frame opens or, if the training never repeats, within a few
     /// symbols. The number of taps must stay the same.
     virtual void configure(const TrackerConfig& config) = 0;
+};
+
+/// The same for the carriers of someone else's FFT: vectors with DC in column fft_len / 2.
+class CHANTRACK_API cell_tracker : public channel_estimator
+{
+public:
+    using sptr = std::shared_ptr<cell_tracker>;
+    /// A tag under `frame_key` marks row 0.
+    static sptr make(const ResourceGrid& grid, const TrackerConfig& config, int report_every = 1000,
+                     const std::string& frame_key = "frame_start");
 };
 
 /// Carriers, channel and variance to symbols and the variance of their error.
@@ -68,6 +98,7 @@ public:
     using sptr = std::shared_ptr<one_tap_equalizer>;
     /// `mode` is "zf" or "mmse".
     static sptr make(const OfdmFormat& format, const std::string& mode = "zf");
+    static sptr make(const ResourceGrid& grid, const std::string& mode = "zf");
 };
 
 /// Symbols and variances to bits and log-likelihood ratios, which are positive for a 1.
@@ -77,6 +108,16 @@ public:
     using sptr = std::shared_ptr<soft_demapper>;
     /// `mode` is that of the equalizer before it.
     static sptr make(const OfdmFormat& format, const std::string& mode = "zf");
+    /// Each row gives the bits of its data cells, so the rate may vary from row to row.
+    static sptr make(const ResourceGrid& grid, const std::string& mode = "zf");
+};
+
+/// Rows of a grid, and their variances, to a stream of the cells of one kind.
+class CHANTRACK_API cell_picker : virtual public gr::block
+{
+public:
+    using sptr = std::shared_ptr<cell_picker>;
+    static sptr make(const ResourceGrid& grid, int kind = 0);
 };
 
 } // namespace gr::chantrack

@@ -79,9 +79,9 @@ public:
     CellStream(const CellStream&) = delete;
     CellStream& operator=(const CellStream&) = delete;
 
-    /// Takes rows of fft_len cells with DC in the middle; the first of all is row 0. Writes the rows
-    /// that are ready, as track() does: all but the latest `lag`, and those too if these are the
-    /// `last`. So the output needs room for `symbols` + `lag`.
+    /// Takes rows of fft_len cells with DC in the middle; the first of all is row 0. Writes the
+    /// rows that are ready, as track() does: all but the latest `lag`, and those too if these are
+    /// the `last`. So the output needs room for `symbols` + `lag`.
     TrackSummary track(const gr_complex* cells, std::size_t symbols, bool last,
                        const TrackOutput& output);
 

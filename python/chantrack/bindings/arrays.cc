@@ -5,8 +5,8 @@
 
 #include <gnuradio/chantrack/clean.h>
 #include <gnuradio/chantrack/fader.h>
-#include <gnuradio/chantrack/sequential_ls.h>
 #include <gnuradio/chantrack/ofdm_format.h>
+#include <gnuradio/chantrack/sequential_ls.h>
 #include <gnuradio/chantrack/track_gains.h>
 
 using namespace gr::chantrack;

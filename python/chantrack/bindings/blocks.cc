@@ -12,11 +12,29 @@ using namespace gr::chantrack;
 namespace {
 
 template <typename Block, typename... Bases>
+using Class = py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+template <typename Block, typename... Bases>
 auto block(py::module_& module, const char* name)
 {
-    return py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>(module,
-                                                                                           name)
-        .def(py::init(&Block::make));
+    return Class<Block, Bases...>(module, name).def(py::init(&Block::make));
+}
+
+/// For a block that takes a format or a grid, and then `Arguments`.
+template <typename... Arguments, typename Bound>
+Bound on_layouts(Bound bound)
+{
+    using Block = typename Bound::type;
+    return bound.def(py::init(py::overload_cast<const OfdmFormat&, Arguments...>(&Block::make)))
+        .def(py::init(py::overload_cast<const ResourceGrid&, Arguments...>(&Block::make)));
+}
+
+template <typename Block>
+void prefix_block(py::module_& module, const char* name)
+{
+    Class<Block>(module, name)
+        .def(py::init(
+            py::overload_cast<int, const std::vector<int>&, const std::string&>(&Block::make)));
 }
 
 } // namespace
@@ -29,17 +47,21 @@ void bind_blocks(py::module_& module)
     // GNU Radio binds neither this count nor a weak pointer.
     module.def("owners", [](gr::basic_block& block) { return block.weak_from_this().use_count(); });
 
-    block<ofdm_modulator>(module, "ofdm_modulator");
-    block<cp_insert>(module, "cp_insert");
-    block<cp_remove>(module, "cp_remove");
+    on_layouts<>(Class<ofdm_modulator>(module, "ofdm_modulator"));
+    prefix_block<cp_insert>(module, "cp_insert");
+    prefix_block<cp_remove>(module, "cp_remove");
     block<cleaner>(module, "cleaner");
-    block<frame_sync>(module, "frame_sync")
+    on_layouts<double, double, double, bool>(Class<frame_sync>(module, "frame_sync"))
         .def("diagnosis", &frame_sync::diagnosis, unlocked,
              "Why energy arrives and no frame does, in plain words; otherwise empty.");
-    block<channel_estimator>(module, "channel_estimator")
+    on_layouts<const TrackerConfig&, int>(Class<channel_estimator>(module, "channel_estimator"))
         .def("_configure", &channel_estimator::configure, unlocked);
-    block<one_tap_equalizer, gr::sync_block>(module, "one_tap_equalizer");
-    block<soft_demapper, gr::sync_interpolator, gr::sync_block>(module, "soft_demapper");
+    block<cell_tracker, channel_estimator>(module, "cell_tracker");
+    block<cell_picker>(module, "cell_picker");
+    on_layouts<const std::string&>(
+        Class<one_tap_equalizer, gr::sync_block>(module, "one_tap_equalizer"));
+    on_layouts<const std::string&>(
+        Class<soft_demapper, gr::sync_interpolator, gr::sync_block>(module, "soft_demapper"));
     block<fading_channel>(module, "fading_channel")
         .def("_set_motion", &fading_channel::set_motion, unlocked)
         .def("_set_noise_var", &fading_channel::set_noise_var, unlocked);

@@ -1,0 +1,105 @@
+id: chantrack_cell_tracker
+label: Cell Tracker
+category: '[Channel Tracking]/Continuous Link'
+flags: [python]
+
+parameters:
+- id: grid
+  label: Grid
+  dtype: raw
+  default: grid
+- id: estimator
+  label: Estimator
+  dtype: enum
+  default: '''auto'''
+  options: ['''auto''', '''pilot_ls''']
+  option_labels: [Default tracker, Pilot least squares]
+- id: lag
+  label: Smoothing lag (symbols)
+  dtype: int
+  default: '4'
+- id: frame_key
+  label: Tag on row 0
+  dtype: string
+  default: frame_start
+  hide: part
+- id: samp_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: doppler
+  label: Doppler (Hz)
+  category: Tuning
+  dtype: raw
+  default: None
+  hide: ${ 'part' if 'auto' in estimator else 'all' }
+- id: noise_var
+  label: Noise variance
+  category: Tuning
+  dtype: raw
+  default: None
+  hide: part
+- id: report_every
+  label: Symbols between reports
+  dtype: int
+  default: '1000'
+  hide: part
+
+inputs:
+- label: cells
+  domain: stream
+  dtype: complex
+  vlen: ${ getattr(grid, 'fft_len', 1) }
+
+outputs:
+- label: carriers
+  domain: stream
+  dtype: complex
+  vlen: ${ getattr(grid, 'fft_len', 1) }
+- label: channel
+  domain: stream
+  dtype: complex
+  vlen: ${ getattr(grid, 'fft_len', 1) }
+  optional: true
+- label: variance
+  domain: stream
+  dtype: float
+  vlen: ${ getattr(grid, 'fft_len', 1) }
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ hasattr(grid, 'symbol_len') }
+- ${ 0 <= lag <= 256 }
+- ${ samp_rate > 0 }
+- ${ report_every >= 0 }
+
+templates:
+  imports: from gnuradio import chantrack
+  make: |-
+    chantrack.cell_tracker(
+        ${grid},
+        ${estimator},
+        frame_key=${frame_key},
+        report_every=${report_every},
+        lag=${lag},
+        doppler=${doppler},
+        noise_var=${noise_var},
+        samp_rate=${samp_rate},
+    )
+
+documentation: |
+  The Channel Estimator for a receiver that takes its own FFT. In: vectors of all carriers, with DC
+  in the middle (an FFT block with Shift on). Out: the carriers, their channel and the variance of
+  what remains, for the One-Tap Equalizer.
+
+  The first vector is the grid's row 0, and so is each that has the tag. The paths may lie on either
+  side of delay 0.
+
+  Smoothing lag: the later symbols that each estimate waits for; 32 is nearly as good as all. Sample
+  rate: of the samples that the FFT took. What is left at None is learned.
+
+file_format: 1
