@@ -33,6 +33,7 @@ from .blocks._pattern import pattern_meter, pattern_source
 from .blocks._qt import link_monitor
 from .blocks._training_ls import training_ls
 from .radio._transmit import tx_conditioner, uhd_tx_monitor
+from .radio._virtual import virtual_radio
 from .radio.recordings._sink import recording_sink
 from .radio.recordings._source import recording_source
 
@@ -84,6 +85,7 @@ __all__ = [
     "training_ls",
     "tx_conditioner",
     "uhd_tx_monitor",
+    "virtual_radio",
 ]
 
 _check_names(globals())
