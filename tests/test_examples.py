@@ -55,6 +55,7 @@ STEPS = {
         "top.set_width(20)",
         "'kHz wide' in top.monitor.widget().band_label.text()",
     ),
+    "dvbt": ("top.their_meter.bits() > 1e6 and top.our_meter.ber() < top.their_meter.ber() < 0.1",),
     "sim_packet_loopback": (PACKETS,),
     "sim_packet_rx": (PACKETS,),
     "sim_packet_tx": (SENT,),

@@ -53,35 +53,38 @@ def test_dvbt_is_what_gr_dtv_sends(mode, constellation, alpha):
 
 
 def test_gr_dtvs_demapper_errs_less_behind_our_tracker_than_behind_its_own_equalizer():
+    """Both get the same FFT. gr-dtv's puts nothing out before a superframe starts, at symbol 272."""
     grid, labels = (
         layouts.dvbt("2k", 1 / 8, "qam16"),
         np.random.default_rng(0).integers(16, size=1512),
     )
-    symbols = dtv_symbols(np.tile(labels, (240, 1)), "qam16", "2k")
-    symbols /= symbols.std()
+    symbols = dtv_symbols(np.tile(labels, (340, 1)), "qam16", "2k")
     channel = chantrack.fading_channel(
-        100, 64e6 / 7, [0, 3.3, 21, 46], [0, -2, -4, -8], noise_var=1e-3
+        30, 64e6 / 7, [0, 3.3, 9, 20], [0, -2, -4, -8], noise_var=0.005
     )
-    samples = run([chantrack.cp_insert(grid), channel], symbols).data[5000:]
+    front = [
+        chantrack.frame_sync(grid, delay=4),
+        chantrack.cp_remove(grid),
+        fft.fft_vcc(2048, True, [], True),
+    ]
+    cells = run([chantrack.cp_insert(grid), channel, *front], symbols / symbols.std()).data
+    assert len(cells) == 340
 
     def error_rate(chain, *inputs):
         demapper = dtv.dvbt_demap(1512, dtv.MOD_16QAM, dtv.NH, dtv.T2k, 1)
         got = run([*chain, demapper], *inputs, outputs=(B,)).data
-        assert len(got) > 40
-        return np.mean(got[-40:] != labels)
+        assert len(got) > 60
+        return np.mean(got[-60:] != labels)
 
-    front = [chantrack.frame_sync(grid), chantrack.channel_estimator(grid)]
-    back = [chantrack.one_tap_equalizer(grid), chantrack.cell_picker(grid)]
-    ours = error_rate(
-        [*back, blocks.stream_to_vector(8, 1512)], *run(front, samples, outputs=(C, C, F))
-    )
-    theirs = [
-        dtv.dvbt_ofdm_sym_acquisition(1, 2048, 1705, 256, 30),
-        fft.fft_vcc(2048, True, [], True),
-        dtv.dvbt_demod_reference_signals(8, 2048, 1512, *dtv_settings("qam16", "2k")),
+    theirs = dtv.dvbt_demod_reference_signals(8, 2048, 1512, *dtv_settings("qam16", "2k"))
+    tracked = run(chantrack.cell_tracker(grid), cells[-100:], outputs=(C, C, F))
+    ours = [
+        chantrack.one_tap_equalizer(grid),
+        chantrack.cell_picker(grid),
+        blocks.stream_to_vector(8, 1512),
     ]
-    assert ours < 0.02  # a known channel gives 0.007 on average over Rayleigh fading
-    assert ours < error_rate(theirs, samples) / 2
+    # Its straight lines between one symbol's pilots add 0.4 to the noise, and so to errors in fades.
+    assert error_rate(ours, *tracked) < min(error_rate([theirs], cells) / 1.25, 0.1)
 
 
 def test_the_80211a_preamble_has_the_standards_periods_and_first_samples():

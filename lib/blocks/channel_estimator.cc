@@ -58,7 +58,7 @@ private:
         if (tag.key == d_frame_key)
             open_frame(tag);
         if (tag.key != keys().frame_start || tag.key == d_frame_key)
-            d_waiting.push(tag, d_tracker->symbols());
+            d_waiting.push(tag, d_tracker->next_symbol());
     }
 
     /// A frame that carries on the count, where one was due, is the same signal going on.
@@ -74,7 +74,7 @@ private:
         if (tag.key != keys().frame_start) { // the blocks downstream know only this one
             tag.key = keys().frame_start;
             tag.value = pmt::from_uint64(goes_on ? number : 0);
-            d_waiting.push(tag, d_tracker->symbols());
+            d_waiting.push(tag, d_tracker->next_symbol());
         }
     }
 

@@ -11,9 +11,11 @@ namespace {
 
 /// Fewer known cells than this fit too many channels to mark their row.
 constexpr int least_in_row = 8;
-/// The markers have at least the first number of known cells. More than the second add nothing
-/// that a receiver could decode, and each row costs a transform for every offset that is tried.
-constexpr int least_cells = 96, enough_cells = 400, most_rows = 16;
+/// The markers have at least so many known cells. With training it is fewer, since that frame may
+/// be a burst that nothing follows.
+constexpr int least_cells = 240, least_burst_cells = 96;
+/// More cells find nothing that could be decoded, and each row costs a transform for every offset.
+constexpr int enough_cells = 400, most_rows = 16;
 /// Pilots whose ratios agree to this part count as the same.
 constexpr float resolution = 1.0F / 16;
 
@@ -93,8 +95,9 @@ std::vector<std::int64_t> marker_rows(const GridPlans& plans)
                     shift, " on as from row 0, but for a factor on each row");
     }
     // Where rows and prefixes repeat at different lengths, only the whole frame shows its start.
-    for (std::size_t i = 0; cells < least_cells || (markers.size() < most_rows &&
-                                                    markers[i] + size < plans.frame_symbols());
+    const int least = plans.has_complete_rows() ? least_burst_cells : least_cells;
+    for (std::size_t i = 0;
+         cells < least || (markers.size() < most_rows && markers[i] + size < plans.frame_symbols());
          ++i)
         add(markers[i] + size);
     return markers;

@@ -19,6 +19,12 @@ int GridStream::symbol_values() const
     return std::max(prefix + band().fft_len() + d_slip, 1);
 }
 
+bool GridStream::at_frame_start() const
+{
+    return (d_row == 0 && d_taken + d_slipped == d_slip) ||
+           (d_row == d_plans.frame_symbols() - 1 && overrun() == 0);
+}
+
 /// A tracker always gets the usual prefix. Where a symbol has a shorter one, it reaches back.
 std::size_t GridStream::feed(const cfloat* values, std::size_t count)
 {
@@ -77,10 +83,8 @@ std::size_t GridStream::keep_data(std::vector<cfloat>& row) const
 void GridStream::finish()
 {
     // A symbol that is whole by the input's timing comes out, though slips have moved its end.
-    const int missing = symbol_values() - d_taken;
-    if (missing <= d_slipped && missing < d_taken) {
+    if (const int missing = symbol_values() - d_taken; overrun() >= 0 && missing < d_taken)
         feed(std::vector<cfloat>(missing).data(), missing);
-    }
     d_tracker->flush();
 }
 

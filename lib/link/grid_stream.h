@@ -26,12 +26,15 @@ public:
     }
     void replace(std::unique_ptr<Tracker> tracker) override { d_successor = std::move(tracker); }
 
-    bool at_frame_start() const override { return d_row == 0 && d_taken == 0 && d_slipped == 0; }
+    bool at_frame_start() const override;
+    std::int64_t next_symbol() const override { return d_symbols + (overrun() >= 0 ? 1 : 0); }
     TrackerStatus status() const override;
     const NoiseProfile* noise_profile() const override { return d_tracker->noise_profile(); }
 
 private:
     int symbol_values() const;
+    /// Values by which the input is past the end of the symbol in hand, as its own timing has it.
+    std::int64_t overrun() const { return d_taken + d_slipped - symbol_values(); }
     void push();
 
     GridPlans d_plans;

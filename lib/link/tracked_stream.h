@@ -35,8 +35,10 @@ public:
     /// repeats, within a few symbols.
     virtual void replace(std::unique_ptr<Tracker> tracker) = 0;
 
-    /// Whether the next value is where a frame should open, with no slip since the restart.
+    /// Whether the next value is where a frame should open, so that the tracker can go on.
     virtual bool at_frame_start() const = 0;
+    /// The symbol that the next value is in by the input's own timing.
+    virtual std::int64_t next_symbol() const { return d_symbols; }
     virtual TrackerStatus status() const = 0;
     virtual const NoiseProfile* noise_profile() const = 0;
     /// How many symbols were taken, and how many of their estimates popped.

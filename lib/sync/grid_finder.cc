@@ -61,7 +61,7 @@ GridFinder::GridFinder(const ResourceGrid& grid, double max_offset, double delay
       d_hop((d_prefixes.length() / band().symbol_len() + 1) * band().symbol_len()),
       d_frame_len(d_plans.start(d_plans.frame_symbols())),
       d_reach(std::max<std::int64_t>(d_prefixes.length(), d_plans.start(d_markers.symbols())) +
-              band().cp_len()),
+              band().symbol_len()),
       d_store(static_cast<int>(d_hop + d_reach) + 2 * band().symbol_len(), band(),
               clean ? std::optional(WantedSignal(band(), max_offset, steady_boost(d_plans)))
                     : std::nullopt),
@@ -142,10 +142,10 @@ void GridFinder::consider(std::int64_t start, const PrefixPattern::Peak& peak)
 /// Its place counts from `start`.
 PrefixPattern::Peak GridFinder::prefixes_near(std::int64_t start)
 {
-    const int cp_len = band().cp_len();
-    d_prefixes.run(d_store.at(start - cp_len), 2 * cp_len + 1);
-    PrefixPattern::Peak peak = d_prefixes.peak(0, 2 * cp_len + 1);
-    peak.place -= cp_len;
+    const int length = band().symbol_len();
+    d_prefixes.run(d_store.at(start - length / 2), length);
+    PrefixPattern::Peak peak = d_prefixes.peak(0, length);
+    peak.place -= length / 2;
     return peak;
 }
 
@@ -154,8 +154,10 @@ void GridFinder::open(const Find& find)
     if (find.mirrored)
         d_store.mirror();
     const PrefixPattern::Peak peak = prefixes_near(find.start);
-    const std::int64_t start = find.start + peak.place;
-    const double offset = d_markers.run(d_store.at(find.start), fraction(peak), d_shifts).offset;
+    const auto again = d_markers.run(d_store.at(find.start + peak.place), fraction(peak), d_shifts);
+    const bool refined = again.score > usual_share * find.match.score;
+    const std::int64_t start = find.start + (refined ? peak.place : 0);
+    const double offset = refined ? again.offset : find.match.offset;
     const std::int64_t held = (start - d_due + d_frame_len / 2) / d_frame_len * d_frame_len;
     const bool in_rhythm = d_in_run && std::abs(start - d_due - held) <= band().cp_len() / 2 &&
                            std::abs(offset - d_offset) <= 2 * offset_tolerance;
@@ -182,12 +184,18 @@ void GridFinder::start_run(std::int64_t start, double offset)
 void GridFinder::check_frame()
 {
     const double score = d_markers.run(d_store.at(d_due), d_offset, 0).score;
-    if (score < std::max(score_to_keep, usual_share * d_score.value())) {
+    const bool whole = d_due + d_plans.start(d_markers.symbols()) <=
+                       d_store.end(); // or the stream ends before some markers
+    // Scattered pilots also fit at the aliases of the timing, but the prefixes do not.
+    const PrefixPattern::Peak peak = prefixes_near(d_due);
+    const bool near = std::abs(peak.place) <= band().cp_len();
+    if (score < std::max(score_to_keep, whole ? usual_share * d_score.value() : 0) ||
+        (!near && peak.score > score_to_find)) {
         d_searched = d_due - band().symbol_len() / 2;
         return;
     }
     d_score.add(score);
-    if (const PrefixPattern::Peak peak = prefixes_near(d_due); peak.score > prefix_score) {
+    if (near && peak.score > prefix_score) {
         d_timing.add(peak.place);
         d_residual.add(std::remainder(fraction(peak) - d_offset, 1));
     }

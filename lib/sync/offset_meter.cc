@@ -18,9 +18,9 @@ OffsetMeter::OffsetMeter(const Band& band)
 {
 }
 
-void OffsetMeter::restart()
+void OffsetMeter::restart(bool same_sender)
 {
-    d_clock.restart(false);
+    d_clock.restart(same_sender);
     d_turn.reset();
     d_energy.reset();
 }
@@ -46,9 +46,8 @@ void OffsetMeter::add(const Split& channel, const Split& slope, const Reference&
 
 void OffsetMeter::steer(Reference& reference) const
 {
-    if (d_turn.count() == 0)
-        return;
-    reference.rate = beyond_chance(offset(), d_clock.fading_variance(d_turn.count()));
+    if (d_turn.count() > 0)
+        reference.rate = beyond_chance(offset(), d_clock.fading_variance(d_turn.count()));
     reference.drift = d_clock.drift();
 }
 

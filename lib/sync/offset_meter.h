@@ -12,7 +12,8 @@ class OffsetMeter
 public:
     explicit OffsetMeter(const Band& band);
 
-    void restart();
+    /// What is known of the clock stays for the `same_sender`.
+    void restart(bool same_sender);
     /// Takes the next symbol's channel and its change in a symbol, both with `taken` taken out.
     /// Its paths lie within `width` samples.
     void add(const Split& channel, const Split& slope, const Reference& taken, double width);

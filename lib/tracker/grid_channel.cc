@@ -18,6 +18,8 @@ constexpr double power_range = 1e9, erasing_noise = 1e12;
 constexpr double strong_paths_margin = 0.4;
 /// Rounds in which decisions spread from the pilots over the band.
 constexpr int growing_rounds = 3;
+/// Even 8 carriers of noise fall to this share of their mean power only once in 500,000 symbols.
+constexpr double least_noise_share = 0.1;
 /// Leakage is cancelled from this share of the noise, where it costs 0.2 dB.
 constexpr double least_leakage = 0.05;
 
@@ -65,12 +67,20 @@ Reference GridChannel::next_reference(std::int64_t n) const
     const int samples = d_refiner.cells()[n].plan.mixture()->prefix + d_band.fft_len();
     Reference reference = d_symbols.reference(n - 1).after(1.0 * samples / d_band.symbol_len());
     d_offsets.steer(reference);
-    return reference;
+    return state(n).jump.after(reference);
 }
 
-void GridChannel::forget(Stretch stretch, double noise)
+bool GridChannel::under_the_noise(std::int64_t n) const
 {
-    d_offsets.restart();
+    const Split& received = cells(n).received;
+    return inner(received.in(), received.in(), d_band.size()).real() <
+           least_noise_share * d_noise.usual() * d_band.active();
+}
+
+void GridChannel::forget(Stretch stretch, double noise, bool same_sender)
+{
+    d_same_sender = same_sender;
+    d_offsets.restart(same_sender);
     d_noise.restart({{noise, 1}}, std::nullopt);
     d_extent = d_refiner.statistics().profile().extent();
     d_leakage_power = 0;
@@ -209,7 +219,7 @@ void GridChannel::restart_noise(Stretch stretch)
 
 void GridChannel::restart_offsets(Stretch stretch)
 {
-    d_offsets.restart();
+    d_offsets.restart(d_same_sender);
     for (std::int64_t n = stretch.first; n < stretch.end; ++n) {
         find_slope(n, stretch);
         d_offsets.add(cells(n).channel, d_slope, d_symbols.reference(n),

@@ -20,6 +20,19 @@ class GridChannel
 public:
     enum class Evidence { known_cells, all_cells };
 
+    /// What a radio or the caller did to all paths, between a symbol and the one before.
+    struct Jump {
+        double phase = 0;
+        int delay = 0;
+        double gain = 1;
+
+        Reference after(Reference before) const
+        {
+            return {before.phase + phase, before.rate, before.timing + delay, before.drift,
+                    before.gain / gain};
+        }
+    };
+
     /// `depth` symbols can be smoothed at once, and `kept` are kept.
     GridChannel(const GridPlans& plans, const TrackerConfig& config, int depth, int kept);
 
@@ -43,11 +56,15 @@ public:
     double middle() const;
     /// Whether a symbol is finite, not silent, and within the range of the gain.
     bool usable(std::int64_t n) const { return state(n).usable; }
-    /// The reference that follows that of the symbol before `n`.
+    /// Whether it has far less power than the noise alone should, which proves that noise wrong.
+    bool under_the_noise(std::int64_t n) const;
+    Jump& jump(std::int64_t n) { return state(n).jump; }
+    /// The reference that follows that of the symbol before `n`, with its jump.
     Reference next_reference(std::int64_t n) const;
 
-    /// Forgets the offsets and the channel of a stretch, and guesses at its noise.
-    void forget(Stretch stretch, double noise);
+    /// Forgets the offsets and the channel of a stretch, and guesses at its noise. What is known
+    /// of the clock stays for the `same_sender`.
+    void forget(Stretch stretch, double noise, bool same_sender);
     /// Demodulates a symbol that has its plan, and gives it this noise.
     void load(std::int64_t n, const Reference& reference, double noise);
     /// Gives it the noise that it was last found to have.
@@ -78,6 +95,7 @@ private:
         bool usable = false;
         double noise = 1;
         CellNoise::Sample sample;
+        Jump jump;
     };
 
     State& state(std::int64_t n) { return d_states[n % d_states.size()]; }
@@ -99,6 +117,7 @@ private:
     std::vector<State> d_states;
     DelaySpectrum::Extent d_extent{};
     Split d_slope;
+    bool d_same_sender = false;
     double d_leakage_power = 0; // on a carrier of the newest symbol that was refined
 };
 

@@ -35,11 +35,13 @@ std::optional<double> GridStart::find_level(Stretch stretch, double slipped)
 {
     d_levels.assign(stretch.size(), 0);
     std::vector<double> found;
+    Reference reference{0, 0, slipped};
     for (std::int64_t n = stretch.first; n < stretch.end; ++n) {
         const SymbolPlan& plan = d_channel.cells(n).plan;
+        reference = n > stretch.first ? d_channel.jump(n).after(reference) : reference;
         if (plan.known_count() == 0)
             continue;
-        d_channel.symbols().place(n, {0, 0, slipped}, d_band.cp_len() / 2.0);
+        d_channel.symbols().place(n, reference, d_band.cp_len() / 2.0);
         if (!(d_channel.symbols().load(n, d_carriers) < energy_range))
             continue;
         double received = 0, sent = 0;
@@ -56,7 +58,7 @@ std::optional<double> GridStart::find_level(Stretch stretch, double slipped)
     return found[found.size() / 2];
 }
 
-void GridStart::survey(Stretch stretch, double level, double slipped)
+void GridStart::survey(Stretch stretch, double level, double slipped, bool same_sender)
 {
     d_survey.clear();
     for (std::int64_t n = stretch.first; n < stretch.end; ++n)
@@ -78,7 +80,7 @@ void GridStart::survey(Stretch stretch, double level, double slipped)
     statistics.restart(1, 0);
     statistics.profile().set_paths(found.paths);
     statistics.profile().dilute(1, unseen_share);
-    d_channel.forget(stretch, first_noise * d_channel.plans().mean_power());
+    d_channel.forget(stretch, first_noise * d_channel.plans().mean_power(), same_sender);
     load(stretch, {0, found.rate, slipped + found.delay, 0, 1 / std::sqrt(level)});
 }
 
@@ -96,12 +98,12 @@ void GridStart::load(Stretch stretch, Reference first)
     }
 }
 
-bool GridStart::learn_known_cells(Stretch stretch, double slipped)
+bool GridStart::learn_known_cells(Stretch stretch, double slipped, bool same_sender)
 {
     const std::optional<double> level = find_level(stretch, slipped);
     if (!level)
         return false;
-    survey(stretch, *level, slipped);
+    survey(stretch, *level, slipped, same_sender);
     Refiner& refiner = d_channel.refiner();
     for (int count = 0; count < known_passes; ++count) {
         if (count > 0) { // the middle symbol keeps its timing, and so the paths keep their place
@@ -124,11 +126,16 @@ bool GridStart::learn_known_cells(Stretch stretch, double slipped)
     return true;
 }
 
+std::int64_t GridStart::first_known(Stretch stretch) const
+{
+    const auto heard = [](double level) { return level > 0; };
+    return stretch.first +
+           (std::find_if(d_levels.begin(), d_levels.end(), heard) - d_levels.begin());
+}
+
 void GridStart::decide_data(Stretch stretch)
 {
     Refiner& refiner = d_channel.refiner();
-    const auto first_known =
-        std::find_if(d_levels.begin(), d_levels.end(), [](double level) { return level > 0; });
     for (int count = 0; count < data_passes; ++count) {
         if (count > 0 && count <= learning_passes) {
             refiner.statistics().learn_anew(refiner.cells(), stretch, profile_steps);
@@ -136,7 +143,7 @@ void GridStart::decide_data(Stretch stretch)
             refiner.mark();
         }
         if (!d_channel.plans().anchored() && count <= learning_passes)
-            d_channel.decide_in_turn(stretch, stretch.first + (first_known - d_levels.begin()));
+            d_channel.decide_in_turn(stretch, first_known(stretch));
         else
             d_channel.pass(stretch, count == 0 ? 1 : Refiner::damped_step);
         d_channel.restart_noise(stretch);

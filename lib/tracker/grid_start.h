@@ -19,13 +19,16 @@ public:
 
     /// Leaves the stretch refined by its known cells, and the refiner's mark at its start. The
     /// symbols were cut `slipped` samples late. False if no usable symbol has a known cell.
-    bool learn_known_cells(Stretch stretch, double slipped);
+    /// Jumps that were found in the stretch stay, and for the `same_sender` so does its clock.
+    bool learn_known_cells(Stretch stretch, double slipped, bool same_sender);
+    /// Of that stretch, the first usable symbol with a known cell.
+    std::int64_t first_known(Stretch stretch) const;
     /// Then lets the data join in.
     void decide_data(Stretch stretch);
 
 private:
     std::optional<double> find_level(Stretch stretch, double slipped);
-    void survey(Stretch stretch, double level, double slipped);
+    void survey(Stretch stretch, double level, double slipped, bool same_sender);
     void load(Stretch stretch, Reference first);
 
     GridChannel& d_channel;

@@ -11,8 +11,11 @@ namespace {
 constexpr int most_depth = 64;
 /// A symbol is in about so many rounds, and in no fewer than the second.
 constexpr int rounds = 4, least_rounds = 3;
-/// A start is made again whenever the symbols have doubled, until it has had at least so many.
-constexpr int least_youth = 33;
+/// The first start waits for no more symbols than the first number, since it sees no jumps among
+/// them. It is made again whenever they have doubled, until it has had at least the second.
+constexpr int first_youth = 8, least_youth = 33;
+/// Samples by which the paths' extent may overhang the prefix, since the band blurs it.
+constexpr double slip_margin = 1;
 /// Settled symbols that a new model is learned from, and may be run over.
 constexpr int history = 96;
 /// The filter forgets what lies more than this turn of the Doppler back: half a period.
@@ -79,23 +82,27 @@ void GridTracker::add(const SymbolPlan& plan)
 {
     const std::int64_t n = d_next++;
     d_channel.cells(n).plan = plan;
+    d_channel.jump(n) = {};
     d_lock.open(n);
     if (d_lock.state() != LinkState::searching)
         follow(n);
-
-    const std::int64_t age = d_next - d_start, age_at_start = d_acquired - d_start;
-    bool due = age > d_config.lag || age >= d_youth;
-    if (d_lock.state() != LinkState::searching && age_at_start < d_youth)
-        due = age >= std::min<std::int64_t>(2 * age_at_start, d_youth);
-    else if (d_lock.state() != LinkState::searching) // the signal or its paths may be elsewhere
-        due = d_next - d_acquired >= d_youth &&
-              (d_lock.state() == LinkState::coasting ||
-               (d_plans.anchored() && std::abs(d_channel.extent().mean) > d_channel.reach() / 2));
-    if (due)
+    if (wants_start())
         acquire();
     if (d_lock.state() != LinkState::searching && d_next - d_smoothed >= d_hop)
         round();
     d_ready = std::max(d_ready, d_next - d_config.lag);
+}
+
+bool GridTracker::wants_start() const
+{
+    if (d_lock.state() == LinkState::searching)
+        return d_next - d_start > std::min(d_config.lag, first_youth);
+    if (const std::int64_t seen = d_acquired - d_heard; d_acquired - d_start < d_youth)
+        return d_next >= std::min(d_acquired + seen, d_start + d_youth);
+    // The signal or its paths may be elsewhere.
+    return d_next - d_acquired >= d_youth &&
+           (d_lock.state() == LinkState::coasting ||
+            (d_plans.anchored() && std::abs(d_channel.extent().mean) > d_channel.reach() / 2));
 }
 
 void GridTracker::flush()
@@ -116,11 +123,13 @@ void GridTracker::search_from(std::int64_t n)
 void GridTracker::acquire()
 {
     const Stretch stretch{std::max(d_start, d_next - d_youth), d_next};
-    if (!d_starter.learn_known_cells(stretch, d_slipped)) {
+    const bool mature = d_lock.state() == LinkState::tracking && d_acquired - d_start >= d_youth;
+    if (!d_starter.learn_known_cells(stretch, d_slipped, mature)) {
         if (d_lock.state() == LinkState::searching) // all that was given out so far had nothing
-            d_start = std::max(d_start, d_next - d_config.lag);
+            d_start = std::max(d_start, d_next - std::min(d_config.lag, d_youth / 2));
         return;
     }
+    d_heard = d_starter.first_known(stretch);
     d_start = d_settled = stretch.first;
     d_acquired = d_smoothed = d_learned = d_next;
     d_lock.start(d_channel, stretch);
@@ -128,9 +137,6 @@ void GridTracker::acquire()
         d_starter.decide_data(stretch);
         d_lock.start(d_channel, stretch);
     }
-    d_latest_middle =
-        std::max(d_band.cp_len() / 2.0, d_channel.symbols().reference(d_next - 1).timing +
-                                            d_channel.middle() - d_slipped + 1);
     d_doppler.restart();
     settle(false);
 }
@@ -156,17 +162,15 @@ void GridTracker::follow(std::int64_t n)
 /// A jump is the radio's or the caller's doing, and so goes into the reference.
 PilotCheck::Verdict GridTracker::check_pilots(std::int64_t n)
 {
-    if (!d_channel.usable(n))
+    if (!d_channel.usable(n) || d_channel.under_the_noise(n))
         return PilotCheck::Verdict::contradicted;
     d_channel.refiner().predict(n);
     const PilotCheck::Result found = d_check.run(d_channel.cells(n));
     if (found.verdict == PilotCheck::Verdict::jumped) {
-        Reference reference = d_channel.symbols().reference(n);
         const double step = std::abs(found.factor);
-        reference.gain /= std::max(step, 1 / step) > least_gain_step ? step : 1;
-        reference.phase += std::arg(found.factor);
-        reference.timing += found.delay;
-        d_channel.load(n, reference);
+        d_channel.jump(n) = {std::arg(found.factor), found.delay,
+                             std::max(step, 1 / step) > least_gain_step ? step : 1};
+        d_channel.load(n, d_channel.next_reference(n));
     }
     return found.verdict;
 }
@@ -276,8 +280,10 @@ int GridTracker::take_slip()
     const double cp = d_band.cp_len();
     const double middle =
         d_channel.symbols().reference(d_next - 1).timing + d_channel.middle() - d_slipped;
-    const double beyond = middle - std::clamp(middle, -cp / 2, d_latest_middle);
-    const auto slip = static_cast<int>(std::clamp(beyond, -cp / 4 - 1, cp / 4 + 1));
+    const double width = d_channel.extent().last - d_channel.extent().first;
+    if (std::abs(middle - cp / 2) <= std::max(cp - width, 0.0) / 2 + slip_margin)
+        return 0;
+    const auto slip = static_cast<int>(std::clamp(middle - cp / 2, -cp / 4 - 1, cp / 4 + 1));
     d_slipped += slip;
     return slip;
 }

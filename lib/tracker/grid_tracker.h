@@ -18,7 +18,7 @@ namespace gr::chantrack {
 /// 4. It settles, and teaches the noise, the offsets, the delay profile and the Doppler.
 /// 5. It is given out, `lag` symbols after it came.
 ///
-/// With no channel, symbols only gather until the first is due, and GridStart takes them together.
+/// With no channel, symbols only gather until a few have come, and GridStart takes them together.
 class GridTracker final : public CellTracker
 {
 public:
@@ -36,6 +36,7 @@ public:
 private:
     void add(const SymbolPlan& plan);
     void search_from(std::int64_t n);
+    bool wants_start() const;
     void acquire();
     void follow(std::int64_t n);
     PilotCheck::Verdict check_pilots(std::int64_t n);
@@ -54,10 +55,11 @@ private:
     GridLock d_lock;
     DopplerMeter d_doppler;
     Estimate d_estimate;
-    double d_slipped = 0, d_latest_middle = 0;
+    double d_slipped = 0;
 
     // Symbols' numbers.
     std::int64_t d_start = 0;   // since when the channel has gone on
+    std::int64_t d_heard = 0;   // the first since then with known cells
     std::int64_t d_settled = 0; // up to where the sites stay as they are
     std::int64_t d_next = 0;
     std::int64_t d_acquired = 0, d_smoothed = 0, d_learned = 0, d_redone = 0; // when last done

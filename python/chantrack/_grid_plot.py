@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 _OTHERS = {"unknown": "#bbbbbb", "known": "#000000", "empty": "#ffffff"}
 _DATA = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00")
 _MARGIN = 2  # empty carriers that are shown on each side
+_MOST_SHOWN = 300  # with more carriers, a pilot would be narrower than a pixel
 
 
 def draw(kinds: NDArray[np.int8], sizes: list[int], axes: Axes | None) -> Axes:
@@ -36,6 +37,10 @@ def draw(kinds: NDArray[np.int8], sizes: list[int], axes: Axes | None) -> Axes:
     )
     used = first + np.flatnonzero((kinds != -1).any(axis=0))
     axes.set(xlabel="carrier", ylabel="symbol", xlim=(used[0] - _MARGIN, used[-1] + _MARGIN))
+    if len(used) > _MOST_SHOWN:
+        shown = used[(len(used) - _MOST_SHOWN) // 2 :][:_MOST_SHOWN]
+        title = f"the middle {_MOST_SHOWN} of {len(used)} carriers"
+        axes.set(xlim=(shown[0] - 0.5, shown[-1] + 0.5), title=title)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
     present = np.unique(kinds).astype(int) + len(_OTHERS)

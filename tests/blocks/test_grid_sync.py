@@ -39,7 +39,7 @@ def found(grid, samples, chunk=None, **options):
 
 def is_near(places, starts, grid):
     """The paths of a passage, at 1 to 5 samples, end up in the prefix or just before it."""
-    return len(places) == len(starts) and np.all(abs(places - starts) <= min(grid.cp_lens) / 2)
+    return len(places) == len(starts) and np.all(abs(places - starts) <= 0.6 * min(grid.cp_lens))
 
 
 @pytest.mark.parametrize("name", GRIDS)

@@ -30,6 +30,7 @@ public:
 
     void packets();
     void frames();
+    void grids();
     void cleaning();
 
 private:
@@ -61,6 +62,7 @@ private:
     }
 
     TrackerConfig tracker(int cp_len);
+    ResourceGrid random_grid();
     void damage(Samples& samples);
     std::vector<gr::tag_t> source_tags(std::size_t samples);
 
@@ -247,6 +249,70 @@ void Trial::frames()
         expect(!std::isnan(value.real()) && !std::isnan(value.imag()), "no output is NaN");
 }
 
+ResourceGrid Trial::random_grid()
+{
+    ResourceGrid grid;
+    grid.fft_len = one_of<int>({7, 32, 60, 128, 256});
+    const int cp_len = one_of<int>({0, 4, grid.fft_len / 4, grid.fft_len / 4, grid.fft_len - 1});
+    grid.cp_lens.assign(one_of<int>({1, 1, 3}), cp_len);
+    grid.cp_lens[0] += below(2);
+    grid.constellations = {constellation_points("qpsk"),
+                           constellation_points(one_of<const char*>({"8psk", "qam64"}))};
+    const int spacing = one_of<int>({1, 2, 3, 6}), guard = below(grid.fft_len / 4);
+    for (int row = 1 + below(9); row > 0; --row) {
+        const bool pilots = row == 1 || below(2) == 0;
+        const int usual = one_of<int>({0, 0, 1, ResourceGrid::unknown, ResourceGrid::empty});
+        for (int column = 0; column < grid.fft_len; ++column) {
+            const int kind = column < guard                            ? ResourceGrid::empty
+                             : pilots && (column + row) % spacing == 0 ? ResourceGrid::known
+                             : below(8) == 0                           ? 0
+                                                                       : usual;
+            grid.kinds.push_back(static_cast<std::int8_t>(kind));
+            grid.values.push_back(noise());
+        }
+    }
+    return grid;
+}
+
+void Trial::grids()
+{
+    const ResourceGrid grid = random_grid();
+    TrackerConfig config;
+    config.estimator = one_of<const char*>({"auto", "auto", "auto", "pilot_ls"});
+    config.lag = one_of<int>({0, 1, 4, 40});
+    gr::basic_block_sptr modulator;
+    std::vector<gr::basic_block_sptr> chain;
+    try {
+        modulator = ofdm_modulator::make(grid);
+        if (below(2) == 0)
+            chain = {frame_sync::make(grid, 1, 2, 1)};
+    } catch (const std::invalid_argument&) { // chance has made one that is refused
+        if (!modulator)
+            return;
+    }
+    FadingConfig fading;
+    fading.motion.doppler = one_of<double>({0, 1e-4, 1e-2});
+    fading.delays = {0.3 * below(30)};
+    const auto sent = gr::blocks::vector_sink_c::make();
+    run({gr::blocks::vector_source_b::make(bytes(40 * grid.fft_len, 2)), modulator,
+         cp_insert::make(grid), fading_channel::make(fading), sent});
+    Samples samples = sent->data();
+    samples.resize(samples.size() + 1);
+    damage(samples);
+
+    chain.insert(chain.begin(),
+                 gr::blocks::vector_source_c::make(samples, false, 1, source_tags(samples.size())));
+    if (below(3) == 0) // with no FFT, these cells are junk
+        chain.insert(chain.end(), {cp_remove::make(grid), cell_tracker::make(grid, config, 7)});
+    else
+        chain.push_back(channel_estimator::make(grid, config, 7));
+    const auto sink = gr::blocks::vector_sink_c::make();
+    chain.insert(chain.end(), {cell_picker::make(grid, ResourceGrid::known), sink});
+    run(chain);
+    for (const gr_complex value : sink->data())
+        expect(!std::isnan(value.real()) && !std::isnan(value.imag()), "no cell is NaN");
+}
+
 void Trial::cleaning()
 {
     CleanerConfig config;
@@ -304,6 +370,7 @@ int main(int argc, char** argv)
         try {
             Trial(seed).packets();
             Trial(seed).frames();
+            Trial(seed).grids();
             Trial(seed).cleaning();
         } catch (const std::exception& error) {
             std::cerr << "seed " << seed << " breaks this: " << error.what() << "\n";

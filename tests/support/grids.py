@@ -24,7 +24,7 @@ def lattice(fft_len=128, cp_len=16, spacing=8, shifts=(0, 2, 4, 6), rows=16, kin
 
 
 def cellular(kinds=(Cell.EMPTY, 0, 1)):
-    """Two rows in seven have pilots, the first prefix of each seven is longer, and blocks differ."""
+    """Two rows in seven have pilots, one prefix in seven is longer, and blocks differ."""
     shifts = (0, None, None, None, 3, None, None)
     return lattice(128, [10, *[9] * 6], 6, shifts, 28, kinds, constellations=("qpsk", "qam16"))
 
@@ -65,7 +65,7 @@ class Passage:
         """Those of a one-tap receiver that knows the channel."""
         return self.wrong(self.cells / self.channel)
 
-    def excess(self, symbols, rows=slice(None)):
+    def excess(self, symbols, rows=...):
         return self.wrong(symbols)[rows].sum() / self.ideal()[rows].sum()
 
     def error(self, channel):

@@ -75,7 +75,7 @@ class cp_remove(_native.cp_remove):
 
 
 class frame_sync(_native.frame_sync):
-    """Finds the frames of a format or grid in a raw stream, and puts them out aligned and on frequency.
+    """Finds the frames in a raw stream, and puts them out aligned and on frequency.
 
     Each frame is tagged "frame_start", "carrier_offset" in hertz and, if the source gives
     times, "rx_time". Nothing comes out while there is no signal. The port "status" tells what is
