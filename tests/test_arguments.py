@@ -13,6 +13,7 @@ from gnuradio.chantrack._fading import fading_config
 from gnuradio.chantrack._gains import gain_config
 from gnuradio.chantrack._track import tracker_config
 from gnuradio.chantrack.experiments._link import Scenario, check
+from gnuradio.chantrack.experiments._specs import Spec
 from mako.template import Template
 from support.links import guarded, link
 from support.streams import ROOT, Stream, run
@@ -161,5 +162,5 @@ def test_what_grc_passes_by_default_does_not_warn(name, choice):
 
 
 def test_a_sweep_tells_an_estimator_only_what_it_uses(recwarn):
-    check(Scenario(), tuple(f"{name}:told" for name in chantrack.ESTIMATORS))
+    check(Scenario(), tuple(Spec(f"{name}:told") for name in chantrack.ESTIMATORS))
     assert not recwarn
