@@ -53,7 +53,7 @@ def test_dvbt_is_what_gr_dtv_sends(mode, constellation, alpha):
 
 
 def test_gr_dtvs_demapper_errs_less_behind_our_tracker_than_behind_its_own_equalizer():
-    """Both get the same FFT. gr-dtv's puts nothing out before a superframe starts, at symbol 272."""
+    """Both get the same FFT. gr-dtv's waits for a superframe, at symbol 272."""
     grid, labels = (
         layouts.dvbt("2k", 1 / 8, "qam16"),
         np.random.default_rng(0).integers(16, size=1512),
@@ -83,7 +83,7 @@ def test_gr_dtvs_demapper_errs_less_behind_our_tracker_than_behind_its_own_equal
         chantrack.cell_picker(grid),
         blocks.stream_to_vector(8, 1512),
     ]
-    # Its straight lines between one symbol's pilots add 0.4 to the noise, and so to errors in fades.
+    # Its straight lines between one symbol's pilots add 0.4 to the noise, and so to errors.
     assert error_rate(ours, *tracked) < min(error_rate([theirs], cells) / 1.25, 0.1)
 
 

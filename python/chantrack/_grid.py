@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -159,7 +159,7 @@ class ResourceGrid:
         )
 
 
-Layout = OfdmFormat | ResourceGrid
+Layout: TypeAlias = OfdmFormat | ResourceGrid
 
 
 def grid_of_format(fmt: OfdmFormat) -> ResourceGrid:
