@@ -112,6 +112,7 @@ def test_the_packets_of_tx(command, tmp_path):
 def test_the_stream_of_the_examples_for_some_seconds(command, tmp_path):
     blocks = yaml.safe_load((ROOT / "examples/usrp_stream_tx.grc").read_text())["blocks"]
     (texts,) = (each["parameters"] for each in blocks if each["id"] == "chantrack_ofdm_format")
+    del texts["comment"]
     fmt = chantrack.OfdmFormat(**{name: eval(text) for name, text in texts.items() if text})
     labels = np.random.default_rng(0).integers(0, 4, (8 * fmt.data_len, len(fmt.data_carriers)))
     np.save("link.npy", np.pad(reference.modulate(labels, fmt), 500).astype(np.complex64))

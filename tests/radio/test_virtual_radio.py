@@ -162,6 +162,19 @@ def test_dc_lies_at_the_oscillator(lo_offset):
     assert lo_offset > RATE / 2 or frequency(out) == pytest.approx(lo_offset, abs=1)
 
 
+def test_a_new_rate_and_gain_act_while_it_streams():
+    device = new_air(CABLE)
+    with Listener(usrp_source(device)) as listener:
+        listener.usrp.set_samp_rate(2 * RATE)
+        listener.usrp.set_gain(6)
+        wait_for(lambda: listener.stream().tagged("rx_rate")[-1][1] == 2 * RATE)
+        send(usrp_sink(device), burst(tone(5e3)))
+        wait_for(lambda: np.count_nonzero(abs(listener.stream().data) > LEVEL) > 9990)
+    out = loud_part(listener.stream().data)
+    assert frequency(out, 2 * RATE) == pytest.approx(5e3, abs=0.05)
+    assert decibels(out / LEVEL) == pytest.approx(6, abs=0.02)
+
+
 def test_a_timed_retune_falls_on_its_sample():
     device = new_air(CABLE)
     with Listener(usrp_source(device)) as listener:

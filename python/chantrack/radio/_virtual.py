@@ -38,7 +38,10 @@ def why_unusable() -> tuple[str, str] | None:
     if uhd.find(uhd.device_addr(DEVICE)):
         return None
     if not DRIVER:
-        return "its driver was not built", "sudo apt install libsoapysdr-dev, and build in a new folder"
+        return (
+            "its driver was not built",
+            "sudo apt install libsoapysdr-dev, and build in a new folder",
+        )
     return (
         f"UHD does not find its driver, {DRIVER}",
         "sudo apt install uhd-soapysdr, and import chantrack before opening any radio",
