@@ -10,9 +10,11 @@
 
 namespace gr::chantrack {
 
+class EstimatorFactory; // in estimator.h
+
 /// Which estimator runs, and what it is told. It learns whatever is left empty.
 struct TrackerConfig {
-    std::string estimator = "auto"; ///< one of estimator_names()
+    std::string estimator = "auto"; ///< one of estimator_names(), or "own"
     std::string observe = "symbol"; ///< or "cp", the prefix alone
     std::optional<int> taps;        ///< the channel lies at delays 0 to taps - 1
     std::optional<double> doppler;  ///< largest shift in hertz
@@ -24,6 +26,7 @@ struct TrackerConfig {
     int lag = 4;                    ///< later symbols that "auto" smooths over
     std::optional<double> step;     ///< weight of the newest symbol in "lms", "rls" and "sta"
     bool predict = true;            ///< false: decide with the previous symbol's taps
+    std::shared_ptr<const EstimatorFactory> own; ///< makes the estimator "own"
 };
 
 /// What an estimator has learned.
