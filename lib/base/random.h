@@ -44,4 +44,11 @@ private:
     boost::random::normal_distribution<double> d_normal; // a ziggurat: faster than std's
 };
 
+/// A seed for each of several like things, of which the first keeps `seed`. The step is 2^64 over
+/// the golden ratio, so that seeds which users count up never meet.
+constexpr std::uint64_t nth_seed(std::uint64_t seed, std::size_t index)
+{
+    return seed + index * 0x9E3779B97F4A7C15U;
+}
+
 } // namespace gr::chantrack

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/antennas.h"
 #include "base/check.h"
 #include "blocks/messages.h"
 #include "blocks/queued_block.h"
@@ -16,11 +17,12 @@ class tx_conditioner_impl final : public tx_conditioner, public QueuedBlock
 {
 public:
     tx_conditioner_impl(const std::string& key, double backoff_db, int pad, double rms,
-                        int multiple, bool idle_zeros, int tail)
-        : gr::block("tx_conditioner", complex_ports(1, 1), complex_ports(1, 1)),
+                        int multiple, bool idle_zeros, int tail, int ports)
+        : gr::block("tx_conditioner", complex_ports(ports, ports), complex_ports(ports, ports)),
           d_key(pmt::intern(key)),
           d_bursts(!key.empty()),
           d_idle_zeros(idle_zeros),
+          d_ports(ports),
           d_pad(pad),
           d_multiple(multiple),
           d_tail(tail),
@@ -69,21 +71,20 @@ private:
         }
         // Tags on a burst's first sample, tx_time above all, must be on its first zero.
         for (const tag_t& tag : d_tags)
-            output().tag(tag, d_held.size());
+            tag_all(tag, held());
         d_tags.clear();
         if (std::exchange(d_opening, false)) {
             const std::int64_t length = rounded_up(d_left + 2 * d_pad);
             d_closing = length - d_left - d_pad;
-            output().tag(d_key, pmt::from_long(length));
+            tag_all(d_key, pmt::from_long(length));
             zeros(d_pad);
         }
-        std::int64_t n = std::min<std::int64_t>(
-            count, measured_samples - static_cast<std::int64_t>(d_held.size()));
+        std::int64_t n = std::min<std::int64_t>(count, measured_samples - held());
         n = d_bursts ? std::min(n, d_left) : n;
         d_held.insert(d_held.end(), static_cast<const cfloat*>(items),
-                      static_cast<const cfloat*>(items) + n);
+                      static_cast<const cfloat*>(items) + n * d_ports);
         d_left -= d_bursts ? n : 0;
-        if (d_gain > 0 || d_held.size() == measured_samples || (d_bursts && d_left == 0))
+        if (d_gain > 0 || held() == measured_samples || (d_bursts && d_left == 0))
             release();
         if (d_bursts && d_left == 0)
             zeros(d_closing);
@@ -126,7 +127,7 @@ private:
     /// It is tagged like any other, since a sink drops what lies between bursts.
     void silent_burst(std::int64_t least)
     {
-        output().tag(d_key, pmt::from_long(rounded_up(least)));
+        tag_all(d_key, pmt::from_long(rounded_up(least)));
         zeros(rounded_up(least));
     }
 
@@ -139,18 +140,28 @@ private:
         d_left = 0;
     }
 
-    void zeros(std::int64_t count) { std::fill_n(output().append<cfloat>(count), count, cfloat()); }
+    std::int64_t held() const { return static_cast<std::int64_t>(d_held.size()) / d_ports; }
+
+    void zeros(std::int64_t count)
+    {
+        for (int port = 0; port < d_ports; ++port)
+            std::fill_n(output(port).append<cfloat>(count), count, cfloat());
+    }
 
     void measure()
     {
-        double energy = 0, count = 0;
-        for (const cfloat sample : d_held)
-            if (is_finite(sample) && sample != cfloat()) {
-                energy += power(cdouble(sample));
-                ++count;
-            }
-        if (energy > 0)
-            d_gain = static_cast<float>(d_level / std::sqrt(energy / count));
+        double strongest = 0;
+        for (int port = 0; port < d_ports; ++port) {
+            double energy = 0, count = 0;
+            for (std::size_t i = port; i < d_held.size(); i += d_ports)
+                if (is_finite(d_held[i]) && d_held[i] != cfloat()) {
+                    energy += power(cdouble(d_held[i]));
+                    ++count;
+                }
+            strongest = std::max(strongest, energy / std::max(count, 1.0));
+        }
+        if (strongest > 0)
+            d_gain = static_cast<float>(d_level / std::sqrt(strongest));
     }
 
     void release()
@@ -158,13 +169,15 @@ private:
         if (d_gain == 0)
             measure();
         std::uint64_t clipped = 0;
-        auto* out = output().append<cfloat>(d_held.size());
-        for (const cfloat sample : d_held) {
-            const cfloat scaled = sample * d_gain;
-            const cfloat limited(std::clamp(scaled.real(), -1.0F, 1.0F),
-                                 std::clamp(scaled.imag(), -1.0F, 1.0F));
-            *out++ = is_finite(limited) ? limited : 0;
-            clipped += limited != scaled ? 1 : 0;
+        for (int port = 0; port < d_ports; ++port) {
+            auto* out = output(port).append<cfloat>(held());
+            for (std::size_t i = port; i < d_held.size(); i += d_ports) {
+                const cfloat scaled = d_held[i] * d_gain;
+                const cfloat limited(std::clamp(scaled.real(), -1.0F, 1.0F),
+                                     std::clamp(scaled.imag(), -1.0F, 1.0F));
+                *out++ = is_finite(limited) ? limited : 0;
+                clipped += limited != scaled ? 1 : 0;
+            }
         }
         d_held.clear();
         d_clipped += clipped;
@@ -177,12 +190,13 @@ private:
 
     pmt::pmt_t d_key;
     bool d_bursts, d_idle_zeros, d_opening = false;
+    int d_ports;
     std::int64_t d_pad, d_multiple, d_tail;
     std::int64_t d_left = 0, d_closing = 0; // of the open burst: samples to come, and then zeros
     std::int64_t d_stream_start = 0, d_position_at_start = 0;
     double d_level;
-    float d_gain; // 0 until measured
-    std::vector<cfloat> d_held;
+    float d_gain;               // 0 until measured
+    std::vector<cfloat> d_held; // a sample of each port in turn
     std::vector<tag_t> d_tags;
     std::atomic<std::uint64_t> d_clipped{0};
     Warning d_clip_warning, d_tag_warning;
@@ -192,17 +206,18 @@ private:
 
 tx_conditioner::sptr tx_conditioner::make(const std::string& length_tag_key, double backoff_db,
                                           int pad, double rms, int multiple, bool idle_zeros,
-                                          int tail)
+                                          int tail, int transmitters)
 {
     require_range("backoff_db", backoff_db, 0, 100);
     require_range("pad", pad, 0, 1 << 24);
     require_non_negative("rms", rms);
     require_range("multiple", multiple, 1, 1 << 24);
     require_range("tail", tail, 0, 1 << 24);
+    require_range("transmitters", transmitters, 1, max_antennas);
     require(!idle_zeros || !length_tag_key.empty(),
             "idle_zeros needs a length_tag_key, or the zeros could fall inside a packet");
     return gnuradio::make_block_sptr<tx_conditioner_impl>(length_tag_key, backoff_db, pad, rms,
-                                                          multiple, idle_zeros, tail);
+                                                          multiple, idle_zeros, tail, transmitters);
 }
 
 } // namespace gr::chantrack

@@ -33,6 +33,7 @@ void EmitterSource::validate(const Emitter& emitter, double samp_rate)
     require_range("an interferer's drift", emitter.drift, -square(samp_rate), square(samp_rate));
     require_non_negative("an interferer's period", emitter.period);
     require_range("an interferer's duty", emitter.duty, 0, 1);
+    require_range("an interferer's angle", emitter.angle, -90, 90);
 }
 
 EmitterSource::EmitterSource(std::uint64_t seed, int index)
@@ -43,7 +44,7 @@ EmitterSource::EmitterSource(std::uint64_t seed, int index)
         d_values[i] = d_values[i + taps] = cfloat(d_random.gaussian());
 }
 
-void EmitterSource::configure(const Emitter& emitter, double samp_rate)
+void EmitterSource::configure(const Emitter& emitter, double samp_rate, int antenna)
 {
     if (emitter.frequency / samp_rate != d_frequency)
         d_drifted = 0;
@@ -52,6 +53,7 @@ void EmitterSource::configure(const Emitter& emitter, double samp_rate)
     d_bandwidth = emitter.bandwidth / samp_rate;
     d_period = emitter.period * samp_rate;
     d_duty = emitter.duty;
+    d_lead = antenna * std::sin(emitter.angle * pi / 180) / 2;
     d_amplitude = static_cast<float>(std::pow(10, emitter.level_db / 20));
 }
 
@@ -76,7 +78,8 @@ cfloat EmitterSource::next()
 {
     const cfloat envelope = d_bandwidth > 0 ? next_noise() : 1;
     const bool on = d_period == 0 || d_time < d_duty * d_period;
-    const cfloat sample = on ? times(envelope * d_amplitude, phasor(two_pi * d_turns)) : 0;
+    const cfloat sample =
+        on ? times(envelope * d_amplitude, phasor(two_pi * (d_turns + d_lead))) : 0;
     d_time = d_period > 0 ? std::fmod(d_time + 1, d_period) : 0;
     d_turns += d_frequency + d_drifted;
     d_turns -= std::floor(d_turns);

@@ -18,8 +18,8 @@ public:
 
     EmitterSource(std::uint64_t seed, int index);
 
-    /// The phase and the bursts' rhythm carry on.
-    void configure(const Emitter& emitter, double samp_rate);
+    /// As it reaches an antenna of the line. The phase and the bursts' rhythm carry on.
+    void configure(const Emitter& emitter, double samp_rate, int antenna);
     cfloat next();
 
 private:
@@ -36,7 +36,7 @@ private:
     double d_place = 0;                                                  // between two values
     double d_frequency = 0, d_drift = 0, d_drifted = 0, d_bandwidth = 0; // by the sample
     double d_period = 0, d_duty = 1, d_time = 0;                         // in samples
-    double d_turns;
+    double d_turns, d_lead = 0; // the second is this antenna's, over the first
     float d_amplitude = 0;
 };
 

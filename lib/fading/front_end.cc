@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fading/front_end.h"
 
+#include "base/antennas.h"
 #include "base/check.h"
 
 #include <numeric>
@@ -15,9 +16,11 @@ constexpr std::int64_t one = std::int64_t{1} << time_bits;
 
 } // namespace
 
-FrontEnd::FrontEnd(const RadioConfig& config)
-    : d_random(config.seed, Random::phase_noise),
-      d_impulses(config.seed, Random::emitters)
+FrontEnd::FrontEnd(const RadioConfig& config, int antenna)
+    : d_antenna(antenna),
+      d_random(config.seed, Random::phase_noise),
+      d_impulses(config.seed, Random::emitters),
+      d_directions(config.seed, Random::emitters, most_emitters + 1)
 {
     configure(config);
     begin_stream();
@@ -39,6 +42,12 @@ void FrontEnd::configure(const RadioConfig& config)
     require_range("clock_offset_ppm", config.clock_offset_ppm, -1e4, 1e4);
     require_range("linewidth", config.linewidth, 0, config.samp_rate);
     require_range("gain_db", config.gain_db, -200, 200);
+    require_range("antennas", config.antennas, d_antenna + 1, max_antennas);
+    const auto& own_gains = config.antenna_gains_db;
+    require(own_gains.empty() || static_cast<int>(own_gains.size()) == config.antennas,
+            "gain_db has ", own_gains.size(), " values, but antennas is ", config.antennas);
+    for (const double gain : own_gains)
+        require_range("a value of gain_db", gain, -200, 200);
     require(is_finite(config.dc), "dc is ", config.dc, ", but must be finite");
     require_range("iq_gain_db", config.iq_gain_db, -20, 20);
     require_range("iq_phase_deg", config.iq_phase_deg, -45, 45);
@@ -60,12 +69,13 @@ void FrontEnd::configure(const RadioConfig& config)
     while (d_emitters.size() > config.interferers.size())
         d_emitters.pop_back();
     for (std::size_t i = 0; i < d_emitters.size(); ++i)
-        d_emitters[i].configure(config.interferers[i], config.samp_rate);
+        d_emitters[i].configure(config.interferers[i], config.samp_rate, d_antenna);
     d_pull_decay = std::exp(-1 / (config.pull_time * config.samp_rate));
     d_saturation = static_cast<float>(std::pow(10, config.saturation_db.value_or(0) / 10));
     d_turn = two_pi * config.carrier_offset / config.samp_rate;
     d_walk = std::sqrt(two_pi * config.linewidth / config.samp_rate);
-    d_gain = static_cast<float>(std::pow(10, config.gain_db / 20));
+    const double gain_db = config.gain_db + (own_gains.empty() ? 0 : own_gains[d_antenna]);
+    d_gain = static_cast<float>(std::pow(10, gain_db / 20));
     d_quadrature =
         cfloat(std::polar(std::pow(10, config.iq_gain_db / 20), config.iq_phase_deg * pi / 180));
     d_steps = config.bits > 0 ? std::ldexp(1.0F, config.bits - 1) : 0;
@@ -96,8 +106,11 @@ cfloat FrontEnd::interference()
     for (EmitterSource& emitter : d_emitters)
         sum += emitter.next();
     if (d_config.impulse_rate > 0 &&
-        d_impulses.uniform() * d_config.samp_rate < d_config.impulse_rate)
-        sum += cfloat(d_impulses.gaussian() * std::pow(10, d_config.impulse_db / 20));
+        d_impulses.uniform() * d_config.samp_rate < d_config.impulse_rate) {
+        const double lead = two_pi * d_antenna * d_directions.uniform(); // each from its own
+        sum += cfloat(d_impulses.gaussian() *
+                      std::polar(std::pow(10, d_config.impulse_db / 20), lead));
+    }
     return sum;
 }
 

@@ -10,10 +10,13 @@
 namespace gr::chantrack {
 
 /// What two radios and a shared band do to a signal. Overflows are the block's business.
+///
+/// It is one antenna's channel. Those of a radio draw the same numbers, and so share the
+/// oscillators, the clock and what is in the band.
 class CHANTRACK_API FrontEnd
 {
 public:
-    explicit FrontEnd(const RadioConfig& config);
+    explicit FrontEnd(const RadioConfig& config, int antenna = 0);
 
     /// Throws std::invalid_argument, and then changes nothing.
     void configure(const RadioConfig& config);
@@ -32,7 +35,8 @@ private:
     cfloat impair(cfloat sample);
 
     RadioConfig d_config;
-    Random d_random, d_impulses;
+    int d_antenna;
+    Random d_random, d_impulses, d_directions;
     std::vector<EmitterSource> d_emitters;
     std::vector<SincTaps> d_table;
     std::vector<cfloat> d_history;

@@ -3,6 +3,7 @@
 
 #include "base/check.h"
 #include "base/random.h"
+#include "fading/correlated_taps.h"
 #include "fading/replayed_taps.h"
 
 #include <numeric>
@@ -13,13 +14,13 @@ PathGains::PathGains(const FadingConfig& config)
     : d_hold(config.hold),
       d_ray_shift(config.ray_shift),
       d_motion(config.motion),
-      d_start(config.delays.size()),
-      d_end(config.delays.size()),
-      d_cubics(config.delays.size())
+      d_start(config.gain_count()),
+      d_end(config.gain_count()),
+      d_cubics(config.gain_count())
 {
     if (config.replay.taps) {
-        d_process = make_replayed_taps(config.replay, config.delays.size());
-        d_amplitudes.assign(config.delays.size(), 1);
+        d_process = make_replayed_taps(config.replay, config.gain_count());
+        d_amplitudes.assign(config.gain_count(), 1);
         d_motion = {};
         d_motion.doppler = config.replay.rate / 2; // the most that its rows can hold
         d_replaying = true;
@@ -31,16 +32,31 @@ PathGains::PathGains(const FadingConfig& config)
 
 void PathGains::start_fading(const FadingConfig& config)
 {
-    d_process =
-        make_tap_process(config.motion, static_cast<int>(config.delays.size()), config.seed);
+    d_process = make_correlated_taps(config);
     set_motion(config.motion);
     for (const double level : config.powers_db)
         d_amplitudes.push_back(std::pow(10, level / 10));
     const double total = std::accumulate(d_amplitudes.begin(), d_amplitudes.end(), 0.0);
     for (double& amplitude : d_amplitudes)
         amplitude = std::sqrt(amplitude / total / (1 + config.k_factor));
-    d_ray = std::polar(std::sqrt(config.k_factor / (1 + config.k_factor)),
-                       two_pi * Random(config.seed, Random::ray).uniform());
+    for (std::size_t i = config.delays.size(); i < config.gain_count(); ++i)
+        d_amplitudes.push_back(d_amplitudes[i - config.delays.size()]);
+    if (config.k_factor > 0)
+        start_rays(config);
+}
+
+/// A ray is one plane wave, so its phase on a link is the sum of a phase at each end.
+void PathGains::start_rays(const FadingConfig& config)
+{
+    const double amplitude = std::sqrt(config.k_factor / (1 + config.k_factor));
+    Random arrivals(config.seed, Random::ray);
+    for (int antenna = 0; antenna < config.antennas; ++antenna) {
+        const double turns = arrivals.uniform();
+        Random departures(nth_seed(config.seed, 1), Random::ray);
+        for (int sender = 0; sender < config.transmitters; ++sender)
+            d_rays.push_back(
+                std::polar(amplitude, two_pi * (turns + (sender > 0 ? departures.uniform() : 0))));
+    }
 }
 
 void PathGains::set_motion(const Motion& motion)
@@ -62,11 +78,12 @@ void PathGains::advance(int samples)
     d_process->advance(samples, d_end);
     for (std::size_t p = 0; p < d_end.size(); ++p)
         d_end[p] = {d_end[p].value * d_amplitudes[p], d_end[p].slope * d_amplitudes[p]};
-    if (d_ray != 0.0) {
-        const double rate = two_pi * d_motion.doppler * d_ray_shift;
-        d_ray *= std::polar(1.0, rate * samples);
-        d_end[0].value += d_ray;
-        d_end[0].slope += d_ray * cdouble(0, rate);
+    const double rate = two_pi * d_motion.doppler * d_ray_shift;
+    for (std::size_t link = 0; link < d_rays.size(); ++link) {
+        Knot& first_path = d_end[link * d_end.size() / d_rays.size()];
+        d_rays[link] *= std::polar(1.0, rate * samples);
+        first_path.value += d_rays[link];
+        first_path.slope += d_rays[link] * cdouble(0, rate);
     }
 }
 

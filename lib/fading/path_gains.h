@@ -19,10 +19,12 @@ public:
     void set_motion(const Motion& motion);
     /// Moves to the next piece and returns its length in samples.
     int next_piece();
-    const Cubic& cubic(std::size_t path) const { return d_cubics[path]; }
+    /// Of antennas x transmitters x paths.
+    const Cubic& cubic(std::size_t index) const { return d_cubics[index]; }
 
 private:
     void start_fading(const FadingConfig& config);
+    void start_rays(const FadingConfig& config);
     void advance(int samples);
 
     bool d_replaying = false;
@@ -31,7 +33,7 @@ private:
     Motion d_motion;
     std::unique_ptr<TapProcess> d_process;
     std::vector<double> d_amplitudes;
-    cdouble d_ray;
+    std::vector<cdouble> d_rays; // one for each link, or none
     std::vector<Knot> d_start, d_end;
     std::vector<Cubic> d_cubics;
 };

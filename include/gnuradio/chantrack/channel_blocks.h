@@ -10,7 +10,8 @@
 
 namespace gr::chantrack {
 
-/// A Fader on a stream. The optional second output holds each path's gain at each sample.
+/// A Fader on streams. After an output for each antenna, an optional one holds each path's gain at
+/// each sample. Tags go from the first input to every output.
 class CHANTRACK_API fading_channel : virtual public gr::block
 {
 public:
@@ -29,6 +30,8 @@ struct Emitter {
     double drift = 0;     ///< hertz a second
     double period = 0;    ///< seconds from one burst to the next; 0 if it is always on
     double duty = 0.5;    ///< the share of a period in which it is on
+    /// Degrees from broadside, for antennas in a line and half a wavelength apart.
+    double angle = 0;
 };
 
 struct RadioConfig {
@@ -56,6 +59,9 @@ struct RadioConfig {
     double pull = 0;         ///< hertz by which the sender's oscillator is off as a burst begins
     double pull_time = 1e-4; ///< seconds in which that falls to 1 / e
     std::string length_tag_key = "packet_length"; ///< opens a burst, as tx_sob does
+    /// Channels, 1 to 8, which share the oscillators, the clock and the overflows.
+    int antennas = 1;
+    std::vector<double> antenna_gains_db{}; ///< added to gain_db; empty, or one for each
 };
 
 /// A receiver's front end, with the tags of gr-uhd's source. Tags on its input are dropped.
@@ -65,7 +71,8 @@ public:
     using sptr = std::shared_ptr<simulated_radio>;
     static sptr make(const RadioConfig& config);
 
-    /// A new samp_rate or center_freq is tagged. The seed and the tag's key stay as they were.
+    /// A new samp_rate or center_freq is tagged. The seed and the tag's key stay as they were, and
+    /// the number of antennas must.
     virtual void configure(const RadioConfig& config) = 0;
 };
 
@@ -78,9 +85,9 @@ public:
     /// burst or 8192 samples. With an empty key the stream is continuous and is not padded.
     /// For radios that send only whole buffers, zeros lengthen each burst, or the whole stream,
     /// to a `multiple`; `idle_zeros` fill the pauses between bursts; and a `tail` of zeros
-    /// follows the end of the input.
+    /// follows the end of the input. Several `transmitters` get one scale, that of the strongest.
     static sptr make(const std::string& length_tag_key, double backoff_db, int pad, double rms,
-                     int multiple = 1, bool idle_zeros = false, int tail = 0);
+                     int multiple = 1, bool idle_zeros = false, int tail = 0, int transmitters = 1);
 
     virtual std::uint64_t clipped() const = 0;
 };

@@ -26,7 +26,7 @@ struct Motion {
 /// Gains that were measured or computed, in place of random ones. They keep their level. After
 /// the last row they run backwards to the first, and so on, so that they never jump.
 struct Replay {
-    std::shared_ptr<const std::vector<gr_complex>> taps; ///< rows x paths; null for no replay
+    std::shared_ptr<const std::vector<gr_complex>> taps; ///< rows of gains; null for no replay
     double rate = 1;                                     ///< rows a sample, up to 1
     double start = 0;                                    ///< the row at the first sample
 };
@@ -43,9 +43,17 @@ struct FadingConfig {
     double impulse_var = 0;
     std::uint64_t seed = 0;
     Replay replay{}; ///< takes the place of motion, powers_db and the ray
+    /// Inputs and outputs, 1 to 8 each. Every pair of them is a link with paths of its own, so a
+    /// row of gains is antennas x transmitters x paths. The first link fades as a single one does.
+    int transmitters = 1, antennas = 1;
+    /// Between the outermost antennas at each end, 0 to 1: alpha and beta of 3GPP TS 36.101 annex
+    /// B.2.3. For two that are a share d of that distance apart, it is raised to the power d^2.
+    double tx_correlation = 0, rx_correlation = 0;
+
+    std::size_t gain_count() const { return delays.size() * transmitters * antennas; }
 };
 
-/// A tapped delay line with fading taps and additive noise.
+/// A tapped delay line with fading taps and additive noise, which is independent on each output.
 class CHANTRACK_API Fader
 {
 public:
@@ -60,6 +68,11 @@ public:
     /// Writes up to `room` pending samples, as if silence followed.
     std::size_t flush(std::size_t room, gr_complex* out, gr_complex* gains = nullptr);
     std::size_t pending() const;
+
+    /// The same for any number of antennas, with an array for each input and each output.
+    std::size_t process_all(const gr_complex* const* in, std::size_t count, gr_complex* const* out,
+                            gr_complex* gains = nullptr);
+    std::size_t flush_all(std::size_t room, gr_complex* const* out, gr_complex* gains = nullptr);
 
     void set_motion(const Motion& motion);
     void set_noise_var(double noise_var);

@@ -35,18 +35,28 @@ py::tuple track_gains(const Array<cdouble>& noisy, GainConfig config)
     return py::make_tuple(filtered, predicted, models);
 }
 
+/// Takes transmitters x samples. Gives antennas x samples, and a row of gains for each sample.
 py::tuple fade(const Array<gr_complex>& samples, const FadingConfig& config)
 {
     Fader fader(config);
-    const std::size_t count = samples.size(), paths = config.delays.size();
-    Array<gr_complex> faded(samples.size());
-    auto gains = table<gr_complex>(count, paths);
-    gr_complex* out = faded.mutable_data();
+    if (samples.ndim() != 2 || samples.shape(0) != config.transmitters)
+        throw py::value_error("samples must have a row for each transmitter");
+    const std::size_t count = samples.shape(1);
+    auto faded = table<gr_complex>(config.antennas, count);
+    auto gains = table<gr_complex>(count, config.gain_count());
+    std::vector<const gr_complex*> in(config.transmitters);
+    std::vector<gr_complex*> out(config.antennas);
+    for (std::size_t i = 0; i < in.size(); ++i)
+        in[i] = samples.data() + i * count;
+    for (std::size_t i = 0; i < out.size(); ++i)
+        out[i] = faded.mutable_data() + i * count;
     gr_complex* out_gains = gains.mutable_data();
     {
         const py::gil_scoped_release release;
-        const std::size_t written = fader.process(samples.data(), count, out, out_gains);
-        fader.flush(count - written, out + written, out_gains + written * paths);
+        const std::size_t written = fader.process_all(in.data(), count, out.data(), out_gains);
+        for (gr_complex*& each : out)
+            each += written;
+        fader.flush_all(count - written, out.data(), out_gains + written * config.gain_count());
     }
     return py::make_tuple(faded, gains);
 }

@@ -120,7 +120,8 @@ void bind_configs(py::module_& module)
             .FIELD(bandwidth)
             .FIELD(drift)
             .FIELD(period)
-            .FIELD(duty);
+            .FIELD(duty)
+            .FIELD(angle);
     }
     {
         STRUCT(RadioConfig)
@@ -146,6 +147,8 @@ void bind_configs(py::module_& module)
             .FIELD(pull)
             .FIELD(pull_time)
             .FIELD(length_tag_key)
+            .FIELD(antennas)
+            .FIELD(antenna_gains_db)
             .FIELD(seed);
     }
     {
@@ -171,6 +174,10 @@ void bind_configs(py::module_& module)
             .FIELD(noise_var)
             .FIELD(impulse_prob)
             .FIELD(impulse_var)
+            .FIELD(transmitters)
+            .FIELD(antennas)
+            .FIELD(tx_correlation)
+            .FIELD(rx_correlation)
             .FIELD(seed);
     }
 }
