@@ -2,7 +2,6 @@
 #include "base/check.h"
 #include "blocks/messages.h"
 #include "blocks/queued_block.h"
-#include "link/frame_tracker.h"
 #include "link/grid_stream.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
@@ -29,7 +28,8 @@ public:
     /// An input item has `width` values.
     estimator_impl(const char* name, std::unique_ptr<TrackedStream> tracker, int report_every,
                    int width = 1, pmt::pmt_t frame_key = keys().frame_start)
-        : gr::block(name, complex_ports(1, 1, width), outputs(tracker->writer())),
+        : gr::block(name, complex_ports(tracker->antennas(), tracker->antennas(), width),
+                    outputs(tracker->writer())),
           d_width(width),
           d_frame_key(std::move(frame_key)),
           d_tracker(std::move(tracker)),
@@ -45,7 +45,7 @@ public:
 
     void configure(const TrackerConfig& config) override
     {
-        require(tap_count(config) == d_writer.tap_count(),
+        require(tap_count(config) * d_writer.links() == d_writer.tap_count(),
                 "taps cannot change while the block exists");
         auto tracker = d_tracker->prepare(config);
         const gr::thread::scoped_lock lock(d_setlock);
@@ -124,8 +124,8 @@ private:
                 output(port).tag(keys().locked, pmt::from_bool(estimate.locked));
         d_tagged_lock = estimate.locked;
 
-        d_writer.restore(estimate, estimate.carriers, output(carriers).append<cfloat>(1));
-        d_writer.restore(estimate, estimate.channel, output(channel).append<cfloat>(1));
+        d_writer.restore(estimate, &Estimate::carriers, output(carriers).append<cfloat>(1));
+        d_writer.restore(estimate, &Estimate::channel, output(channel).append<cfloat>(1));
         d_writer.variances(estimate, output(variance).append<float>(1));
     }
 
@@ -158,7 +158,7 @@ channel_estimator::sptr channel_estimator::make(const OfdmFormat& format,
                                                 const TrackerConfig& config, int report_every)
 {
     return gnuradio::make_block_sptr<estimator_impl<channel_estimator>>(
-        "channel_estimator", std::make_unique<FrameTracker>(format, config), report_every);
+        "channel_estimator", make_stream(format, config), report_every);
 }
 
 channel_estimator::sptr channel_estimator::make(const ResourceGrid& grid,

@@ -164,7 +164,7 @@ one_tap_equalizer::sptr one_tap_equalizer::make(const OfdmFormat& format, const 
 {
     format.validate();
     return gnuradio::make_block_sptr<one_tap_equalizer_impl>(
-        static_cast<int>(format.data_carriers.size()),
+        format.streams() * static_cast<int>(format.data_carriers.size()),
         shrink_for(mode, Constellation(format.constellation).mean_power()));
 }
 
@@ -178,7 +178,8 @@ soft_demapper::sptr soft_demapper::make(const OfdmFormat& format, const std::str
 {
     format.validate();
     return gnuradio::make_block_sptr<soft_demapper_impl>(
-        Constellation(format.constellation), static_cast<int>(format.data_carriers.size()), mode);
+        Constellation(format.constellation),
+        format.streams() * static_cast<int>(format.data_carriers.size()), mode);
 }
 
 soft_demapper::sptr soft_demapper::make(const ResourceGrid& grid, const std::string& mode)

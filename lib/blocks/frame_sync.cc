@@ -3,6 +3,7 @@
 #include "blocks/queued_block.h"
 #include "blocks/source_tags.h"
 #include "link/diagnosis.h"
+#include "sync/array_cutter.h"
 #include "sync/grid_finder.h"
 
 #include <gnuradio/chantrack/ofdm_blocks.h>
@@ -16,13 +17,17 @@ class frame_sync_impl final : public frame_sync, public QueuedBlock
 public:
     template <typename Layout>
     frame_sync_impl(const Layout& format, double samp_rate, double max_offset, double delay,
-                    bool clean)
-        : gr::block("frame_sync", complex_ports(1, 1), complex_ports(1, 1)),
+                    bool clean, int antennas)
+        : gr::block("frame_sync", complex_ports(antennas, antennas),
+                    complex_ports(antennas, antennas)),
           d_finder(format, max_offset, delay, clean),
           d_diagnosis(d_finder.band(), d_finder.store(), "frame", d_finder.patience()),
           d_source(samp_rate, d_logger),
           d_fft_len(format.fft_len)
     {
+        if (antennas > 1)
+            d_array =
+                std::make_unique<ArrayCutter>(antennas, d_finder.band(), d_finder.store().wanted());
         message_port_register_out(keys().status);
         d_diagnosis.succeeded(); // the first frame may take as long as any
     }
@@ -54,9 +59,22 @@ private:
             diagnose();
         else if (index > 0 && report_due(index))
             report();
-        d_stretch_full = d_diagnosis.add(static_cast<const cfloat*>(items), count);
-        d_finder.feed(static_cast<const cfloat*>(items), count);
+        const auto* samples = static_cast<const cfloat*>(items);
+        if (d_array)
+            feed(d_array->feed(samples, count, d_finder.store().begin()));
+        else
+            feed(samples, count);
         return count;
+    }
+
+    void feed(const std::vector<cfloat>& samples)
+    {
+        feed(samples.data(), static_cast<int>(samples.size()));
+    }
+    void feed(const cfloat* samples, int count)
+    {
+        d_stretch_full = d_diagnosis.add(samples, count);
+        d_finder.feed(samples, count);
     }
 
     bool give() override
@@ -69,17 +87,23 @@ private:
         if (symbol->frame) {
             if (d_finder.store().mirrored() && !std::exchange(d_told_mirrored, true))
                 d_logger->info("{}", mirror_advice);
-            output().tag(keys().frame_start, pmt::from_uint64(*symbol->frame));
-            output().tag(keys().carrier_offset,
-                         pmt::from_double(symbol->offset * d_source.rate() / d_fft_len));
+            tag_all(keys().frame_start, pmt::from_uint64(*symbol->frame));
+            tag_all(keys().carrier_offset,
+                    pmt::from_double(symbol->offset * d_source.rate() / d_fft_len));
             if (const pmt::pmt_t time = d_source.time_at(symbol->index))
-                output().tag(keys().rx_time, time);
+                tag_all(keys().rx_time, time);
         }
         const auto length = static_cast<std::int64_t>(symbol->samples.size());
         d_waiting.release_before(symbol->index + length, [&](const tag_t& tag, std::int64_t place) {
-            output().tag(tag, std::max<std::int64_t>(place - symbol->index, 0));
+            tag_all(tag, std::max<std::int64_t>(place - symbol->index, 0));
         });
-        std::copy_n(symbol->samples.begin(), length, output().append<cfloat>(length));
+        PerAntenna<cfloat*> out{};
+        for (int port = 0; connected(port); ++port)
+            out[port] = output(port).template append<cfloat>(length);
+        if (d_array)
+            d_array->cut(*symbol, d_finder.store().mirrored(), out);
+        else
+            std::copy_n(symbol->samples.begin(), length, out[0]);
         return true;
     }
 
@@ -93,17 +117,25 @@ private:
 
     void report()
     {
-        if (!pmt::is_null(message_subscribers(keys().status)))
-            message_port_pub(keys().status, with_input(pmt::make_dict(), d_finder.store(),
-                                                       d_source.rate(), d_diagnosis.cause()));
+        if (pmt::is_null(message_subscribers(keys().status)))
+            return;
+        pmt::pmt_t message =
+            with_input(pmt::make_dict(), d_finder.store(), d_source.rate(), d_diagnosis.cause());
+        if (d_array && d_array->store().cleaner() != nullptr) // the beam is clean already
+            message = with_band(message, d_array->store().cleaner()->status(d_source.rate()));
+        message_port_pub(keys().status, message);
     }
 
     void interrupt(bool retuned)
     {
+        if (d_array)
+            feed(d_array->close());
         d_finder.close();
         while (give()) {
         }
         d_finder.restart(retuned);
+        if (d_array)
+            d_array->restart(retuned);
     }
 
     void finish() override
@@ -115,6 +147,7 @@ private:
     }
 
     Finder d_finder;
+    std::unique_ptr<ArrayCutter> d_array;
     Diagnosis d_diagnosis;
     bool d_stretch_full = false, d_told_mirrored = false;
     Warning d_warning;
@@ -126,20 +159,22 @@ private:
 } // namespace
 
 frame_sync::sptr frame_sync::make(const OfdmFormat& format, double samp_rate, double max_offset,
-                                  double delay, bool clean)
+                                  double delay, bool clean, int antennas)
 {
     format.validate();
     require_positive("samp_rate", samp_rate);
+    require_range("antennas", antennas, 1, max_antennas);
     return gnuradio::make_block_sptr<frame_sync_impl<FrameFinder>>(format, samp_rate, max_offset,
-                                                                   delay, clean);
+                                                                   delay, clean, antennas);
 }
 
 frame_sync::sptr frame_sync::make(const ResourceGrid& grid, double samp_rate, double max_offset,
-                                  double delay, bool clean)
+                                  double delay, bool clean, int antennas)
 {
     require_positive("samp_rate", samp_rate);
+    require_range("antennas", antennas, 1, max_antennas);
     return gnuradio::make_block_sptr<frame_sync_impl<GridFinder>>(grid, samp_rate, max_offset,
-                                                                  delay, clean);
+                                                                  delay, clean, antennas);
 }
 
 } // namespace gr::chantrack

@@ -2,6 +2,42 @@
 #include "blocks/messages.h"
 
 namespace gr::chantrack {
+namespace {
+
+/// With DC in its middle.
+pmt::pmt_t row_value(const Band& band, const Split& channel)
+{
+    std::vector<cfloat> row(band.fft_len());
+    for (int i = 0; i < band.span(); ++i)
+        row[band.first() + band.fft_len() / 2 + i] = channel[i];
+    return pmt::init_c32vector(row.size(), row);
+}
+
+/// The channel from the first transmit antenna.
+const Split& first_link(const Estimate& estimate, const TrackerStatus& status, std::size_t antenna)
+{
+    return estimate
+        .links[antenna * estimate.links.size() / std::max<std::size_t>(status.antennas.size(), 1)];
+}
+
+pmt::pmt_t antennas_value(const TrackerStatus& status, const Band& band, const Estimate& estimate)
+{
+    pmt::pmt_t all = pmt::make_vector(status.antennas.size(), pmt::PMT_NIL);
+    for (std::size_t a = 0; a < status.antennas.size(); ++a) {
+        pmt::pmt_t each = pmt::make_dict();
+        each = pmt::dict_add(each, keys().snr_db, pmt::from_double(status.antennas[a].snr_db));
+        each = pmt::dict_add(each, pmt::intern("noise_var"),
+                             pmt::from_double(status.antennas[a].noise_var));
+        each = pmt::dict_add(each, pmt::intern("channel"),
+                             row_value(band, estimate.links.empty()
+                                                 ? Split(band.size())
+                                                 : first_link(estimate, status, a)));
+        pmt::vector_set(all, a, each);
+    }
+    return all;
+}
+
+} // namespace
 
 const Keys& keys()
 {
@@ -34,13 +70,14 @@ pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const N
                           const Estimate& estimate, const cfloat* points, std::size_t count)
 {
     Split restored(band.size());
-    band.rotate(estimate.channel, estimate.delay, estimate.phase, estimate.scale, restored);
-    std::vector<cfloat> row(band.fft_len());
+    if (estimate.links.empty())
+        band.rotate(estimate.channel, estimate.delay, estimate.phase, estimate.scale, restored);
+    else
+        restored = first_link(estimate, status, best_antenna(status.antennas));
     std::vector<float> variances(band.fft_len());
     const Floats* factors = noise != nullptr ? noise->factors() : nullptr;
     for (int i = 0; i < band.span(); ++i) {
         const int column = band.first() + band.fft_len() / 2 + i;
-        row[column] = restored[i];
         variances[column] = static_cast<float>(status.noise_var) * band.mask()[i] *
                             (factors != nullptr ? (*factors)[i] : 1);
     }
@@ -60,7 +97,9 @@ pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const N
                                      {"drive_var", status.drive_var}})
         add(key, pmt::from_double(value));
     add("ar", pmt::init_f64vector(status.ar.size(), status.ar));
-    add("channel", pmt::init_c32vector(row.size(), row));
+    add("channel", row_value(band, restored));
+    if (!status.antennas.empty())
+        add("antennas", antennas_value(status, band, estimate));
     add("noise", pmt::init_f32vector(variances.size(), variances));
     add("symbols", pmt::init_c32vector(count, points));
     return message;

@@ -16,11 +16,13 @@ class ofdm_modulator_impl final : public ofdm_modulator, public QueuedBlock
 public:
     explicit ofdm_modulator_impl(const OfdmFormat& format)
         : gr::block("ofdm_modulator", io_signature::make(1, 1, 1),
-                    complex_ports(1, 1, format.fft_len)),
+                    complex_ports(format.transmitters(), format.transmitters(), format.fft_len)),
           d_plans(format),
           d_modulator(d_plans.band(), true),
-          d_labels(format.data_carriers.size())
+          d_labels(format.streams() * format.data_carriers.size())
     {
+        if (format.transmitters() > 1)
+            d_second = std::make_unique<FramePlans>(format, 1);
         set_relative_rate(1, d_labels.size() * d_plans.constellation().bits());
     }
 
@@ -53,6 +55,8 @@ private:
     void finish() override
     {
         d_plans.rewind();
+        if (d_second)
+            d_second->rewind();
         d_waiting.clear();
         d_frames = d_filled = 0;
     }
@@ -61,16 +65,28 @@ private:
     void send()
     {
         if (d_plans.at_start())
-            output().tag(keys().frame_start, pmt::from_uint64(d_frames++));
+            tag_all(keys().frame_start, pmt::from_uint64(d_frames++));
         while (d_plans.at_training())
-            d_modulator.run(d_plans.next(), d_plans.data_carriers(), nullptr, 0,
-                            output().append<cfloat>(1));
-        output().tag(d_waiting);
-        d_modulator.run(d_plans.next(), d_plans.data_carriers(), d_labels.data(),
-                        static_cast<int>(d_labels.size()), output().append<cfloat>(1));
+            add_symbol(0);
+        d_waiting.release_before(INT64_MAX,
+                                 [this](const tag_t& tag, std::int64_t) { tag_all(tag); });
+        add_symbol(d_plans.data_carriers().size());
+    }
+
+    /// The second antenna has the last `count` labels, which are all of them unless there are two
+    /// streams.
+    void add_symbol(int count)
+    {
+        const CarrierList& carriers = d_plans.data_carriers();
+        d_modulator.run(d_plans.next(), carriers, d_labels.data(), count,
+                        output().append<cfloat>(1));
+        if (d_second)
+            d_modulator.run(d_second->next(), carriers, d_labels.data() + d_labels.size() - count,
+                            count, output(1).append<cfloat>(1));
     }
 
     FramePlans d_plans;
+    std::unique_ptr<FramePlans> d_second; // of a second transmit antenna
     Modulator d_modulator;
     std::vector<unsigned> d_labels;
     WaitingTags d_waiting;

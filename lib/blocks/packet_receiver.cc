@@ -30,7 +30,8 @@ public:
     packet_receiver_impl(const PacketFormat& format, const TrackerConfig& config,
                          const std::string& length_key, const std::string& number_key,
                          double max_offset, bool log_packets, bool clean)
-        : gr::block("packet_receiver", complex_ports(1, 1), io_signature::make(1, 1, 1)),
+        : gr::block("packet_receiver", complex_ports(config.antennas, config.antennas),
+                    io_signature::make(1, 1, 1)),
           d_decoder(format, config, max_offset, clean),
           d_advice(d_decoder, format, max_offset, d_logger),
           d_map(format),
@@ -46,7 +47,7 @@ public:
 
     void configure(const TrackerConfig& config) override
     {
-        auto tracker = make_tracker(d_decoder.band(), config, Frames::packets);
+        auto tracker = d_decoder.prepare(config);
         const gr::thread::scoped_lock lock(d_setlock);
         d_decoder.replace(std::move(tracker), config);
         d_told_rate = config.samp_rate;
@@ -108,10 +109,12 @@ private:
             interrupt(change);
         d_source.apply(index);
         count = until_report(index, std::min(count, 4096)); // what the first-level cache holds
-        if (d_advice.listen(static_cast<const cfloat*>(items), count, d_source.rate()) ||
+        const auto* samples = static_cast<const cfloat*>(items);
+        const cfloat* first = pick_antenna(samples, count, 0, d_decoder.stores().size(), d_first);
+        if (d_advice.listen(first, count, d_source.rate()) ||
             (report_due(index) && index >= std::max<std::int64_t>(d_next_report, 0) + idle_samples))
             report_idle();
-        d_decoder.feed(static_cast<const cfloat*>(items), count);
+        d_decoder.feed(samples, count);
         return count;
     }
 
@@ -248,6 +251,7 @@ private:
 
     PacketDecoder d_decoder;
     PacketAdvice d_advice;
+    std::vector<cfloat> d_first; // samples of the first antenna
     PayloadMap d_map;
     SourceTags d_source;
     WaitingTags d_waiting;
@@ -273,6 +277,7 @@ packet_receiver::sptr packet_receiver::make(const PacketFormat& format, const Tr
                                             bool log_packets, bool clean)
 {
     require(!length_tag_key.empty(), "packet_length_tag_key is empty");
+    require_range("antennas", config.antennas, 1, max_antennas);
     return gnuradio::make_block_sptr<packet_receiver_impl>(
         format, config, length_tag_key, number_tag_key, max_offset, log_packets, clean);
 }

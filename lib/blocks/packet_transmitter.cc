@@ -36,7 +36,7 @@ class packet_transmitter_impl final : public packet_transmitter, public QueuedBl
 public:
     packet_transmitter_impl(const PacketFormat& format, const std::string& key, int streams)
         : gr::block("packet_transmitter", io_signature::make(streams, streams, streams),
-                    complex_ports(1, 1)),
+                    complex_ports(format.transmitters(), format.transmitters())),
           d_encoder(format),
           d_map(format),
           d_key(pmt::intern(key))
@@ -131,7 +131,7 @@ private:
                 d_metadata_warning.log(*d_logger, "Left out an entry of a PDU's metadata that "
                                                   "cannot be a tag. Keys must be symbols.");
             else if (pmt::car(item) != d_key)
-                output().tag(pmt::car(item), pmt::cdr(item));
+                tag_all(pmt::car(item), pmt::cdr(item));
             rest = pmt::cdr(rest);
         }
     }
@@ -140,15 +140,20 @@ private:
     /// the symbol of its byte.
     void send()
     {
-        const std::vector<cfloat>& samples = d_encoder.encode(d_payload);
-        output().tag(d_key, pmt::from_long(static_cast<long>(samples.size())));
+        d_encoder.encode(d_payload);
+        const std::vector<cfloat>& samples = d_encoder.samples(0);
+        tag_all(d_key, pmt::from_long(static_cast<long>(samples.size())));
         d_waiting.release_before(INT64_MAX, [this](const tag_t& tag, std::int64_t place) {
             const auto byte = static_cast<int>(place - d_first_byte);
             const std::uint64_t symbol =
                 byte == 0 ? 0 : d_map.symbol_of(byte, static_cast<int>(d_payload.size()));
-            output().tag(tag, symbol * d_encoder.symbol_len());
+            tag_all(tag, symbol * d_encoder.symbol_len());
         });
         std::copy(samples.begin(), samples.end(), output().append<cfloat>(samples.size()));
+        if (connected(1)) {
+            const std::vector<cfloat>& second = d_encoder.samples(1);
+            std::copy(second.begin(), second.end(), output(1).append<cfloat>(second.size()));
+        }
         d_payload.clear();
     }
 

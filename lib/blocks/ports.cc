@@ -6,13 +6,17 @@
 
 namespace gr::chantrack {
 
-bool input_closed(gr::block& block) { return block.detail()->input(0)->done(); }
+bool input_closed(gr::block& block, unsigned port) { return block.detail()->input(port)->done(); }
 
 bool input_ended(gr::block& block, int taken)
 {
-    const auto& reader = block.detail()->input(0);
-    const gr::thread::scoped_lock lock(*reader->mutex());
-    return reader->done() && reader->items_available() == taken;
+    for (int port = 0; port < block.detail()->ninputs(); ++port) {
+        const auto& reader = block.detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        if (reader->done() && reader->items_available() == taken)
+            return true;
+    }
+    return false;
 }
 
 void forward_tags(gr::block& block, int count, unsigned interpolation, std::size_t outputs,

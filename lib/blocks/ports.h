@@ -14,9 +14,9 @@ inline io_signature::sptr complex_ports(int least, int most, int length = 1)
     return io_signature::make(least, most, complex_size * length);
 }
 
-/// Whether the first input's writer has finished.
-bool input_closed(gr::block& block);
-/// Whether the first input will bring nothing beyond the `taken` items of this call.
+/// Whether an input's writer has finished.
+bool input_closed(gr::block& block, unsigned port = 0);
+/// Whether some input will bring nothing beyond the `taken` items of this call.
 bool input_ended(gr::block& block, int taken);
 
 /// Copies the tags of the first input's next `count` items to every output. Parallel inputs

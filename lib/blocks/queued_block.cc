@@ -42,8 +42,8 @@ bool QueuedBlock::start()
 void QueuedBlock::forecast(int /*noutput_items*/, gr_vector_int& required)
 {
     // Asking for nothing is the only way to be called again once the input has run dry.
-    if (!required.empty())
-        required[0] = full(1) || d_giving || (!d_finished && input_closed(*this)) ? 0 : 1;
+    for (unsigned port = 0; port < required.size(); ++port)
+        required[port] = full(1) || d_giving || (!d_finished && input_closed(*this, port)) ? 0 : 1;
 }
 
 bool QueuedBlock::full(int room) const
@@ -53,10 +53,26 @@ bool QueuedBlock::full(int room) const
     });
 }
 
-int QueuedBlock::take_input(int room, const char* items, int count)
+const void* QueuedBlock::interleave(const gr_vector_const_void_star& inputs, int count)
+{
+    const std::size_t ports = inputs.size();
+    const std::size_t values =
+        std::size_t{1} * count * input_signature()->sizeof_stream_item(0) / complex_size;
+    d_interleaved.resize(std::max(d_interleaved.size(), values * ports));
+    for (std::size_t port = 0; port < ports; ++port)
+        for (std::size_t i = 0; i < values; ++i)
+            d_interleaved[i * ports + port] = static_cast<const gr_complex*>(inputs[port])[i];
+    return d_interleaved.data();
+}
+
+int QueuedBlock::take_input(int room, const gr_vector_const_void_star& inputs, int count)
 {
     const std::uint64_t first = nitems_read(0);
-    const std::size_t item_size = input_signature()->sizeof_stream_item(0);
+    const std::size_t item_size = input_signature()->sizeof_stream_item(0) * inputs.size();
+    if (inputs.size() > 1 && full(room))
+        return 0;
+    const auto* items =
+        static_cast<const char*>(inputs.size() > 1 ? interleave(inputs, count) : inputs[0]);
     get_tags_in_window(d_input_tags, 0, 0, count);
     auto tag = d_input_tags.begin();
     int taken = 0;
@@ -109,17 +125,14 @@ try {
     const gr::thread::scoped_lock lock(d_setlock);
     d_connected = static_cast<int>(output_items.size());
     const bool has_input = !input_items.empty();
-    const int taken =
-        has_input
-            ? take_input(noutput_items, static_cast<const char*>(input_items[0]), ninput_items[0])
-            : 0;
+    const int offered = has_input ? *std::min_element(ninput_items.begin(), ninput_items.end()) : 0;
+    const int taken = has_input ? take_input(noutput_items, input_items, offered) : 0;
     const auto drain = [&] {
         while ((d_giving = full(noutput_items) || give()) && !full(noutput_items)) {
         }
     };
     drain();
-    if (has_input && !d_giving && !d_finished && taken == ninput_items[0] &&
-        input_ended(*this, taken)) {
+    if (has_input && !d_giving && !d_finished && taken == offered && input_ended(*this, taken)) {
         finish();
         d_finished = true;
         drain();

@@ -39,8 +39,11 @@ private:
     std::vector<tag_t> d_tags;
 };
 
-/// A block of at most one input whose kernel takes and gives items at its own pace. The result
-/// does not depend on how the scheduler cuts either side, and the end of the input is flushed.
+/// A block whose kernel takes and gives items at its own pace. The result does not depend on how
+/// the scheduler cuts either side, and the end of the input is flushed.
+///
+/// Several inputs are antennas. Their items come as one, with a complex value of each in turn and
+/// the first input's tags.
 class QueuedBlock : virtual public gr::block
 {
 public:
@@ -63,6 +66,13 @@ protected:
     virtual void finish() {}
 
     OutputQueue& output(int port = 0) { return d_queues[port]; }
+    /// OutputQueue::tag on every output.
+    template <typename... Arguments>
+    void tag_all(const Arguments&... arguments)
+    {
+        for (OutputQueue& queue : d_queues)
+            queue.tag(arguments...);
+    }
     bool connected(int port) const { return port < d_connected; }
     /// Of the item that take() is offered first. Unlike nitems_read(), it counts on across
     /// unlock() and start().
@@ -70,11 +80,13 @@ protected:
 
 private:
     bool full(int room) const;
-    int take_input(int room, const char* items, int count);
+    const void* interleave(const gr_vector_const_void_star& inputs, int count);
+    int take_input(int room, const gr_vector_const_void_star& inputs, int count);
     void deliver(int port, int room, void* out);
 
     std::vector<OutputQueue> d_queues;
     std::vector<tag_t> d_input_tags;
+    std::vector<gr_complex> d_interleaved;
     std::int64_t d_position = 0;
     int d_connected = 0;
     bool d_finished = false, d_giving = false;

@@ -32,7 +32,7 @@ CellNoise::Sample CellNoise::measure(const Cells& cells, bool known_only) const
     if (!(squares > 0) || !std::isfinite(total))
         return {};
     return {std::max<double>(cells.usual_noise * total / weights, d_least),
-            std::max(nearest(square(weights) / squares), 1)};
+            std::max(nearest(square(weights) / squares), 1), weights};
 }
 
 void CellNoise::restart(std::vector<Sample> samples, std::optional<double> told)

@@ -15,7 +15,8 @@ public:
     /// What one symbol shows.
     struct Sample {
         double variance = 0;
-        int freedom = 0; ///< complex degrees; 0 if it shows nothing
+        int freedom = 0;   ///< complex degrees; 0 if it shows nothing
+        double weight = 0; ///< beside that of other samples with the same usual noise
     };
 
     /// No variance is under `least`.

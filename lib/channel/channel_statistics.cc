@@ -92,7 +92,7 @@ void ChannelStatistics::restart(double level, double trust)
     const float best = *std::max_element(d_likelihoods.begin(), d_likelihoods.end());
     for (float& likelihood : d_likelihoods) // the evidence is rough, and so is the cube
         likelihood = std::max(likelihood - best, static_cast<float>(3 * std::log(1 - trust)));
-    choose_rate();
+    choose_rate(d_likelihoods);
 }
 
 void ChannelStatistics::allow_for_window(double first, double last)
@@ -247,20 +247,20 @@ void ChannelStatistics::learn_doppler(const CellRing& cells, Stretch stretch, do
     const auto share = static_cast<float>(std::min(elapsed / stretch.size(), 1.0));
     for (int m = 0; m < simd::lanes; ++m)
         d_likelihoods[m] = kept * d_likelihoods[m] + share * (found[m] - best);
-    choose_rate();
+    choose_rate(d_likelihoods);
 }
 
 /// The root of the posterior's mean square, since too little Doppler costs more than too much. The
 /// models lie too far apart to choose from, so a parabola joins each three.
-void ChannelStatistics::choose_rate()
+void ChannelStatistics::choose_rate(const DopplerBank::Lanes& likelihoods)
 {
     const double centre = std::max(d_told_rate.value_or(likely_rate), slowest_rate);
     std::array<double, simd::lanes> scores{}, logs{};
     for (int m = 0; m < simd::lanes; ++m) {
         logs[m] = std::log(d_bank.model(m).rate / centre);
-        scores[m] = d_likelihoods[m] - square(logs[m]) * (d_told_rate   ? told_weight
-                                                          : logs[m] > 0 ? faster_weight
-                                                                        : slower_weight);
+        scores[m] = likelihoods[m] - square(logs[m]) * (d_told_rate   ? told_weight
+                                                        : logs[m] > 0 ? faster_weight
+                                                                      : slower_weight);
     }
     const double best = *std::max_element(scores.begin(), scores.end());
     constexpr int steps = 8;      // between two models

@@ -77,6 +77,9 @@ public:
     DelaySpectrum& profile() { return d_profile; }
     /// The Doppler in radians a symbol.
     double rate() const { return d_rate; }
+    /// Of each Doppler model. Links that move alike may choose their rate by the sum of theirs.
+    const DopplerBank::Lanes& likelihoods() const { return d_likelihoods; }
+    void choose_rate(const DopplerBank::Lanes& likelihoods);
     /// How many independent states of the channel the profile rests on.
     double fades() const { return d_fades; }
     /// Of the last learn().
@@ -87,7 +90,6 @@ private:
     double mean_precision(const Floats& precision) const;
     void find_modes(double precision);
     void learn_doppler(const CellRing& cells, Stretch stretch, double elapsed);
-    void choose_rate();
 
     const Band& d_band;
     std::optional<double> d_told_rate;

@@ -69,11 +69,16 @@ void Refiner::begin(std::int64_t n)
 CellDetector::Summary Refiner::decide(std::int64_t n)
 {
     const CellDetector::Summary summary = d_detector.run(d_cells[n], 1);
+    count(n);
+    return summary;
+}
+
+void Refiner::count(std::int64_t n)
+{
     for (KalmanSmoother& segment : d_segments) {
         segment.update(d_cells[n]);
         segment.read(d_cells[n]);
     }
-    return summary;
 }
 
 void Refiner::accept(std::int64_t n) { each(&KalmanSmoother::advance, n); }

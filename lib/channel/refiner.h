@@ -38,6 +38,8 @@ public:
     /// Starts symbol `n` from the prediction and its known cells alone.
     void begin(std::int64_t n);
     CellDetector::Summary decide(std::int64_t n);
+    /// For a caller that sets the sites itself: the channel from them and the prediction.
+    void count(std::int64_t n);
     void accept(std::int64_t n);
 
     /// Forwards with the sites as they are.

@@ -21,6 +21,12 @@ struct Estimate {
         variance = infinity_f;
         locked = shaped = false;
         scale = 1;
+        for (Split& link : links)
+            link.clear();
+        for (Estimate& stream : other_streams) {
+            stream.carriers.clear();
+            stream.channel.clear();
+        }
     }
 
     simd::Variance variances() const
@@ -39,6 +45,11 @@ struct Estimate {
     double delay = 0, phase = 0;
     float scale = 1;
     std::vector<cfloat> taps; ///< as the input has them; empty unless the tracker holds taps
+
+    // With several antennas at either end, `carriers` and `channel` are those after combining.
+    std::vector<Estimate> other_streams; ///< the same for a second stream
+    /// For each receive antenna, the channel from each transmit antenna, as the input has it.
+    std::vector<Split> links;
 };
 
 } // namespace gr::chantrack

@@ -29,7 +29,7 @@ PilotCheck::PilotCheck(const Band& band, int reach)
 {
 }
 
-PilotCheck::Result PilotCheck::run(const Cells& cells)
+PilotCheck::Result PilotCheck::run(const Cells& cells, const Cells* other)
 {
     // Energies, in units of what each cell may differ by.
     double received = 1e-30, predicted = 1e-30, misfit = 0;
@@ -38,8 +38,13 @@ PilotCheck::Result PilotCheck::run(const Cells& cells)
         d_products.set(i, 0);
         if (power(known) == 0)
             continue;
-        const cfloat expected = times(known, cells.channel[i]);
-        const float weight = 1 / (cells.noise[i] + error_margin * cells.variance[i] * power(known));
+        cfloat expected = times(known, cells.channel[i]);
+        float error = cells.variance[i] * power(known);
+        if (other != nullptr) {
+            expected += times(other->plan.known()[i], other->channel[i]);
+            error += other->variance[i] * power(other->plan.known()[i]);
+        }
+        const float weight = 1 / (cells.noise[i] + error_margin * error);
         received += weight * power(y);
         predicted += weight * power(expected);
         misfit += weight * power(y - expected);

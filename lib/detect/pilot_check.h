@@ -9,6 +9,7 @@ namespace gr::chantrack {
 class PilotCheck
 {
 public:
+    /// From the best to the worst.
     enum class Verdict {
         usual,       ///< they fit, or at least show much of the predicted channel
         jumped,      ///< they fit once the gain, the phase or the timing is changed
@@ -24,8 +25,9 @@ public:
     /// The timing may jump by up to `reach` samples.
     PilotCheck(const Band& band, int reach);
 
-    /// The cells' channel and variance must be the prediction.
-    Result run(const Cells& cells);
+    /// The cells' channel and variance must be the prediction. `other` is null, or has the link
+    /// from a second transmit antenna.
+    Result run(const Cells& cells, const Cells* other);
 
 private:
     const Band& d_band;

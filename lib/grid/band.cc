@@ -4,7 +4,8 @@
 namespace gr::chantrack {
 namespace {
 
-std::vector<int> joined(std::vector<int> first, const std::vector<int>& second)
+template <typename T>
+std::vector<T> joined(std::vector<T> first, const std::vector<T>& second)
 {
     first.insert(first.end(), second.begin(), second.end());
     return first;
@@ -31,7 +32,7 @@ Band::Band(int fft_len, int cp_len, std::vector<int> carriers, const SymbolRows&
 
 Band::Band(const OfdmFormat& format)
     : Band(format.fft_len, format.cp_len, joined(format.data_carriers, format.pilot_carriers),
-           format.training_symbols)
+           joined(format.training_symbols, format.second_training_symbols))
 {
 }
 

@@ -2,6 +2,7 @@
 #include "grid/grid_plans.h"
 
 #include "base/check.h"
+#include "grid/transmission.h"
 
 namespace gr::chantrack {
 namespace {
@@ -64,6 +65,43 @@ int period_of(const std::vector<std::vector<int>>& rows, int fft_len)
     return 1;
 }
 
+/// What one transmit antenna sends. The cells that only the other uses are known, and 0.
+ResourceGrid grid_of(const OfdmFormat& format, int transmitter)
+{
+    format.validate();
+    const int size = format.fft_len, dc = size / 2;
+    const std::size_t cycle = std::max<std::size_t>(format.pilot_symbols.size(), 1);
+    const std::size_t training = format.training_symbols.size();
+    const std::size_t rows = training + (longest_period + cycle - 1) / cycle * cycle;
+    ResourceGrid grid{size,
+                      std::vector<std::int8_t>(rows * size, ResourceGrid::empty),
+                      std::vector<cfloat>(rows * size),
+                      {format.cp_len},
+                      {format.constellation}};
+    for (int t = 0; t < format.transmitters(); ++t) {
+        const auto set = [&](std::size_t cell, cfloat value) {
+            grid.kinds[cell] =
+                power(value) > 0 ? std::int8_t{ResourceGrid::known} : grid.kinds[cell];
+            grid.values[cell] = t == transmitter ? value : grid.values[cell];
+        };
+        const SymbolRows& known = t == 0 ? format.training_symbols : format.second_training_symbols;
+        const SymbolRows& pilots = t == 0 ? format.pilot_symbols : format.second_pilot_symbols;
+        for (std::size_t cell = 0; cell < training * size; ++cell)
+            set(cell, known[cell / size][cell % size]);
+        for (std::size_t row = training; row < rows; ++row)
+            for (std::size_t k = 0; k < format.pilot_carriers.size(); ++k)
+                set(row * size + dc + format.pilot_carriers[k],
+                    pilots[(row - training) % cycle][k]);
+    }
+    const auto carriers = static_cast<int>(format.data_carriers.size());
+    const int sent =
+        points_sent(format.transmission, transmitter, format.streams() * carriers, carriers);
+    for (std::size_t row = training; row < rows; ++row)
+        for (int k = 0; k < sent; ++k)
+            grid.kinds[row * size + dc + format.data_carriers[k]] = 0;
+    return grid;
+}
+
 } // namespace
 
 GridPlans::GridPlans(const ResourceGrid& grid)
@@ -71,6 +109,7 @@ GridPlans::GridPlans(const ResourceGrid& grid)
       d_band(band_of(grid)),
       d_constellations(grid.constellations.begin(), grid.constellations.end()),
       d_plan(d_band),
+      d_second_plan(d_band),
       d_starts{0},
       d_frame_symbols(grid.frame_symbols()),
       d_delay_span(grid.delay_span())
@@ -89,6 +128,18 @@ GridPlans::GridPlans(const ResourceGrid& grid)
     d_has_data = data.count() > 0;
     d_mean_power = d_has_data ? data.value() : known.value();
     survey_known_cells();
+}
+
+GridPlans::GridPlans(const OfdmFormat& format) : GridPlans(grid_of(format, 0))
+{
+    d_training_rows = static_cast<int>(format.training_symbols.size());
+    d_frame_symbols = format.data_len ? std::int64_t{d_training_rows} + *format.data_len
+                                      : std::numeric_limits<std::int64_t>::max();
+    d_data_carriers = std::make_unique<CarrierList>(d_band, format.data_carriers);
+    if (format.transmitters() > 1)
+        d_second = grid_of(format, 1);
+    if (format.transmission == Transmission::alamouti)
+        d_second_plan.set_paired(d_data_carriers.get());
 }
 
 std::int64_t GridPlans::start(std::int64_t symbol) const
@@ -134,6 +185,9 @@ void GridPlans::survey_known_cells()
 const SymbolPlan& GridPlans::plan(std::int64_t symbol)
 {
     d_plan.set_cells(kinds(symbol), values(symbol), prefix(symbol), d_constellations, d_shapes);
+    if (transmitters() > 1)
+        d_second_plan.set_cells(&d_second.kinds[cell(symbol)], &d_second.values[cell(symbol)],
+                                prefix(symbol), d_constellations, d_shapes);
     return d_plan;
 }
 

@@ -5,6 +5,8 @@
 
 #include <gnuradio/chantrack/resource_grid.h>
 
+#include <memory>
+
 namespace gr::chantrack {
 
 /// The plans of a grid's rows, and what its known cells can show. Symbols count from row 0.
@@ -12,6 +14,8 @@ class GridPlans
 {
 public:
     explicit GridPlans(const ResourceGrid& grid);
+    /// grid() then has the training, and rows of data that repeat within the frame.
+    explicit GridPlans(const OfdmFormat& format);
     GridPlans(const GridPlans&) = delete;
     GridPlans& operator=(const GridPlans&) = delete;
 
@@ -39,8 +43,20 @@ public:
     }
     /// In each row. Throws std::invalid_argument if there are none at all.
     std::vector<int> row_bits() const;
-    /// Valid until the next call.
+    /// Of the first transmit antenna. Valid until the next call.
     const SymbolPlan& plan(std::int64_t symbol);
+    /// Of the second, in the symbol of the last call.
+    const SymbolPlan& second_plan() const { return d_second_plan; }
+    int transmitters() const { return d_second.kinds.empty() ? 1 : 2; }
+    int streams() const { return transmitters() > 1 && d_second_plan.paired() == nullptr ? 2 : 1; }
+    /// Of a format; otherwise null.
+    const CarrierList* data_carriers() const { return d_data_carriers.get(); }
+    bool is_training(std::int64_t symbol) const
+    {
+        return symbol % d_frame_symbols < d_training_rows;
+    }
+    /// Whether a format's training never repeats.
+    bool endless() const { return d_frame_symbols == std::numeric_limits<std::int64_t>::max(); }
 
     /// Whether a symbol's known cells are on nearly all carriers that ever have one, as training
     /// is.
@@ -59,19 +75,25 @@ public:
     double mean_power() const { return d_mean_power; }
 
 private:
-    std::size_t cell(std::int64_t symbol) const { return symbol % d_grid.rows() * d_grid.fft_len; }
+    std::size_t cell(std::int64_t symbol) const
+    {
+        const std::int64_t place = symbol % d_frame_symbols - d_training_rows;
+        return (d_training_rows + (place < 0 ? place : place % (d_grid.rows() - d_training_rows))) *
+               d_grid.fft_len;
+    }
     bool is_complete(int known) const;
     void survey_known_cells();
 
-    ResourceGrid d_grid;
+    ResourceGrid d_grid, d_second;
     Band d_band;
     std::vector<Constellation> d_constellations;
     std::vector<simd::Points> d_shapes;
-    SymbolPlan d_plan;
+    SymbolPlan d_plan, d_second_plan;
+    std::unique_ptr<CarrierList> d_data_carriers;
     std::vector<std::int64_t> d_starts; // of the symbols in the list of prefixes, and of the next
     std::int64_t d_frame_symbols;
     double d_delay_span, d_mean_power = 1, d_density = 1;
-    int d_known_carriers = 0, d_lattice_period = 1;
+    int d_training_rows = 0, d_known_carriers = 0, d_lattice_period = 1;
     bool d_has_complete_rows = false, d_anchored = false, d_has_data = false;
 };
 

@@ -17,13 +17,21 @@ public:
     {
     }
 
-    /// Puts `count` labels on the first carriers of the list, beside what the plan knows.
+    /// Puts `count` labels on the first carriers of the list, beside what the plan knows. If the
+    /// plan is paired, they are those of the first transmit antenna.
     void run(const SymbolPlan& plan, const CarrierList& list, const unsigned* labels, int count,
              cfloat* out)
     {
         d_carriers.assign(plan.known(), d_band.size());
-        for (int i = 0; i < count; ++i)
-            d_carriers.set(list.indices()[i], plan.constellation().point(labels[i]));
+        const auto point = [&](int i) { return plan.constellation().point(labels[i]); };
+        if (plan.paired() == nullptr)
+            for (int i = 0; i < count; ++i)
+                d_carriers.set(list.indices()[i], point(i));
+        else
+            for (int i = 0; i + 1 < count; i += 2) {
+                d_carriers.set(list.indices()[i], -std::conj(point(i + 1)));
+                d_carriers.set(list.indices()[i + 1], std::conj(point(i)));
+            }
         run(d_carriers, out);
     }
 

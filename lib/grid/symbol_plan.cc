@@ -131,17 +131,20 @@ std::vector<SymbolPlan> training_plans(const Band& band, const SymbolRows& rows)
     return plans;
 }
 
-FramePlans::FramePlans(const OfdmFormat& format)
+FramePlans::FramePlans(const OfdmFormat& format, int transmitter)
     : d_band(validated_band(format)),
       d_constellation(format.constellation),
       d_carriers(d_band, format.data_carriers),
-      d_pilot_symbols(format.pilot_symbols),
-      d_training(training_plans(d_band, format.training_symbols)),
+      d_pilot_symbols(transmitter == 0 ? format.pilot_symbols : format.second_pilot_symbols),
+      d_training(training_plans(d_band, transmitter == 0 ? format.training_symbols
+                                                         : format.second_training_symbols)),
       d_data(d_band),
       d_frame_len(format.data_len ? d_training.size() + *format.data_len : UINT64_MAX)
 {
     d_data.set_data(d_constellation, d_carriers, d_carriers.size(),
                     CarrierList(d_band, format.pilot_carriers));
+    if (transmitter > 0 && format.transmission == Transmission::alamouti)
+        d_data.set_paired(&d_carriers);
 }
 
 const SymbolPlan& FramePlans::next()

@@ -31,12 +31,17 @@ public:
     void set_cells(const std::int8_t* kinds, const cfloat* values, int prefix,
                    const std::vector<Constellation>& constellations,
                    const std::vector<simd::Points>& shapes);
-    /// Null unless it is such a row.
+    /// For a second transmit antenna: its data are Alamouti's copies of the first's, in pairs along
+    /// this list, which must outlive the plan. Null if they are a stream of their own.
+    void set_paired(const CarrierList* carriers) { d_paired = carriers; }
+    const CarrierList* paired() const { return d_paired; }
+    /// Null unless it is a row of a grid.
     const Mixture* mixture() const { return d_mixture.shapes != nullptr ? &d_mixture : nullptr; }
 
     /// Whether it holds no data.
     bool is_training() const { return d_constellation == nullptr; }
     const Constellation& constellation() const { return *d_constellation; }
+    const simd::Points& shape() const { return d_shape; }
     const Split& known() const { return d_known; }
     const std::vector<int>& pilots() const { return d_pilots; }
     /// How many carriers have a known value that is not 0.
@@ -73,6 +78,7 @@ private:
 
     const Band* d_band;
     const Constellation* d_constellation = nullptr;
+    const CarrierList* d_paired = nullptr;
     simd::Points d_shape{};
     Split d_known;
     Floats d_data;
@@ -111,11 +117,11 @@ struct Decisions {
     simd::Fit fit{};
 };
 
-/// The plans of a format's frame.
+/// The plans of a format's frame, on one of its transmit antennas.
 class FramePlans
 {
 public:
-    explicit FramePlans(const OfdmFormat& format);
+    explicit FramePlans(const OfdmFormat& format, int transmitter = 0);
     FramePlans(const FramePlans&) = delete;
     FramePlans& operator=(const FramePlans&) = delete;
 

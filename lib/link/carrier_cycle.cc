@@ -2,6 +2,7 @@
 #include "link/carrier_cycle.h"
 
 #include "base/check.h"
+#include "grid/transmission.h"
 
 #include <numeric>
 #include <set>
@@ -79,7 +80,8 @@ std::vector<int> all_carriers(const CarrierPlan& plan)
 CarrierCycle::CarrierCycle(const CarrierPlan& plan, const SymbolRows& training)
     : d_source(validated(plan, training)),
       d_band(plan.fft_len, plan.cp_len, all_carriers(d_source), training),
-      d_plan(d_band)
+      d_plan(d_band),
+      d_second_plan(d_band)
 {
     for (const auto& row : d_source.occupied_carriers)
         d_data.emplace_back(d_band, row);
@@ -87,11 +89,11 @@ CarrierCycle::CarrierCycle(const CarrierPlan& plan, const SymbolRows& training)
         d_pilots.emplace_back(d_band, row);
 }
 
-int CarrierCycle::symbols_for(int first, int points) const
+int CarrierCycle::symbols_for(int first, int points, int streams) const
 {
     int symbol = first;
     while (points > 0)
-        points -= data(symbol++).size();
+        points -= streams * data(symbol++).size();
     return symbol - first;
 }
 
@@ -105,6 +107,31 @@ const SymbolPlan& CarrierCycle::plan(int symbol, const Constellation& constellat
     }
     d_plan.set_pilots(d_source.pilot_symbols[symbol % d_source.pilot_symbols.size()].data());
     return d_plan;
+}
+
+const SymbolPlan& CarrierCycle::second_plan(int symbol, const Constellation& constellation,
+                                            int count, Transmission transmission)
+{
+    const CarrierList& list = data(symbol);
+    d_second_plan.set_data(constellation, list, points_sent(transmission, 1, count, list.size()),
+                           d_pilots[symbol % d_pilots.size()]);
+    d_second_pilots = d_source.pilot_symbols[symbol % d_source.pilot_symbols.size()];
+    for (cfloat& pilot : d_second_pilots)
+        pilot = symbol % 2 == 0 ? pilot : -pilot;
+    d_second_plan.set_pilots(d_second_pilots.data());
+    d_second_plan.set_paired(transmission == Transmission::alamouti ? &list : nullptr);
+    return d_second_plan;
+}
+
+std::vector<SymbolPlan> sync_plans(const Band& band, const PacketFormat& format, int transmitter)
+{
+    SymbolRows rows = format.sync_words;
+    if (format.transmitters() > 1 && !rows.empty()) {
+        rows.push_back(rows.back());
+        for (cfloat& value : rows.back())
+            value = transmitter == 0 ? value : -value;
+    }
+    return training_plans(band, rows);
 }
 
 } // namespace gr::chantrack

@@ -13,6 +13,11 @@ CarrierList whole_span(const Band& band)
     return {band, carriers};
 }
 
+const Estimate& stream_of(const Estimate& estimate, std::ptrdiff_t stream)
+{
+    return stream == 0 ? estimate : estimate.other_streams[stream - 1];
+}
+
 } // namespace
 
 EstimateWriter::EstimateWriter(const Band& band, CarrierList carriers, int first, int width,
@@ -40,31 +45,49 @@ EstimateWriter::EstimateWriter(const Band& band, int tap_count)
 {
 }
 
-void EstimateWriter::restore(const Estimate& estimate, const Split& values, cfloat* out)
+void EstimateWriter::restore(const Estimate& estimate, Split Estimate::* values, cfloat* out)
 {
-    d_band.rotate(values, estimate.delay, estimate.phase, estimate.scale, d_restored);
-    d_carriers.pick(d_restored, pad(out, cfloat()));
+    for (std::ptrdiff_t stream = 0; stream < d_streams; ++stream) {
+        d_band.rotate(stream_of(estimate, stream).*values, estimate.delay, estimate.phase,
+                      estimate.scale, d_restored);
+        d_carriers.pick(d_restored, pad(out + stream * d_width, cfloat()));
+    }
+}
+
+void EstimateWriter::channels(const Estimate& estimate, cfloat* out)
+{
+    if (estimate.links.empty())
+        restore(estimate, &Estimate::channel, out);
+    for (std::size_t link = 0; link < estimate.links.size(); ++link)
+        d_carriers.pick(estimate.links[link], pad(out + link * d_width, cfloat()));
 }
 
 void EstimateWriter::variances(const Estimate& estimate, float* out) const
 {
-    out = pad(out, infinity_f);
+    float* place = pad(out, infinity_f);
     for (const int index : d_carriers.indices())
-        *out++ = d_band.mask()[index] > 0
-                     ? estimate.variance * (estimate.shaped ? estimate.shape[index] : 1) *
-                           square(estimate.scale)
-                     : infinity_f;
+        *place++ = d_band.mask()[index] > 0
+                       ? estimate.variance * (estimate.shaped ? estimate.shape[index] : 1) *
+                             square(estimate.scale)
+                       : infinity_f;
+    std::copy_n(out, width() - d_width, out + d_width); // a second stream is scaled to the same
 }
 
 void EstimateWriter::equalize(const Estimate& estimate, cfloat* symbols, float* variances)
 {
-    d_equalizer.run(estimate, d_carriers, pad(symbols, cfloat()), pad(variances, infinity_f));
+    for (std::ptrdiff_t stream = 0; stream < d_streams; ++stream)
+        d_equalizer.run(stream_of(estimate, stream), d_carriers,
+                        pad(symbols + stream * d_width, cfloat()),
+                        pad(variances + stream * d_width, infinity_f));
 }
 
 void EstimateWriter::taps(const Estimate& estimate, cfloat* out)
 {
     if (!estimate.taps.empty()) {
         std::copy(estimate.taps.begin(), estimate.taps.end(), out);
+    } else if (d_tap_fit && !estimate.links.empty()) {
+        for (std::size_t link = 0; link < estimate.links.size(); ++link)
+            d_tap_fit->run(estimate.links[link], out + link * d_tap_count);
     } else if (d_tap_fit) {
         d_band.rotate(estimate.channel, estimate.delay, estimate.phase, estimate.scale, d_restored);
         d_tap_fit->run(d_restored, out);

@@ -18,12 +18,21 @@ public:
     /// and an infinite variance.
     EstimateWriter(const Band& band, int tap_count);
 
-    /// The values in a row.
-    int width() const { return d_width; }
-    int tap_count() const { return d_tap_count; }
+    /// Rows then hold each stream, or each link, in turn.
+    void set_counts(int streams, int links)
+    {
+        d_streams = streams;
+        d_links = links;
+    }
+    /// The values in a row: of the streams, and of the links' channels and taps.
+    int width() const { return d_streams * d_width; }
+    int links() const { return d_links; }
+    int links_width() const { return d_links * d_width; }
+    int tap_count() const { return d_links * d_tap_count; }
 
     /// `values` are the estimate's carriers or its channel.
-    void restore(const Estimate& estimate, const Split& values, cfloat* out);
+    void restore(const Estimate& estimate, Split Estimate::* values, cfloat* out);
+    void channels(const Estimate& estimate, cfloat* out);
     /// Of the carriers' errors.
     void variances(const Estimate& estimate, float* out) const;
     /// Received over channel, and the variance of each one's error.
@@ -43,7 +52,7 @@ private:
 
     const Band& d_band;
     CarrierList d_carriers;
-    int d_first, d_width, d_tap_count;
+    int d_first, d_width, d_tap_count, d_streams = 1, d_links = 1;
     Equalizer d_equalizer;
     std::optional<TapFit> d_tap_fit;
     Split d_restored;

@@ -6,6 +6,7 @@
 #include "classic/lattice_tracker.h"
 #include "filters/ar_model.h"
 #include "tracker/auto_tracker.h"
+#include "tracker/combiner.h"
 #include "tracker/grid_tracker.h"
 
 namespace gr::chantrack {
@@ -42,6 +43,7 @@ void validate(const Band& band, const TrackerConfig& config)
     require(config.observe != "cp" || follows_taps(config.estimator), "observe is 'cp', but '",
             config.estimator, "' observes the whole symbol; choose a filter such as 'kalman'");
     require_positive("samp_rate", config.samp_rate);
+    require_range("antennas", config.antennas, 1, max_antennas);
     validate_taps(band, config);
     // Beyond a quarter of a cycle a symbol, the AR-2 model has no memory left.
     const double doppler = config.doppler.value_or(0),
@@ -89,6 +91,28 @@ const char* obstacle(const GridPlans& plans, GridInput input)
     return nullptr;
 }
 
+/// A tracker for each antenna, each made by make(config).
+template <typename Make>
+std::unique_ptr<Tracker> combined(const Band& band, TrackerConfig config, const Make& make)
+{
+    std::vector<std::unique_ptr<Tracker>> trackers(std::exchange(config.antennas, 1));
+    for (auto& tracker : trackers)
+        tracker = make(config);
+    if (trackers.size() == 1)
+        return std::move(trackers.front());
+    return std::make_unique<Combiner>(band, std::move(trackers));
+}
+
+std::unique_ptr<Tracker> make_single(const Band& band, const TrackerConfig& config, Frames frames)
+{
+    if (config.estimator == "auto")
+        return std::make_unique<AutoTracker>(band, config, frames);
+    if (config.own)
+        return make_own_tracker(band, config);
+    return follows_taps(config.estimator) ? make_tap_tracker(band, config)
+                                          : make_carrier_tracker(band, config);
+}
+
 } // namespace
 
 const std::vector<std::string>& estimator_names()
@@ -111,13 +135,8 @@ double middle_delay(const Band& band, const TrackerConfig& config)
 
 std::unique_ptr<Tracker> make_tracker(const Band& band, const TrackerConfig& config, Frames frames)
 {
-    const TrackerConfig full = completed(band, config);
-    if (full.estimator == "auto")
-        return std::make_unique<AutoTracker>(band, full, frames);
-    if (full.own)
-        return make_own_tracker(band, full);
-    return follows_taps(full.estimator) ? make_tap_tracker(band, full)
-                                        : make_carrier_tracker(band, full);
+    return combined(band, completed(band, config),
+                    [&](const TrackerConfig& each) { return make_single(band, each, frames); });
 }
 
 std::unique_ptr<Tracker> make_tracker(const GridPlans& plans, const TrackerConfig& config,
@@ -126,8 +145,14 @@ std::unique_ptr<Tracker> make_tracker(const GridPlans& plans, const TrackerConfi
     const TrackerConfig full = completed(plans.band(), config);
     if (full.estimator == "auto")
         return std::make_unique<GridTracker>(plans, full, input);
+    require(plans.transmitters() == 1, "the estimator '", full.estimator,
+            "' follows one transmit antenna, but the format has two. 'auto' follows both");
+    if (plans.data_carriers() != nullptr && input == GridInput::samples)
+        return make_tracker(plans.band(), full, Frames::stream);
     if (full.estimator == "pilot_ls")
-        return make_lattice_tracker(plans, full, input);
+        return combined(plans.band(), full, [&](const TrackerConfig& each) {
+            return make_lattice_tracker(plans, each, input);
+        });
     if (const char* reason = obstacle(plans, input))
         require(false, "the estimator '", full.estimator, "' cannot track this grid: ", reason,
                 ". 'auto' and 'pilot_ls' can");

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/check.h"
 #include "link/handover.h"
 #include "link/tracked_stream.h"
 
@@ -21,6 +22,7 @@ public:
     void restart() override;
     std::unique_ptr<Tracker> prepare(const TrackerConfig& config) const override
     {
+        require(config.antennas == 1, "antennas cannot change while the block exists");
         return make_tracker(band(), config, Frames::stream);
     }
     void replace(std::unique_ptr<Tracker> tracker) override;

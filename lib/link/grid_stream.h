@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/check.h"
 #include "link/tracked_stream.h"
 #include "tracker/cell_tracker.h"
 
@@ -11,8 +12,11 @@ class GridStream final : public TrackedStream
 {
 public:
     GridStream(const ResourceGrid& grid, const TrackerConfig& config, GridInput input);
+    /// For a format with several antennas at either end. Its rows are a format's.
+    GridStream(const OfdmFormat& format, const TrackerConfig& config, GridInput input);
 
     const Band& band() const override { return d_plans.band(); }
+    int antennas() const override { return d_antennas; }
     EstimateWriter& writer() override { return d_writer; }
 
     std::size_t feed(const cfloat* values, std::size_t count) override;
@@ -22,9 +26,10 @@ public:
     void restart() override;
     std::unique_ptr<Tracker> prepare(const TrackerConfig& config) const override
     {
+        require(config.antennas == d_antennas, "antennas cannot change while the block exists");
         return make_tracker(d_plans, config, d_input);
     }
-    void replace(std::unique_ptr<Tracker> tracker) override { d_successor = std::move(tracker); }
+    void replace(std::unique_ptr<Tracker> tracker) override;
 
     bool at_frame_start() const override;
     std::int64_t next_symbol() const override { return d_symbols + (overrun() >= 0 ? 1 : 0); }
@@ -32,6 +37,7 @@ public:
     const NoiseProfile* noise_profile() const override { return d_tracker->noise_profile(); }
 
 private:
+    std::size_t latest_size() const;
     int symbol_values() const;
     /// Values by which the input is past the end of the symbol in hand, as its own timing has it.
     std::int64_t overrun() const { return d_taken + d_slipped - symbol_values(); }
@@ -39,6 +45,7 @@ private:
 
     GridPlans d_plans;
     GridInput d_input;
+    int d_antennas;
     std::unique_ptr<Tracker> d_tracker, d_successor;
     EstimateWriter d_writer;
     std::vector<cfloat> d_latest; // as many values as the tracker takes for a symbol
@@ -47,5 +54,8 @@ private:
     std::int64_t d_row = 0, d_slipped = 0;
     std::int64_t d_restarted = 0; // at this symbol
 };
+
+/// A FrameTracker for one antenna at each end, and otherwise a GridStream.
+std::unique_ptr<TrackedStream> make_stream(const OfdmFormat& format, const TrackerConfig& config);
 
 } // namespace gr::chantrack

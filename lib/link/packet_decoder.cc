@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/packet_decoder.h"
 
+#include "base/check.h"
 #include "link/symptoms.h"
 
 namespace gr::chantrack {
 namespace {
 
 /// With the code, a link near its limit lives on the second pass. Without, it saves few packets,
-/// and gets about a twentieth of the receiver's time.
+/// and gets about a twentieth of the receiver's time, unless there are several antennas to join.
 constexpr double coded_effort = 8, uncoded_effort = 0.02;
 /// Symbols in a row out of lock, after which the signal is gone or the header has lied. The code
 /// bridges a long fade.
@@ -30,19 +31,20 @@ WantedSignal wanted_signal(const PacketFormat& format, const Band& band, const P
 
 PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& config,
                              double max_offset, bool clean)
-    : d_coded(format.fec),
+    : d_format(format),
+      d_antennas(config.antennas),
       d_cycle(format.carriers, format.sync_words),
       d_codec(format, d_cycle),
-      d_sync(training_plans(band(), format.sync_words)),
-      d_tracker(make_tracker(band(), config, Frames::packets)),
+      d_sync(sync_plans(band(), format, 0)),
+      d_tracker(prepare(config)),
       d_config(config),
-      d_search(band(), format.sync_words, max_offset, middle_delay(band(), config)),
-      d_store(d_search.reach(), band(),
-              clean ? std::optional(wanted_signal(format, band(), d_codec, max_offset))
-                    : std::nullopt),
+      d_search(d_antennas, band(), format.sync_words, max_offset, middle_delay(band(), config),
+               clean ? std::optional(wanted_signal(format, band(), d_codec, max_offset))
+                     : std::nullopt),
       d_equalizer(band()),
       d_first_estimate(band()),
-      d_symbol(band().symbol_len())
+      d_symbol(std::size_t{1} * d_antennas * band().symbol_len()),
+      d_turned(band().symbol_len())
 {
     set_effort(std::nullopt);
     restart(true);
@@ -50,7 +52,18 @@ PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& co
 
 void PacketDecoder::set_effort(std::optional<double> effort)
 {
-    d_budget.set_effort(effort.value_or(d_coded ? coded_effort : uncoded_effort));
+    const int links = d_antennas * d_format.transmitters();
+    d_budget.set_effort(
+        effort.value_or(d_format.fec || links > 1 ? coded_effort * links : uncoded_effort));
+}
+
+std::unique_ptr<Tracker> PacketDecoder::prepare(const TrackerConfig& config) const
+{
+    require(config.antennas == d_antennas, "antennas cannot change while the block exists");
+    auto tracker = make_tracker(band(), config, Frames::packets);
+    require(has_first_pass() || config.estimator == "auto", "the estimator '", config.estimator,
+            "' follows one transmit antenna, but the packets come from two. 'auto' follows both");
+    return tracker;
 }
 
 void PacketDecoder::replace(std::unique_ptr<Tracker> tracker, const TrackerConfig& config)
@@ -63,8 +76,7 @@ void PacketDecoder::restart(bool retuned)
 {
     if (retuned)
         d_codec.remember(std::nullopt);
-    d_store.restart(retuned);
-    d_search.move_to(d_store.end() - band().cp_len());
+    d_search.restart(retuned);
 }
 
 bool PacketDecoder::begin_packet(const PreambleSearch::Candidate& candidate)
@@ -85,7 +97,7 @@ bool PacketDecoder::begin_packet(const PreambleSearch::Candidate& candidate)
     d_tracker->restart();
     d_popped = d_pushed = -static_cast<int>(d_sync.size());
     d_size = d_unlocked = 0;
-    d_unbroken = true;
+    d_unbroken = has_first_pass();
     expect(d_codec.header_points());
     return d_reading = true;
 }
@@ -97,23 +109,34 @@ void PacketDecoder::expect(int points)
     d_points.variances.clear();
 }
 
+/// With data on `count` carriers, unless it is a sync word.
+void PacketDecoder::push_symbol(int count)
+{
+    const int length = band().symbol_len();
+    for (int a = 0; a < d_antennas; ++a) {
+        derotate(stores()[a].at(d_position), length, d_result.offset / band().fft_len(),
+                 d_position - d_result.start, d_antennas > 1 ? d_turned.data() : d_symbol.data());
+        for (int i = 0; i < length && d_antennas > 1; ++i)
+            d_symbol[i * d_antennas + a] = d_turned[i];
+    }
+    const Constellation& points =
+        d_size == 0 ? d_codec.header_constellation() : d_codec.payload_constellation();
+    d_tracker->push(d_symbol.data(),
+                    d_pushed < 0 ? d_sync.end()[d_pushed] : d_cycle.plan(d_pushed, points, count));
+}
+
 bool PacketDecoder::read_symbol()
 {
     const int length = band().symbol_len();
     // At the end of a stream, a symbol may lack as much as a prefix's worth of its echo.
-    if (d_position + length > d_store.end() + (d_store.closed() ? band().cp_len() : 0))
+    if (d_position + length > stores().end() + (stores().closed() ? band().cp_len() : 0))
         return false;
-    derotate(d_store.at(d_position), length, d_result.offset / band().fft_len(),
-             d_position - d_result.start, d_symbol.data());
-    if (d_pushed < 0) {
-        d_tracker->push(d_symbol.data(), d_sync.end()[d_pushed]);
-    } else {
-        const int count = std::min(d_cycle.data(d_pushed).size(), d_unread);
-        const Constellation& points =
-            d_size == 0 ? d_codec.header_constellation() : d_codec.payload_constellation();
-        d_tracker->push(d_symbol.data(), d_cycle.plan(d_pushed, points, count));
-        d_unread -= count;
-    }
+    const int streams = d_size == 0 ? 1 : d_format.streams();
+    const int count =
+        d_pushed < 0 ? 0 : std::min(streams * d_cycle.data(d_pushed).size(), d_unread);
+    if (has_first_pass())
+        push_symbol(count);
+    d_unread -= count;
     ++d_pushed;
     d_read_until = d_position + length;
     d_position += length + d_tracker->take_slip();
@@ -169,11 +192,7 @@ const PacketDecoder::Result* PacketDecoder::finish(Outcome outcome)
 const PacketDecoder::Result* PacketDecoder::next()
 {
     if (!d_reading) {
-        d_store.release(d_search.position() - d_search.reach());
-        auto candidate = d_search.next(d_store);
-        for (; candidate && candidate->kind == PreambleSearch::Candidate::mirrored;
-             candidate = d_search.next(d_store))
-            d_store.mirror();
+        const auto candidate = d_search.next();
         if (!candidate)
             return nullptr;
         if (!begin_packet(*candidate)) {
@@ -184,7 +203,7 @@ const PacketDecoder::Result* PacketDecoder::next()
     }
     for (;;) {
         if (!read_symbol())
-            return d_store.closed() ? finish(Outcome::cut_off) : nullptr;
+            return stores().closed() ? finish(Outcome::cut_off) : nullptr;
         if (given_up())
             return finish(Outcome::crc);
         if (d_unread > 0)
@@ -200,7 +219,7 @@ const PacketDecoder::Result* PacketDecoder::next()
 /// A second pass needs no lock, so it is worth reading on for one if the header's CRC has passed.
 bool PacketDecoder::given_up() const
 {
-    if (!d_coded)
+    if (!d_format.fec)
         return d_unlocked > most_unlocked;
     return d_unlocked > most_unlocked_coded && !(d_header_checked && has_second_pass());
 }
@@ -214,13 +233,16 @@ bool PacketDecoder::has_second_pass() const
 /// Null if there is none, or no work is left for it.
 SecondPass* PacketDecoder::second_pass()
 {
-    if (!has_second_pass())
-        return nullptr;
-    const bool affordable = d_budget.credit(d_result.start, d_position) > 0;
-    d_result.retry = affordable ? Retry::failed : Retry::skipped;
-    if (affordable && !d_second_pass)
-        d_second_pass.emplace(d_cycle, d_codec, d_sync, d_config);
-    return affordable && d_second_pass ? &*d_second_pass : nullptr;
+    if (has_first_pass()) {
+        if (!has_second_pass())
+            return nullptr;
+        const bool affordable = d_budget.credit(d_result.start, d_position) > 0;
+        d_result.retry = affordable ? Retry::failed : Retry::skipped;
+        if (!affordable)
+            return nullptr;
+    }
+    return d_second_pass ? &*d_second_pass
+                         : &d_second_pass.emplace(d_cycle, d_codec, d_format, d_config);
 }
 
 SecondPass::Packet PacketDecoder::packet() const
@@ -245,12 +267,13 @@ bool PacketDecoder::read_header()
     const TrackerStatus found = status();
     d_result.header_snr_db = found.snr_db;
     d_header_noise = found.noise_var;
-    auto header = d_codec.decode_header(d_points);
+    auto header = has_first_pass() ? d_codec.decode_header(d_points) : std::nullopt;
     d_header_checked = header.has_value();
     if (header)
         d_search.confirm();
     else if (SecondPass* again = second_pass())
-        header = again->read_header(d_store, packet(), d_budget.credit(d_result.start, d_position));
+        header =
+            again->read_header(stores(), packet(), d_budget.credit(d_result.start, d_position));
     if (!header)
         return false;
     d_size = header->size;
@@ -262,40 +285,62 @@ bool PacketDecoder::read_header()
 const PacketDecoder::Result* PacketDecoder::read_payload()
 {
     SecondPass* again = nullptr;
-    if (!d_codec.decode_payload(d_points, d_size, d_result.payload)) {
+    if (!has_first_pass() || !d_codec.decode_payload(d_points, d_size, d_result.payload)) {
         again = second_pass();
-        if (again == nullptr || !again->read_payload(d_store, packet(), d_header, d_result.payload,
-                                                     d_budget.credit(d_result.start, d_position)))
+        if (again == nullptr)
             return finish(Outcome::crc);
+        const bool good = again->read_payload(stores(), packet(), d_header, d_result.payload,
+                                              d_budget.credit(d_result.start, d_position));
+        if (!has_first_pass())
+            d_result.retry = again->rounds() > 1 ? Retry::failed
+                             : good              ? Retry::none
+                                                 : Retry::skipped;
+        if (!good) {
+            finish(Outcome::crc);
+            if (!has_first_pass())
+                take_measurements(*again);
+            return &d_result;
+        }
     }
-    if (d_result.retry != Retry::none) {
+    if (d_result.retry != Retry::none)
         d_result.retry = Retry::saved;
+    if (d_result.retry != Retry::none || again != nullptr)
         d_search.confirm();
-    }
     d_result.number = d_header.number;
-    if (d_coded && !d_header_checked && d_second_pass)
+    if (d_format.fec && !d_header_checked && d_second_pass)
         d_result.number = d_codec.best_number(d_second_pass->header_points(), d_size);
     d_codec.remember(PacketHeader{d_size, d_result.number.value_or(d_header.number)});
     finish(Outcome::delivered);
-    if (again != nullptr) { // the first pass was lost, and so were its measurements
-        const SecondPass::Measurements found = again->measurements();
-        TrackerStatus& status = d_result.status;
-        status.locked = true;
-        status.noise_var = found.noise_var;
-        status.snr_db = decibels(found.level / found.noise_var);
-        status.doppler = found.rate / two_pi * d_config.samp_rate / band().symbol_len();
-        status.carrier_offset = 0;
-        status = with_data_power(status, d_codec.payload_constellation());
-        d_result.offset = found.offset;
-        d_points = again->points();
-    }
+    if (again != nullptr) // the first pass was lost, and so were its measurements
+        take_measurements(*again);
     return &d_result;
+}
+
+void PacketDecoder::take_measurements(SecondPass& pass)
+{
+    const SecondPass::Measurements found = pass.measurements();
+    TrackerStatus& status = d_result.status;
+    status.locked = d_result.outcome == Outcome::delivered;
+    status.noise_var = found.noise_var;
+    status.snr_db = decibels(found.snr);
+    status.antennas = found.antennas;
+    status.doppler = found.rate / two_pi * d_config.samp_rate / band().symbol_len();
+    status.carrier_offset = 0;
+    status = with_data_power(status, d_codec.payload_constellation());
+    d_result.offset = found.offset;
+    d_points = pass.points();
+    if (!has_first_pass())
+        pass.get_first_channels(d_first_estimate);
 }
 
 bool PacketDecoder::clipped() const
 {
-    return is_clipped(d_store.at(d_result.start),
-                      std::min<std::int64_t>(d_result.length, d_store.end() - d_result.start));
+    const std::int64_t length =
+        std::min<std::int64_t>(d_result.length, stores().end() - d_result.start);
+    for (int a = 0; a < d_antennas; ++a)
+        if (is_clipped(stores()[a].at(d_result.start), length))
+            return true;
+    return false;
 }
 
 } // namespace gr::chantrack

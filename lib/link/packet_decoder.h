@@ -4,12 +4,15 @@
 #include "detect/equalizer.h"
 #include "link/second_pass.h"
 #include "link/work_budget.h"
-#include "sync/preamble_search.h"
+#include "sync/array_search.h"
 #include "tracker/tracker.h"
 
 namespace gr::chantrack {
 
 /// Finds and decodes packets in a stream, however that stream is cut.
+///
+/// Several antennas are tracked apart and combined in the first pass, and together in the second. A
+/// packet from two transmit antennas has only the second, whose first round is then always made.
 class PacketDecoder
 {
 public:
@@ -33,17 +36,22 @@ public:
     PacketDecoder(const PacketFormat& format, const TrackerConfig& config, double max_offset,
                   bool clean);
 
-    const SampleStore& store() const { return d_store; }
+    /// Of the first antenna.
+    const SampleStore& store() const { return stores()[0]; }
+    const AntennaStores& stores() const { return d_search.stores(); }
 
     const Band& band() const { return d_cycle.band(); }
-    /// Takes effect with the next packet. `tracker` was made from `config`, for packets.
+    /// Makes an estimator for replace(), or throws. It may run beside the other calls.
+    std::unique_ptr<Tracker> prepare(const TrackerConfig& config) const;
+    /// Takes effect with the next packet.
     void replace(std::unique_ptr<Tracker> tracker, const TrackerConfig& config);
     /// The second pass's work for each input sample, in passes; 0 turns it off.
     void set_effort(std::optional<double> effort);
 
-    void feed(const cfloat* samples, std::size_t count) { d_store.append(samples, count); }
+    /// `count` samples of each antenna, with one of each in turn.
+    void feed(const cfloat* samples, std::size_t count) { d_search.feed(samples, count); }
     /// The stream ends or breaks here. Collect the results, then restart.
-    void close() { d_store.close(); }
+    void close() { d_search.close(); }
     /// `retuned`: what was learned of the receiver no longer holds.
     void restart(bool retuned);
     /// Null when more samples are needed. Valid until the next call of anything.
@@ -61,6 +69,8 @@ public:
 private:
     bool begin_packet(const PreambleSearch::Candidate& candidate);
     void expect(int points);
+    bool has_first_pass() const { return d_format.transmitters() == 1; }
+    void push_symbol(int count);
     bool read_symbol();
     void collect();
     TrackerStatus status() const;
@@ -70,9 +80,11 @@ private:
     SecondPass::Packet packet() const;
     bool read_header();
     const Result* read_payload();
+    void take_measurements(SecondPass& pass);
     const Result* finish(Outcome outcome);
 
-    bool d_coded;
+    PacketFormat d_format;
+    int d_antennas;
     CarrierCycle d_cycle;
     PacketCodec d_codec;
     std::vector<SymbolPlan> d_sync;
@@ -80,8 +92,7 @@ private:
     TrackerConfig d_config, d_next_config;
     std::optional<SecondPass> d_second_pass; // made on first use
     WorkBudget d_budget;
-    PreambleSearch d_search;
-    SampleStore d_store;
+    ArraySearch d_search;
     Equalizer d_equalizer;
 
     Result d_result;
@@ -96,7 +107,7 @@ private:
     bool d_unbroken = false; // every symbol so far has fitted clearly
     PacketCodec::Points d_points;
     Estimate d_first_estimate;
-    std::vector<cfloat> d_symbol;
+    std::vector<cfloat> d_symbol, d_turned; // of all antennas, and of one
 };
 
 } // namespace gr::chantrack

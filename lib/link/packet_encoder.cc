@@ -9,7 +9,8 @@ PacketEncoder::PacketEncoder(const PacketFormat& format)
     : d_cycle(format.carriers, format.sync_words),
       d_codec(format, d_cycle),
       d_modulator(d_cycle.band(), false),
-      d_sync(training_plans(d_cycle.band(), format.sync_words)),
+      d_transmission(format.transmission),
+      d_sync{sync_plans(d_cycle.band(), format, 0), sync_plans(d_cycle.band(), format, 1)},
       d_body(format.carriers.fft_len)
 {
     require_range("rolloff", format.rolloff, 0, format.carriers.cp_len);
@@ -32,21 +33,35 @@ void PacketEncoder::add_symbol(const SymbolPlan& plan, const CarrierList& list,
         d_samples.push_back(d_body[i] * (1 - d_flank[i]));
 }
 
-const std::vector<cfloat>& PacketEncoder::encode(const Bytes& payload)
+void PacketEncoder::encode(const Bytes& payload)
 {
     d_labels.clear();
     d_codec.encode(payload, d_labels);
+}
+
+const std::vector<cfloat>& PacketEncoder::samples(int transmitter)
+{
     d_samples.assign(d_flank.size(), 0);
-    for (const auto& plan : d_sync)
+    for (const auto& plan : d_sync[transmitter])
         add_symbol(plan, d_cycle.data(0), nullptr, 0);
     const int total = static_cast<int>(d_labels.size());
     for (int symbol = 0, done = 0; done < total; ++symbol) {
-        const int count = std::min(d_cycle.data(symbol).size(), total - done);
-        const Constellation& points = symbol < d_codec.header_symbols()
-                                          ? d_codec.header_constellation()
-                                          : d_codec.payload_constellation();
-        add_symbol(d_cycle.plan(symbol, points, count), d_cycle.data(symbol), &d_labels[done],
-                   count);
+        const bool header = symbol < d_codec.header_symbols();
+        const bool two_streams = !header && d_transmission == Transmission::two_streams;
+        const CarrierList& list = d_cycle.data(symbol);
+        const int count = std::min(list.size() * (two_streams ? 2 : 1), total - done);
+        const int first = std::min(count, list.size());
+        const Constellation& points =
+            header ? d_codec.header_constellation() : d_codec.payload_constellation();
+        const unsigned* labels = &d_labels[done];
+        if (transmitter == 0)
+            add_symbol(d_cycle.plan(symbol, points, first), list, labels, first);
+        else if (two_streams)
+            add_symbol(d_cycle.second_plan(symbol, points, count, d_transmission), list,
+                       labels + first, count - first);
+        else
+            add_symbol(d_cycle.second_plan(symbol, points, count, Transmission::alamouti), list,
+                       labels, count);
         done += count;
     }
     return d_samples;

@@ -14,8 +14,10 @@ public:
 
     int symbol_len() const { return d_cycle.band().symbol_len(); }
     int largest_payload() const { return d_codec.largest_payload(); }
-    /// For a payload of 1 to largest_payload() bytes. Valid until the next call.
-    const std::vector<cfloat>& encode(const Bytes& payload);
+    /// For a payload of 1 to largest_payload() bytes.
+    void encode(const Bytes& payload);
+    /// Of that packet, on one transmit antenna. Valid until the next call.
+    const std::vector<cfloat>& samples(int transmitter);
 
 private:
     void add_symbol(const SymbolPlan& plan, const CarrierList& list, const unsigned* labels,
@@ -24,7 +26,8 @@ private:
     CarrierCycle d_cycle;
     PacketCodec d_codec;
     Modulator d_modulator;
-    std::vector<SymbolPlan> d_sync;
+    Transmission d_transmission;
+    std::array<std::vector<SymbolPlan>, 2> d_sync;
     std::vector<float> d_flank; // rising
     std::vector<unsigned> d_labels;
     std::vector<cfloat> d_body, d_samples;

@@ -43,7 +43,7 @@ std::vector<PacketReader::Packet> PacketReader::read(const gr_complex* samples, 
         }
     };
     for (std::size_t done = 0; done < count; done += piece) {
-        decoder.feed(samples + done, std::min(piece, count - done));
+        decoder.feed(samples + done * decoder.stores().size(), std::min(piece, count - done));
         collect();
     }
     if (last) {

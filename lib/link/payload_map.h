@@ -14,7 +14,8 @@ public:
     explicit PayloadMap(const PacketFormat& format)
         : d_cycle(format.carriers, format.sync_words),
           d_codec(format, d_cycle),
-          d_sync_words(static_cast<int>(format.sync_words.size()))
+          d_sync_words(static_cast<int>(format.sync_words.size()) + format.transmitters() - 1),
+          d_streams(format.streams())
     {
     }
 
@@ -23,7 +24,7 @@ public:
     {
         const int header = d_codec.header_symbols();
         const int point = byte * d_codec.payload_points(size) / (size + crc_bytes);
-        return d_sync_words + header + d_cycle.symbols_for(header, point + 1) - 1;
+        return d_sync_words + header + d_cycle.symbols_for(header, point + 1, d_streams) - 1;
     }
 
     /// The first byte for the sync words and the header, and the last for the CRC.
@@ -31,7 +32,7 @@ public:
     {
         int points = 0;
         for (int earlier = d_codec.header_symbols(); earlier < symbol - d_sync_words; ++earlier)
-            points += d_cycle.data(earlier).size();
+            points += d_streams * d_cycle.data(earlier).size();
         return std::min(points * (size + crc_bytes) / d_codec.payload_points(size), size - 1);
     }
 
@@ -40,7 +41,7 @@ private:
 
     CarrierCycle d_cycle;
     PacketCodec d_codec;
-    int d_sync_words;
+    int d_sync_words, d_streams;
 };
 
 } // namespace gr::chantrack

@@ -9,7 +9,7 @@
 
 namespace gr::chantrack {
 
-class FrameTracker;
+class TrackedStream;
 
 /// track() on a format's frames.
 class CHANTRACK_API FrameReader
@@ -23,7 +23,7 @@ public:
                        const TrackOutput& output);
 
 private:
-    std::shared_ptr<FrameTracker> d_tracker;
+    std::shared_ptr<TrackedStream> d_tracker;
 };
 
 /// The packet receiver, with the points of the packets that fail too.

@@ -35,6 +35,10 @@ constexpr float site_step = 0.8F;
 /// A profile that rests on fewer fades gets more steps: these from the sync words, and half as many
 /// in each round.
 constexpr int few_fades = 3, first_iterations = 4;
+/// With several links: the first guess at the noise, and the passes over the sync words that learn
+/// it.
+constexpr double first_noise = 0.1;
+constexpr int sync_passes = 3;
 /// Symbols that are taken to pass between two packets, which is long enough for a new fade.
 constexpr double between_packets = 1000;
 
@@ -48,47 +52,58 @@ double doubt_of(const std::vector<float>& ratios)
     return total * stride / static_cast<double>(ratios.size() + 1);
 }
 
-Refiner make_refiner(const Band& band, const TrackerConfig& config)
+Links make_links(const Band& band, int transmitters, const TrackerConfig& config)
 {
     const int taps = tap_count(config);
     const auto [first, last] = expected_delays(band, taps > 0 ? std::optional(taps) : std::nullopt);
-    return {band, first, last, told_rate(band, config), piece + overlap};
+    return {band, config.antennas,         transmitters,   first,
+            last, told_rate(band, config), piece + overlap};
 }
 
 } // namespace
 
-SecondPass::SecondPass(CarrierCycle& cycle, PacketCodec& codec, const std::vector<SymbolPlan>& sync,
+SecondPass::SecondPass(CarrierCycle& cycle, PacketCodec& codec, const PacketFormat& format,
                        const TrackerConfig& config)
     : d_band(cycle.band()),
       d_cycle(cycle),
       d_codec(codec),
-      d_sync(sync),
+      d_transmission(format.transmission),
+      d_sync{sync_plans(d_band, format, 0), sync_plans(d_band, format, 1)},
       d_early(std::max(nearest(d_band.cp_len() / 2.0 - middle_delay(d_band, config)), 0)),
-      d_refiner(make_refiner(d_band, config)),
-      d_profile(d_band),
+      d_links(make_links(d_band, format.transmitters(), config)),
+      d_meter(d_band, Refiner::least_noise),
+      d_profiles(config.antennas, NoiseProfile(d_band)),
       d_leakage(d_band),
       d_spill(d_band),
       d_fft(d_band.fft_len(), Fft::forward),
-      d_slope(d_band.size())
+      d_slope(d_band.size()),
+      d_estimate(d_band),
+      d_equalizer(d_band)
 {
+    d_estimate.other_streams.assign(format.streams() - 1, Estimate(d_band));
 }
 
 SecondPass::Field SecondPass::header_field() const
 {
-    const auto first = static_cast<std::int64_t>(d_sync.size());
-    return {{first, first + d_codec.header_symbols()}, d_codec.header_points()};
+    const auto first = static_cast<std::int64_t>(d_sync[0].size());
+    return {{first, first + d_codec.header_symbols()}, d_codec.header_points(), 1};
 }
 
 /// Each prefix repeats its symbol's tail, whatever the channel and the data are.
-void SecondPass::measure_offset(const SampleStore& store)
+void SecondPass::measure_offset(const AntennaStores& stores)
 {
     const int size = d_band.fft_len(), skipped = d_band.cp_len() / 4;
     const int count = d_band.cp_len() - skipped;
     Correlation sum;
     double products = 0;
-    for (std::int64_t at = d_packet.start; at + d_band.symbol_len() <= d_packet.end;
-         at += d_band.symbol_len(), products += count)
-        sum += Correlation::of(store.at(at + skipped), size, count);
+    for (int a = 0; a < stores.size(); ++a) { // the antenna that shows them best
+        Correlation own;
+        products = 0;
+        for (std::int64_t at = d_packet.start; at + d_band.symbol_len() <= d_packet.end;
+             at += d_band.symbol_len(), products += count)
+            own += Correlation::of(stores[a].at(at + skipped), size, count);
+        sum = own.coherence() >= sum.coherence() ? own : sum;
+    }
     const double variance =
         (1 / (sum.coherence() + 1e-9) - 1) / (2 * products + 1e-9) / square(two_pi);
     d_offset_error = sync_offset_error;
@@ -101,147 +116,276 @@ void SecondPass::measure_offset(const SampleStore& store)
 /// Takes the smoothed channel's mean turn out of the cells, so that it does not pass for Doppler.
 void SecondPass::follow_offset()
 {
-    CellRing& cells = d_refiner.cells();
     cdouble sum;
-    for (std::int64_t n = 1; n < d_symbols.end; ++n)
-        sum += inner(cells[n - 1].channel.in(), cells[n].channel.in(), d_band.size());
+    for (Refiner& link : d_links)
+        for (std::int64_t n = 1; n < d_symbols.end; ++n)
+            sum += inner(link.cells()[n - 1].channel.in(), link.cells()[n].channel.in(),
+                         d_band.size());
     const double turn = std::isfinite(power(sum)) ? std::arg(sum) : 0;
     const double first = (d_band.cp_len() - d_early + d_band.fft_len() / 2.0) / d_band.symbol_len();
-    for (std::int64_t n = 0; n < d_symbols.end; ++n)
-        cells[n].turn(phasor(std::remainder(-turn * (first + static_cast<double>(n)), two_pi)));
+    for (Refiner& link : d_links)
+        for (std::int64_t n = 0; n < d_symbols.end; ++n)
+            link.cells()[n].turn(
+                phasor(std::remainder(-turn * (first + static_cast<double>(n)), two_pi)));
     d_packet.offset += turn / radians_per_spacing();
     d_offset_error /= 2;
 }
 
-void SecondPass::load(const SampleStore& store, std::int64_t n)
+void SecondPass::load(const AntennaStores& stores, std::int64_t n)
 {
     const int size = d_band.fft_len();
     const std::int64_t body = n * d_band.symbol_len() + d_band.cp_len();
     // The first pass may have followed a fast clock, and ended some samples early.
     const std::int64_t place = std::min(body - d_early, d_packet.end - d_packet.start - size);
-    derotate(store.at(d_packet.start + place), size, d_packet.offset / size, place, d_fft.in());
-    d_fft.run();
-    Split& received = d_refiner.cells()[n].received;
-    d_band.gather(d_fft.out(), received);
-    d_band.rotate(received, static_cast<double>(place - body), 0, d_gain * d_fft.scale(), received);
+    for (int a = 0; a < stores.size(); ++a) {
+        derotate(stores[a].at(d_packet.start + place), size, d_packet.offset / size, place,
+                 d_fft.in());
+        d_fft.run();
+        Split& received = d_links.cells(n, a).received;
+        d_band.gather(d_fft.out(), received);
+        d_band.rotate(received, static_cast<double>(place - body), 0, d_fft.scale(), received);
+    }
+    PerAntenna<bool> usable{};
+    d_links.form_beams(n, usable);
+    for (int a = 0; a < stores.size(); ++a)
+        d_links.copy_input(n, a, 0);
 }
 
-void SecondPass::set_noise(double noise)
+void SecondPass::set_noise(const PerAntenna<double>& noise)
 {
-    d_noise = noise > Refiner::least_noise ? noise : Refiner::least_noise;
+    for (int a = 0; a < d_links.antennas(); ++a) {
+        d_noise[a] = noise[a] > Refiner::least_noise ? noise[a] : Refiner::least_noise;
+        for (int t = 0; t < d_links.transmitters(); ++t)
+            for (std::int64_t n = 0; n < d_symbols.end; ++n)
+                d_links.cells(n, a, t).set_noise(d_noise[a], d_profiles[a].factors());
+    }
+}
+
+PerAntenna<double> SecondPass::measure_noise(Stretch stretch, bool known_only) const
+{
+    PerAntenna<double> noise{};
+    for (int a = 0; a < d_links.antennas(); ++a) {
+        double freedom = 0;
+        for (std::int64_t n = stretch.first; n < stretch.end; ++n) {
+            const CellNoise::Sample sample = d_meter.measure(d_links.cells(n, a), known_only);
+            noise[a] += sample.variance * sample.weight;
+            freedom += sample.weight;
+        }
+        noise[a] = freedom > 0 ? noise[a] / freedom : d_noise[a];
+    }
+    return noise;
+}
+
+/// Finds the cavities, and moves the sites. Returns the noise that they show.
+PerAntenna<double> SecondPass::weigh(float step)
+{
+    if (d_links.single())
+        return {d_links.link().weigh(d_symbols, step)};
     for (std::int64_t n = 0; n < d_symbols.end; ++n)
-        d_refiner.cells()[n].set_noise(d_noise, d_profile.factors());
+        d_links.weigh(n, step);
+    return measure_noise(d_symbols, false);
 }
 
 /// With the decoder's help, the cells show a jammed carrier better than the first pass saw it.
-void SecondPass::learn_noise(double noise)
+void SecondPass::learn_noise(const PerAntenna<double>& noise)
 {
-    for (std::int64_t n = 0; n < d_symbols.end; ++n)
-        d_profile.add(d_refiner.cells()[n].misfit);
+    for (int a = 0; a < d_links.antennas(); ++a)
+        for (std::int64_t n = 0; n < d_symbols.end; ++n)
+            d_profiles[a].add(d_links.cells(n, a).misfit);
     set_noise(noise);
 }
 
-/// Fills the cells at a level of 1, with the sites of the known ones.
-void SecondPass::open(const SampleStore& store, const Packet& packet, int payload_points)
+void SecondPass::set_plans(int payload_points)
 {
     const Field header = header_field();
-    d_symbols = {0,
-                 header.symbols.end + d_cycle.symbols_for(header.symbols.size(), payload_points)};
-    d_packet = packet;
-    if (packet.noise_profile != nullptr)
-        d_profile = *packet.noise_profile;
-    measure_offset(store);
-    CellRing& cells = d_refiner.cells();
-    cells.reserve(d_band, d_symbols.size());
-    d_gain = 1;
-    double received = 0, sent = 0;
+    const int streams = d_transmission == Transmission::two_streams ? 2 : 1;
+    d_symbols = {0, header.symbols.end +
+                        d_cycle.symbols_for(header.symbols.size(), payload_points, streams)};
+    d_links.reserve(d_symbols.size());
     for (std::int64_t n = 0; n < d_symbols.end; ++n) {
+        for (Refiner& link : d_links) {
+            link.cells()[n].priors.clear();
+            link.cells()[n].channel.clear();
+        }
         const int symbol = carrier_symbol(n);
         if (symbol < 0) {
-            cells[n].plan = d_sync[n];
-        } else if (n < header.symbols.end) {
-            cells[n].plan =
-                d_cycle.plan(symbol, d_codec.header_constellation(), d_cycle.data(symbol).size());
-        } else {
-            const int count = std::min(d_cycle.data(symbol).size(), payload_points);
-            cells[n].plan = d_cycle.plan(symbol, d_codec.payload_constellation(), count);
-            payload_points -= count;
+            for (int t = 0; t < d_links.transmitters(); ++t)
+                d_links.set_plan(n, t, d_sync[t][n]);
+            continue;
         }
-        cells[n].priors.clear();
-        load(store, n);
-        received += inner(cells[n].received.in(), cells[n].received.in(), d_band.size()).real() /
-                    static_cast<float>(d_band.active());
-        sent += cells[n].plan.mean_power();
-    }
-    const double signal =
-        std::max(received - d_symbols.size() * packet.noise_var * d_profile.mean_factor(),
-                 least_signal * received);
-    d_gain = static_cast<float>(std::sqrt(sent / (signal + 1e-30)));
-    set_noise(packet.noise_var * square<double>(d_gain));
-    for (std::int64_t n = 0; n < d_symbols.end; ++n) {
-        d_band.rotate(cells[n].received, 0, 0, d_gain, cells[n].received);
-        cells[n].forget_decisions();
-        cells[n].channel.clear();
+        const bool in_header = n < header.symbols.end;
+        const int carriers = d_cycle.data(symbol).size();
+        const int count = in_header ? carriers : std::min(streams * carriers, payload_points);
+        const Constellation& points =
+            in_header ? d_codec.header_constellation() : d_codec.payload_constellation();
+        d_links.set_plan(n, 0, d_cycle.plan(symbol, points, std::min(count, carriers)));
+        if (d_links.transmitters() > 1)
+            d_links.set_plan(
+                n, 1,
+                d_cycle.second_plan(symbol, points, count,
+                                    in_header ? Transmission::alamouti : d_transmission));
+        payload_points -= in_header ? 0 : count;
     }
 }
 
+/// Loads the cells, and brings each link to a level of 1.
+void SecondPass::set_gains(const AntennaStores& stores)
+{
+    PerAntenna<float> gains{};
+    gains.fill(1);
+    d_links.set_gains(gains);
+    PerAntenna<double> received{};
+    double sent = 0;
+    for (std::int64_t n = 0; n < d_symbols.end; ++n) {
+        load(stores, n);
+        for (int a = 0; a < d_links.antennas(); ++a) {
+            const simd::In cells = d_links.cells(n, a).received.in();
+            received[a] +=
+                inner(cells, cells, d_band.size()).real() / static_cast<float>(d_band.active());
+        }
+        for (int t = 0; t < d_links.transmitters(); ++t)
+            sent += d_links.cells(n, 0, t).plan.mean_power();
+    }
+    const double noise =
+        d_links.single() ? d_symbols.size() * d_packet.noise_var * d_profiles[0].mean_factor() : 0;
+    for (int a = 0; a < d_links.antennas(); ++a) {
+        const double signal = std::max(received[a] - noise, least_signal * received[a]);
+        gains[a] = static_cast<float>(std::sqrt(sent / (std::min(signal, 1e30) + 1e-30)));
+    }
+    d_links.set_gains(gains);
+    PerAntenna<bool> usable{};
+    for (std::int64_t n = 0; n < d_symbols.end; ++n)
+        d_links.form_beams(n, usable);
+}
+
+/// Fills the cells, with the sites of the known ones, and sets the first model. Returns the work
+/// that it took.
+double SecondPass::open(const AntennaStores& stores, const Packet& packet, int payload_points)
+{
+    d_packet = packet;
+    if (packet.noise_profile != nullptr && d_links.single())
+        d_profiles[0] = *packet.noise_profile;
+    set_plans(payload_points);
+    measure_offset(stores);
+    set_gains(stores);
+    if (!d_links.single())
+        return start_links(stores);
+    set_noise({packet.noise_var * square<double>(d_links.gain(0))});
+    d_links.take_known_cells(d_symbols);
+    return start_statistics();
+}
+
+double SecondPass::start_links(const AntennaStores& stores)
+{
+    const Stretch head{0, header_field().symbols.end};
+    PerAntenna<double> noise{};
+    noise.fill(first_noise);
+    const auto reload = [&](Stretch stretch) {
+        for (std::int64_t n = stretch.first; n < stretch.end; ++n)
+            load(stores, n);
+        set_noise(noise);
+    };
+    d_packet.delays.reset();
+    d_links.aim_blindly(d_symbols);
+    double work = 0;
+    for (int count = 0; count < sync_passes; ++count) {
+        reload(head);
+        d_links.take_known_cells(head);
+        work = start_statistics();
+        restart_filters();
+        d_links.filter(head);
+        d_links.smooth(head);
+        for (std::int64_t n = head.first; n < head.end; ++n)
+            d_links.weigh_known_cells(n);
+        noise = measure_noise(head, true);
+        set_noise(noise);
+        if (count + 1 < sync_passes && d_links.aim(head, head))
+            for (int a = 0; a < d_links.antennas(); ++a)
+                noise[a] = d_links.cells(head.end - 2, a).usual_noise;
+    }
+    reload(d_symbols);
+    d_links.take_known_cells(d_symbols);
+    if (d_links.transmitters() > 1) // the links have been given received values of their own
+        reload(d_symbols);
+    return sync_passes * work;
+}
+
 /// The work of one pass over the packet.
-double SecondPass::pass() const { return 1.0 * d_symbols.size() * d_band.symbol_len(); }
+double SecondPass::pass() const
+{
+    return 1.0 * d_symbols.size() * d_band.symbol_len() * d_links.size();
+}
 
 /// Sets the first model, from the sync words and the packets before. Returns the work that it took.
 double SecondPass::start_statistics()
 {
-    ChannelStatistics& statistics = d_refiner.statistics();
     const Stretch sync{0, header_field().symbols.first};
-    if (d_packet.late_echo)
-        statistics.profile().allow(0, *d_packet.late_echo);
-    if (d_memory)
-        statistics.recall(*d_memory, d_refiner.cells(), sync);
-    else
-        statistics.restart(1, 0);
-    if (d_packet.late_echo)
-        statistics.allow_for_window(0, *d_packet.late_echo);
-    if (d_packet.delays) {
-        statistics.allow_for_window(d_packet.delays->first, d_packet.delays->second);
-        statistics.assume_window(few_fades);
+    for (Refiner& link : d_links) {
+        ChannelStatistics& statistics = link.statistics();
+        if (d_packet.late_echo)
+            statistics.profile().allow(0, *d_packet.late_echo);
+        if (d_memory)
+            statistics.recall(*d_memory, link.cells(), sync);
+        else
+            statistics.restart(1, 0);
+        if (d_packet.late_echo)
+            statistics.allow_for_window(0, *d_packet.late_echo);
+        if (d_packet.delays) {
+            statistics.allow_for_window(d_packet.delays->first, d_packet.delays->second);
+            statistics.assume_window(few_fades);
+        }
+        d_iterations = statistics.fades() < few_fades ? first_iterations / 2 : 1;
+        statistics.learn_paths(link.cells(), sync, 0, d_iterations > 1 ? first_iterations : 0);
     }
-    d_iterations = statistics.fades() < few_fades ? first_iterations / 2 : 1;
-    statistics.learn(d_refiner.cells(), sync, 0, d_iterations > 1 ? first_iterations : 0);
-    return opening_work * d_band.symbol_len();
+    return opening_work * d_band.symbol_len() * d_links.size();
 }
 
 /// Moves the sites, and learns from them. Returns the work that it took.
 double SecondPass::learn(float step, double elapsed)
 {
-    d_found_noise = d_refiner.weigh(d_symbols, step);
+    d_found_noise = weigh(step);
     follow_offset();
-    d_refiner.statistics().learn(d_refiner.cells(), d_symbols, elapsed, d_iterations);
+    for (Refiner& link : d_links)
+        link.statistics().learn(link.cells(), d_symbols, elapsed, d_iterations);
     return learning_work * pass();
 }
 
-/// Returns the work that it took.
-double SecondPass::smooth()
+void SecondPass::restart_filters()
 {
     // An offset that is left looks like Doppler.
-    d_refiner.restart(std::hypot(d_refiner.statistics().rate(),
-                                 offset_margin * d_offset_error * radians_per_spacing()));
+    d_links.restart(
+        std::hypot(d_links.learned_rate(), offset_margin * d_offset_error * radians_per_spacing()));
+}
+
+/// The forward pass may be `deciding` on each symbol as it comes. Returns the work that it took.
+double SecondPass::smooth(bool deciding)
+{
+    restart_filters();
+    const auto filter = [&](Stretch stretch) {
+        for (std::int64_t n = stretch.first; deciding && n < stretch.end; ++n) {
+            d_links.open(n, true);
+            d_links.decide(n);
+            d_links.accept(n);
+        }
+        if (!deciding)
+            d_links.filter(stretch);
+    };
     for (std::int64_t first = 0;; first += piece) {
         const std::int64_t end = std::min(first + piece + overlap, d_symbols.end);
         const std::int64_t next = end == d_symbols.end ? end : first + piece;
-        d_refiner.filter({first, next});
-        d_refiner.mark();
-        d_refiner.filter({next, end});
-        d_refiner.smooth({first, end});
+        filter({first, next});
+        d_links.mark();
+        filter({next, end});
+        d_links.smooth({first, end});
         if (end == d_symbols.end)
-            return d_symbols.size() * samples_per_work * d_refiner.work() +
+            return d_symbols.size() * samples_per_work * d_links.work() * (deciding ? 2 : 1) +
                    decoding_work * (1 + d_codec.payload_constellation().bits()) * pass();
-        d_refiner.rewind();
+        d_links.rewind();
     }
 }
 
-void SecondPass::cancel_leakage(std::int64_t n)
+void SecondPass::cancel_leakage(CellRing& cells, std::int64_t n)
 {
-    CellRing& cells = d_refiner.cells();
     const std::int64_t before = std::max<std::int64_t>(n - 1, 0);
     const std::int64_t after = std::min(n + 1, d_symbols.end - 1);
     const float weight = 1 / static_cast<float>(after - before);
@@ -252,23 +396,27 @@ void SecondPass::cancel_leakage(std::int64_t n)
 }
 
 /// What fading leaks between the carriers, and a late echo between the symbols.
-void SecondPass::cancel_self_interference(const SampleStore& store)
+void SecondPass::cancel_self_interference(const AntennaStores& stores)
 {
-    const double slope_power = square(d_refiner.rate()) / 2; // of Jakes fading
+    const double slope_power = square(d_links.rate()) / 2; // of Jakes fading
     const bool leaks =
         d_leakage.share() * slope_power * d_codec.payload_constellation().mean_power() >=
-        Leakage::least_share * d_noise;
+        Leakage::least_share *
+            *std::min_element(d_noise.begin(), d_noise.begin() + d_links.antennas());
     d_spill.interrupt();
     for (std::int64_t n = 0; n < d_symbols.end && (leaks || d_packet.late_echo); ++n) {
-        Cells& cells = d_refiner.cells()[n];
-        load(store, n);
-        if (leaks)
-            cancel_leakage(n);
-        if (d_packet.late_echo) {
-            accumulate(d_spill.of(cells.sent, cells.channel, d_early).in(), -1, d_band.size(),
-                       cells.received.out());
-            d_spill.accept(cells.sent);
+        load(stores, n);
+        for (int a = 0; a < d_links.antennas(); ++a) {
+            for (int t = 0; t < d_links.transmitters() && leaks; ++t) {
+                cancel_leakage(d_links.link(a, t).cells(), n);
+                d_links.copy_input(n, a, t);
+            }
+            if (Cells& cells = d_links.cells(n, a); d_packet.late_echo)
+                accumulate(d_spill.of(cells.sent, cells.channel, d_early).in(), -1, d_band.size(),
+                           cells.received.out());
         }
+        if (d_packet.late_echo)
+            d_spill.accept(d_links.cells(n).sent);
     }
 }
 
@@ -278,13 +426,14 @@ void SecondPass::equalize(const Field& field, PacketCodec::Points& points)
     points.values.clear();
     points.variances.clear();
     for (std::int64_t n = field.symbols.first; n < field.symbols.end; ++n) {
-        const Cells& cells = d_refiner.cells()[n];
-        const float sent_power = cells.plan.constellation().mean_power();
-        for (const int i : d_cycle.data(carrier_symbol(n)).indices()) {
-            const float inverse = 1 / (power(cells.cavity[i]) + 1e-20F);
-            points.values.push_back(times(cells.received[i], std::conj(cells.cavity[i])) * inverse);
-            points.variances.push_back((cells.noise[i] + cells.cavity_variance[i] * sent_power) *
-                                       inverse);
+        d_links.equalize(n, d_estimate);
+        const CarrierList& list = d_cycle.data(carrier_symbol(n));
+        for (int stream = 0; stream < field.streams; ++stream) {
+            const std::size_t at = points.values.size();
+            points.values.resize(at + list.size());
+            points.variances.resize(at + list.size());
+            d_equalizer.run(stream == 0 ? d_estimate : d_estimate.other_streams.front(), list,
+                            &points.values[at], &points.variances[at]);
         }
     }
     points.values.resize(field.points);
@@ -293,26 +442,26 @@ void SecondPass::equalize(const Field& field, PacketCodec::Points& points)
 void SecondPass::set_priors(const Field& field, const std::vector<float>& ratios, float weight)
 {
     auto ratio = ratios.begin();
-    for (std::int64_t n = field.symbols.first; n < field.symbols.end && ratio != ratios.end();
-         ++n) {
-        Cells& cells = d_refiner.cells()[n];
-        const int bits = cells.plan.constellation().bits();
-        cells.priors.assign(std::size_t{1} * bits * d_band.size(), 0);
-        for (const int i : d_cycle.data(carrier_symbol(n)).indices())
-            for (int bit = 0; bit < bits && ratio != ratios.end(); ++bit)
-                cells.priors[bit * d_band.size() + i] = weight * *ratio++;
-    }
+    for (std::int64_t n = field.symbols.first; n < field.symbols.end; ++n)
+        for (int stream = 0; stream < field.streams && ratio != ratios.end(); ++stream) {
+            Cells& cells = d_links.cells(n, 0, stream);
+            const int bits = cells.plan.constellation().bits();
+            cells.priors.assign(std::size_t{1} * bits * d_band.size(), 0);
+            for (const int i : d_cycle.data(carrier_symbol(n)).indices())
+                for (int bit = 0; bit < bits && ratio != ratios.end(); ++bit)
+                    cells.priors[bit * d_band.size() + i] = weight * *ratio++;
+        }
 }
 
-std::optional<PacketHeader> SecondPass::read_header(const SampleStore& store, const Packet& packet,
-                                                    double& credit)
+std::optional<PacketHeader> SecondPass::read_header(const AntennaStores& stores,
+                                                    const Packet& packet, double& credit)
 {
-    open(store, packet, 0);
-    credit -= start_statistics();
+    double work = open(stores, packet, 0);
     for (int round = 0; round < header_rounds; ++round) {
-        credit -= smooth();
-        d_refiner.weigh(d_symbols, 1);
+        work += smooth(false);
+        weigh(1);
     }
+    credit -= d_links.transmitters() == 1 ? work : 0;
     equalize(header_field(), d_header_points);
     const auto header = d_codec.decode_header(d_header_points);
     if (header || !d_codec.coded())
@@ -321,51 +470,89 @@ std::optional<PacketHeader> SecondPass::read_header(const SampleStore& store, co
     return d_codec.guess_header(d_header_points);
 }
 
-bool SecondPass::read_payload(const SampleStore& store, const Packet& packet, PacketHeader header,
-                              Bytes& payload, double& credit)
+bool SecondPass::read_payload(const AntennaStores& stores, const Packet& packet,
+                              PacketHeader header, Bytes& payload, double& credit)
 {
-    open(store, packet, d_codec.payload_points(header.size));
-    const Field head = header_field(),
-                body{{head.symbols.end, d_symbols.end}, d_codec.payload_points(header.size)};
-    credit -= start_statistics();
+    const double before = credit;
+    credit -= open(stores, packet, d_codec.payload_points(header.size));
+    const Field head = header_field(), body{{head.symbols.end, d_symbols.end},
+                                            d_codec.payload_points(header.size),
+                                            1 + static_cast<int>(d_estimate.other_streams.size())};
     if (d_codec.coded()) {
         d_codec.header_ratios(header, d_ratios);
         set_priors(head, d_ratios, 1);
     }
     double last_doubt = infinity;
-    for (int round = 1; round <= (d_codec.coded() ? most_rounds : most_uncoded_rounds); ++round) {
-        credit -= smooth();
-        const double noise = d_refiner.weigh(d_symbols, 0);
+    for (d_rounds = 1;; ++d_rounds) {
+        credit -= smooth(d_rounds == 1 && !d_links.single());
+        d_found_noise = weigh(0);
         equalize(body, d_points);
         const bool good = d_codec.decode_payload(d_points, header.size, payload, d_ratios);
         set_priors(body, d_ratios, extrinsic_weight);
         if (good) {
             equalize(head, d_header_points);
             credit -= learn(1, between_packets);
-            d_memory = d_refiner.statistics().memory();
-            return true;
+            remember();
         }
+        if (d_rounds == 1 && d_links.transmitters() > 1) // that round stands for a first pass
+            credit = before;
         const double doubt = doubt_of(d_ratios);
-        if (credit <= 0 || (round >= least_rounds && doubt > stalled * last_doubt))
-            break;
+        if (good || credit <= 0 || (d_rounds >= least_rounds && doubt > stalled * last_doubt) ||
+            d_rounds == (d_codec.coded() ? most_rounds : most_uncoded_rounds))
+            return good;
         last_doubt = doubt;
-        learn_noise(noise);
-        cancel_self_interference(store);
-        credit -= learn(site_step, round == 1 ? d_symbols.size() : 0);
+        learn_noise(d_found_noise);
+        cancel_self_interference(stores);
+        credit -= learn(site_step, d_rounds == 1 ? d_symbols.size() : 0);
     }
-    return false;
+}
+
+/// The mean power of the channel on a carrier, for each beam or each real antenna.
+PerAntenna<double> SecondPass::levels(bool of_beams) const
+{
+    AntennaMatrix sum(d_links.antennas());
+    for (std::int64_t n = 0; n < d_symbols.end; ++n)
+        sum += d_links.channel_covariance(n);
+    const AntennaMatrix back = d_links.from_beams();
+    sum = of_beams ? sum : back * sum * back.adjoint();
+    PerAntenna<double> found{};
+    for (int a = 0; a < d_links.antennas(); ++a)
+        found[a] = sum(a, a).real() / static_cast<double>(d_symbols.size());
+    return found;
+}
+
+/// What the clearest antenna has shown, for all links of the next packet.
+void SecondPass::remember()
+{
+    PerAntenna<double> ratios = levels(true);
+    for (int a = 0; a < d_links.antennas(); ++a)
+        ratios[a] /= d_found_noise[a];
+    const auto best =
+        std::max_element(ratios.begin(), ratios.begin() + d_links.antennas()) - ratios.begin();
+    d_memory = d_links.link(static_cast<int>(best)).statistics().memory();
 }
 
 SecondPass::Measurements SecondPass::measurements() const
 {
-    double energy = 0;
-    for (std::int64_t n = 0; n < d_symbols.end; ++n) {
-        const Split& channel = d_refiner.cells()[n].channel;
-        energy += inner(channel.in(), channel.in(), d_band.size()).real();
+    const PerAntenna<double> of_beams = levels(true), real = levels(false);
+    PerAntenna<float> noise{};
+    std::copy(d_found_noise.begin(), d_found_noise.end(), noise.begin());
+    noise = d_links.from_beams().mix_variances(noise);
+    Measurements found{d_packet.offset, d_links.rate(), 0, noise[0], {}};
+    for (int a = 0; a < d_links.antennas(); ++a) {
+        found.snr += of_beams[a] / d_found_noise[a];
+        if (d_links.antennas() > 1)
+            found.antennas.push_back({decibels(real[a] / (noise[a] + 1e-38)), noise[a]});
     }
-    const double scale = 1 / square<double>(d_gain);
-    return {d_packet.offset, d_refiner.rate(), scale * energy / d_symbols.size() / d_band.active(),
-            scale * d_found_noise};
+    if (!found.antennas.empty())
+        found.noise_var = found.antennas[best_antenna(found.antennas)].noise_var;
+    return found;
+}
+
+void SecondPass::get_first_channels(Estimate& out) const
+{
+    out.links.resize(d_links.size(), Split(d_band.size()));
+    d_links.get_real_channels(header_field().symbols.end, out.links);
 }
 
 } // namespace gr::chantrack

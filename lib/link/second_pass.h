@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "channel/refiner.h"
+#include "channel/cell_noise.h"
+#include "channel/links.h"
+#include "detect/equalizer.h"
 #include "detect/leakage.h"
 #include "detect/spill.h"
 #include "link/packet_codec.h"
-#include "sync/sample_store.h"
+#include "sync/antenna_stores.h"
 #include "tracker/tracker.h"
 
 namespace gr::chantrack {
@@ -14,6 +16,9 @@ namespace gr::chantrack {
 /// decoder's opinion of each bit as the prior of its cell.
 ///
 /// What delivered packets showed of the delays and the Doppler is where the next one starts.
+///
+/// With several links it takes nothing but the timing from a first pass. The noise and the beams
+/// come from the sync words, and the first round decides on one symbol after another.
 class SecondPass
 {
 public:
@@ -32,61 +37,75 @@ public:
     struct Measurements {
         double offset; ///< carrier spacings
         double rate;   ///< the Doppler in radians a symbol
-        double level, noise_var;
+        double snr, noise_var;
+        std::vector<AntennaStatus> antennas; ///< if there are several
     };
 
     /// The middle of the paths lies at middle_delay().
-    SecondPass(CarrierCycle& cycle, PacketCodec& codec, const std::vector<SymbolPlan>& sync,
+    SecondPass(CarrierCycle& cycle, PacketCodec& codec, const PacketFormat& format,
                const TrackerConfig& config);
 
     // Both take their work from `credit`, in passes over a sample.
     /// From the decoder and the header's CRC, or else as a guess.
-    std::optional<PacketHeader> read_header(const SampleStore& store, const Packet& packet,
+    std::optional<PacketHeader> read_header(const AntennaStores& stores, const Packet& packet,
                                             double& credit);
     /// False if the CRC still fails when the rounds stall or the credit is spent.
-    bool read_payload(const SampleStore& store, const Packet& packet, PacketHeader header,
+    bool read_payload(const AntennaStores& stores, const Packet& packet, PacketHeader header,
                       Bytes& payload, double& credit);
 
     /// As the last call saw them.
     const PacketCodec::Points& header_points() const { return d_header_points; }
     Measurements measurements() const;
+    int rounds() const { return d_rounds; }
+    /// Of each link, in the payload's first symbol.
+    void get_first_channels(Estimate& out) const;
     const PacketCodec::Points& points() const { return d_points; }
 
 private:
     /// The symbols of the header or the payload.
     struct Field {
         Stretch symbols;
-        int points;
+        int points, streams;
     };
 
     Field header_field() const;
     int carrier_symbol(std::int64_t n) const
     {
-        return static_cast<int>(n - std::int64_t(d_sync.size()));
+        return static_cast<int>(n - std::int64_t(d_sync[0].size()));
     }
-    void open(const SampleStore& store, const Packet& packet, int payload_points);
+    void set_plans(int payload_points);
+    void set_gains(const AntennaStores& stores);
+    double open(const AntennaStores& stores, const Packet& packet, int payload_points);
     double radians_per_spacing() const { return two_pi * d_band.symbol_len() / d_band.fft_len(); }
-    void measure_offset(const SampleStore& store);
+    void measure_offset(const AntennaStores& stores);
     void follow_offset();
-    void load(const SampleStore& store, std::int64_t n);
-    void set_noise(double noise);
-    void learn_noise(double noise);
+    void load(const AntennaStores& stores, std::int64_t n);
+    void set_noise(const PerAntenna<double>& noise);
+    PerAntenna<double> measure_noise(Stretch stretch, bool known_only) const;
+    PerAntenna<double> weigh(float step);
+    void learn_noise(const PerAntenna<double>& noise);
     double pass() const;
     double start_statistics();
+    double start_links(const AntennaStores& stores);
     double learn(float step, double elapsed);
-    double smooth();
-    void cancel_self_interference(const SampleStore& store);
-    void cancel_leakage(std::int64_t n);
+    void restart_filters();
+    double smooth(bool deciding);
+    void cancel_self_interference(const AntennaStores& stores);
+    void cancel_leakage(CellRing& cells, std::int64_t n);
+    void remember();
+    PerAntenna<double> levels(bool of_beams) const;
     void equalize(const Field& field, PacketCodec::Points& points);
     void set_priors(const Field& field, const std::vector<float>& ratios, float weight);
 
     const Band& d_band;
     CarrierCycle& d_cycle;
     PacketCodec& d_codec;
-    const std::vector<SymbolPlan>& d_sync;
-    int d_early; // samples of the prefix that the FFT takes in
-    Refiner d_refiner;
-    NoiseProfile d_profile;
+    Transmission d_transmission;
+    std::array<std::vector<SymbolPlan>, 2> d_sync; // of each transmit antenna
+    int d_early;                                   // samples of the prefix that the FFT takes in
+    Links d_links;
+    CellNoise d_meter;
+    std::vector<NoiseProfile> d_profiles; // of each antenna
     Leakage d_leakage;
     Spill d_spill;
     Fft d_fft;
@@ -95,13 +114,14 @@ private:
     // Of the packet in hand.
     Packet d_packet{};
     Stretch d_symbols{};
-    int d_iterations = 1;
-    float d_gain = 1;
-    double d_noise = 1, d_found_noise = 1; // as it is assumed, and with the last priors
-    double d_offset_error = 0;             // its standard deviation
+    int d_iterations = 1, d_rounds = 0;
+    PerAntenna<double> d_noise{}, d_found_noise{}; // as it is assumed, and with the last priors
+    double d_offset_error = 0;                     // its standard deviation
     PacketCodec::Points d_points, d_header_points;
     std::vector<float> d_ratios;
     Split d_slope;
+    Estimate d_estimate;
+    Equalizer d_equalizer;
 };
 
 } // namespace gr::chantrack

@@ -26,13 +26,13 @@ TrackSummary run(Stream& stream, const cfloat* values, std::size_t count, bool l
             if (output.symbols != nullptr)
                 writer.equalize(*estimate, output.symbols + at, output.noise_var + at);
             if (output.channel != nullptr)
-                writer.restore(*estimate, estimate->channel, output.channel + at);
+                writer.channels(*estimate, output.channel + row * writer.links_width());
             if (output.locked != nullptr)
                 output.locked[row] = estimate->locked;
         }
     };
     for (std::size_t taken = 0; taken < count; collect())
-        taken += stream.feed(values + taken, count - taken);
+        taken += stream.feed(values + taken * stream.antennas(), count - taken);
     if (last) {
         stream.finish();
         collect();
@@ -46,6 +46,8 @@ TrackSummary run(Stream& stream, const cfloat* values, std::size_t count, bool l
 TrackSummary track(const gr_complex* samples, std::size_t count, const OfdmFormat& format,
                    const TrackerConfig& config, const TrackOutput& output)
 {
+    if (config.antennas != 1 || format.transmitters() > 1)
+        return run(*make_stream(format, config), samples, count, true, output);
     FrameTracker stream(format, config);
     return run(stream, samples, count, true, output);
 }
@@ -58,7 +60,7 @@ TrackSummary track(const gr_complex* samples, std::size_t count, const ResourceG
 }
 
 FrameReader::FrameReader(const OfdmFormat& format, const TrackerConfig& config)
-    : d_tracker(std::make_shared<FrameTracker>(format, config))
+    : d_tracker(make_stream(format, config))
 {
 }
 
@@ -73,6 +75,11 @@ TrackSummary FrameReader::track(const gr_complex* samples, std::size_t count, bo
 
 CellStream::CellStream(const ResourceGrid& grid, const TrackerConfig& config)
     : d_stream(std::make_shared<GridStream>(grid, config, GridInput::cells))
+{
+}
+
+CellStream::CellStream(const OfdmFormat& format, const TrackerConfig& config)
+    : d_stream(std::make_shared<GridStream>(format, config, GridInput::cells))
 {
 }
 

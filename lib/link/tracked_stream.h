@@ -16,9 +16,11 @@ public:
     virtual ~TrackedStream() = default;
 
     virtual const Band& band() const = 0;
+    virtual int antennas() const { return 1; }
     virtual EstimateWriter& writer() = 0;
 
-    /// Takes values up to the end of one symbol, and returns how many. Pop all estimates first.
+    /// Takes values up to the end of one symbol, and returns how many. Both counts are for one
+    /// antenna, and several have a value each in turn. Pop all estimates first.
     /// After replace(), one call may take none.
     virtual std::size_t feed(const cfloat* values, std::size_t count) = 0;
     virtual const Estimate* pop() = 0;

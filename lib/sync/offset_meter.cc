@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sync/offset_meter.h"
 
+#include <utility>
+
 namespace gr::chantrack {
 namespace {
 
@@ -25,8 +27,7 @@ void OffsetMeter::restart(bool same_sender)
     d_energy.reset();
 }
 
-void OffsetMeter::add(const Split& channel, const Split& slope, const Reference& taken,
-                      double width)
+void OffsetMeter::add_link(const Split& channel, const Split& slope, const Reference& taken)
 {
     // The symbol is an old one, so the drift that was taken out may not be the clock's present one.
     const auto turn =
@@ -35,6 +36,16 @@ void OffsetMeter::add(const Split& channel, const Split& slope, const Reference&
         d_slope.set(i, slope[i] +
                            times(channel[i], {0, turn * static_cast<float>(i + d_band.first())}));
     const simd::Turning sums = simd::kernels().turning(channel.in(), d_slope.in(), d_band.size());
+    for (int k = 0; k < 3; ++k)
+        d_sums.weight[k] += sums.weight[k];
+    for (int k = 0; k < 2; ++k)
+        d_sums.turn[k] += sums.turn[k];
+    d_sums.motion += sums.motion;
+}
+
+void OffsetMeter::add_symbol(const Split& channel, const Reference& taken, double width)
+{
+    const simd::Turning sums = std::exchange(d_sums, {});
     const double energy = sums.weight[0];
     if (!(energy > 0) || !std::isfinite(sums.motion + sums.weight[2]))
         return;

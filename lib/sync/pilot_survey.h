@@ -29,6 +29,8 @@ public:
     PilotSurvey(const Band& band, double first, double last, double reach, int period);
 
     void clear();
+    /// The symbols that follow are of another link, which has the same paths and offset.
+    void next_link() { d_earlier.clear(); }
     /// Takes symbol `n`. One that is `complete` has no aliases, and counts more by itself.
     void add(std::int64_t n, const SymbolPlan& plan, const Split& carriers, bool complete);
     /// Of a symbol's prefix with its tail, if there are samples. It says which offset is likely.

@@ -10,6 +10,8 @@ namespace {
 
 /// A match that scores this much at a rough timing and offset may pass at the right ones.
 constexpr double score_to_refine = 8;
+/// One that scores this much may pass with the other antennas.
+constexpr double score_to_ask = 4;
 /// To be found at any offset.
 constexpr double score_of_stranger = 16;
 /// To be found at a known sender's offset, just after a packet. Below this the timing is a guess.
@@ -90,10 +92,11 @@ void PreambleSearch::move_to(std::int64_t position)
     d_best.reset();
 }
 
-std::optional<PreambleSearch::Candidate> PreambleSearch::next(const SampleStore& store)
+std::optional<PreambleSearch::Candidate> PreambleSearch::next(const SampleStore& store,
+                                                              std::int64_t limit)
 {
     // Enough lies ahead to examine any peak, yet no more than the shortest packet has.
-    const std::int64_t readable = store.limit() - d_matcher.length() - d_half;
+    const std::int64_t readable = limit - d_matcher.length() - d_half;
     while (d_halves.position() <= readable) {
         // The filter runs when the halves reach a set place, so the stream's cuts change no order.
         std::int64_t until = d_best ? d_halves.position() + 1 : readable + 1;
@@ -120,6 +123,12 @@ double PreambleSearch::fraction(const Correlation& halves) const
     return std::arg(d_negated ? -halves.product : halves.product) / pi;
 }
 
+bool PreambleSearch::reaches(double score, std::int64_t start, const Match& match) const
+{
+    return match.score >= score || (d_support && match.score >= score_to_ask &&
+                                    match.score + d_support(start, match.offset) >= score);
+}
+
 /// Tries the sync words at a peak of the halves, at every offset that their phase allows.
 bool PreambleSearch::match_peak(const SampleStore& store, const Peak& peak)
 {
@@ -130,7 +139,7 @@ bool PreambleSearch::match_peak(const SampleStore& store, const Peak& peak)
     if (match.score < score_to_refine)
         return false;
     const Find find = sharpen(store, start, match);
-    if (find.match.score < score_of_stranger ||
+    if (!reaches(score_of_stranger, start, find.match) ||
         find.match.share < least_explained * std::sqrt(peak.halves.coherence()))
         return false;
     offer(find);
@@ -204,7 +213,7 @@ void PreambleSearch::step_filter(const SampleStore& store)
         const std::int64_t start = first + middle - d_band.cp_len() / 4;
         for (const double offset : d_senders.offsets()) {
             const Match match = d_matcher.test(store.at(start), offset);
-            if (match.score >= score_of_known_sender(start))
+            if (reaches(score_of_known_sender(start), start, match))
                 offer(sharpen(store, start, match));
         }
     }

@@ -7,6 +7,7 @@
 #include "sync/sample_store.h"
 #include "sync/training_matcher.h"
 
+#include <functional>
 #include <optional>
 
 namespace gr::chantrack {
@@ -42,8 +43,11 @@ public:
     /// Everything before this has been searched.
     std::int64_t position() const;
     void move_to(std::int64_t position);
-    /// Empty when more samples are needed.
-    std::optional<Candidate> next(const SampleStore& store);
+    /// Reads no further than `limit`. Empty when more samples are needed.
+    std::optional<Candidate> next(const SampleStore& store, std::int64_t limit);
+    /// Gives the score that other antennas add to sync words at a start and an offset.
+    using Support = std::function<double(std::int64_t, double)>;
+    void set_support(Support support) { d_support = std::move(support); }
     /// The last candidate that was found has proved real, so its sender is worth watching for.
     void confirm();
 
@@ -58,6 +62,7 @@ private:
     };
 
     std::int64_t frontier() const;
+    bool reaches(double score, std::int64_t start, const Match& match) const;
     bool match_peak(const SampleStore& store, const Peak& peak);
     bool match_few_carriers(const SampleStore& store, const Peak& peak);
     Candidate explain(const SampleStore& store, const Peak& peak);
@@ -75,6 +80,7 @@ private:
     HalvesDetector d_halves;
     MatchedFilter d_filter;
     KnownSenders d_senders;
+    Support d_support;
     double d_max_offset, d_delay;
     int d_half;
 

@@ -18,6 +18,7 @@ constexpr int paused_surveys = 4;
 SampleStore::SampleStore(int margin, const Band& band, const std::optional<WantedSignal>& wanted)
     : d_margin(margin),
       d_remove_dc(!band.uses(0)),
+      d_wanted(wanted),
       d_dc(band),
       d_block(d_dc.block())
 {

@@ -41,10 +41,13 @@ public:
     /// Swaps I and Q back, in all samples that are held and all to come.
     void mirror();
     bool mirrored() const { return d_mirrored; }
+    const std::optional<WantedSignal>& wanted() const { return d_wanted; }
     /// Null if there is none.
     const Cleaner* cleaner() const { return d_cleaner.get(); }
 
     bool closed() const { return d_closed; }
+    /// No earlier sample is held.
+    std::int64_t begin() const { return d_begin; }
     /// Past the last real sample.
     std::int64_t end() const { return d_end; }
     /// Past the last sample that can be read. Once closed, the margin counts.
@@ -64,6 +67,7 @@ private:
 
     int d_margin;
     bool d_remove_dc, d_closed = false, d_mirrored = false;
+    std::optional<WantedSignal> d_wanted;
     DcEstimate d_dc;
     int d_dc_pause = 0; // samples for which it holds still
     std::unique_ptr<Cleaner> d_cleaner;

@@ -16,7 +16,7 @@ constexpr float phase_lost_error = 0.25F;
 
 } // namespace
 
-void GridLock::start(const GridChannel& channel, Stretch stretch)
+void GridLock::start(const GridChannel& channel, Stretch stretch, GridChannel::Evidence evidence)
 {
     d_count = d_energy = d_error = 0;
     d_unseen = d_plans.anchored() || !d_plans.has_complete_rows() ? d_plans.lattice_period()
@@ -25,27 +25,43 @@ void GridLock::start(const GridChannel& channel, Stretch stretch)
     d_contradictions = 0;
     for (std::int64_t n = stretch.first; n < stretch.end; ++n)
         open(n);
-    add(channel, stretch);
+    add(channel, stretch, evidence);
 }
 
-void GridLock::add(const GridChannel& channel, Stretch stretch)
+/// By the known cells alone, each link has received values of its own.
+void GridLock::add_known_cells(const Links& links, std::int64_t n, int antenna,
+                               GridChannel::Evidence evidence)
+{
+    const int transmitters =
+        evidence == GridChannel::Evidence::known_cells ? 1 : links.transmitters();
+    const Cells& cells = links.cells(n, antenna);
+    for (int i = 0; i < d_plans.band().span(); ++i) {
+        if (power(cells.plan.known()[i]) == 0)
+            continue;
+        cfloat error = cells.received[i];
+        for (int t = 0; t < transmitters; ++t)
+            error -= times(links.cells(n, antenna, t).plan.known()[i],
+                           links.cells(n, antenna, t).cavity[i]);
+        d_energy += power(cells.received[i]) / cells.noise[i];
+        d_error += power(error) / cells.noise[i];
+    }
+}
+
+void GridLock::add(const GridChannel& channel, Stretch stretch, GridChannel::Evidence evidence)
 {
     for (std::int64_t n = stretch.first; n < stretch.end; ++n) {
-        const Cells& cells = channel.cells(n);
-        const int count = cells.plan.known_count();
-        d_unseen = d_plans.is_complete(cells.plan) ? 0 : std::max(d_unseen - 1, 0);
+        const int count = channel.plan(n).known_count();
+        d_unseen = d_plans.is_complete(channel.plan(n)) ? 0 : std::max(d_unseen - 1, 0);
         if (count == 0 || !channel.usable(n))
             continue;
         const double kept = std::min(std::max(memory - count, 1.0 * count) / (d_count + 1e-9), 1.0);
         d_count = kept * d_count + count;
         d_energy *= kept;
         d_error *= kept;
-        for (int i = 0; i < d_plans.band().span(); ++i)
-            if (const cfloat known = cells.plan.known()[i]; power(known) > 0) {
-                d_energy += power(cells.received[i]) / cells.noise[i];
-                d_error +=
-                    power(cells.received[i] - times(known, cells.cavity[i])) / cells.noise[i];
-            }
+        const PerAntenna<bool> clear = channel.clear(n);
+        for (int a = 0; a < channel.antennas(); ++a)
+            if (clear[a])
+                add_known_cells(channel.links(), n, a, evidence);
     }
     const double needed = std::min(least_share + chance_cells / (d_count + 1e-9), most_chance);
     d_state = d_error < (1 - needed) * d_energy ? LinkState::tracking : LinkState::coasting;
@@ -71,7 +87,7 @@ std::optional<std::int64_t> GridLock::add_check(const GridChannel& channel, std:
     if (d_contradictions++ == 0)
         d_strayed = n;
     // Training may open a burst from anywhere, and the next may be far away.
-    if (!d_plans.anchored() && channel.usable(n) && d_plans.is_complete(channel.cells(n).plan))
+    if (!d_plans.anchored() && channel.usable(n) && d_plans.is_complete(channel.plan(n)))
         return d_strayed;
     return d_contradictions == contradictions_to_lose ? std::optional(d_strayed) : std::nullopt;
 }
@@ -82,13 +98,17 @@ void GridLock::doubt(Stretch stretch)
         symbol(n).doubted = true;
 }
 
-bool GridLock::locked(const Cells& cells, std::int64_t n) const
+bool GridLock::locked(const Links& links, std::int64_t n) const
 {
     float energy = 0, error = 0;
-    for (int i = 0; i < d_plans.band().span(); ++i) {
-        energy += power(cells.channel[i]);
-        error += cells.variance[i];
-    }
+    for (int a = 0; a < links.antennas(); ++a)
+        for (int t = 0; t < links.transmitters(); ++t) {
+            const Cells& cells = links.cells(n, a, t);
+            for (int i = 0; i < d_plans.band().span(); ++i) {
+                energy += power(cells.channel[i]) / cells.usual_noise;
+                error += cells.variance[i] / cells.usual_noise;
+            }
+        }
     return symbol(n).heard && !symbol(n).doubted && error < phase_lost_error * energy;
 }
 

@@ -21,10 +21,11 @@ public:
     void search() { d_state = LinkState::searching; }
     /// Symbol `n` has come, and has no estimate yet.
     void open(std::int64_t n) { symbol(n) = {}; }
-    /// A start has refined these symbols.
-    void start(const GridChannel& channel, Stretch stretch);
+    /// A start has refined these symbols, by this `evidence`.
+    void start(const GridChannel& channel, Stretch stretch, GridChannel::Evidence evidence);
     /// A round has refined these symbols for the first time.
-    void add(const GridChannel& channel, Stretch stretch);
+    void add(const GridChannel& channel, Stretch stretch,
+             GridChannel::Evidence evidence = GridChannel::Evidence::all_cells);
     /// Counts the check of a symbol that has known cells. If the channel is lost, returns the
     /// symbol since which it is.
     std::optional<std::int64_t> add_check(const GridChannel& channel, std::int64_t n,
@@ -33,13 +34,15 @@ public:
 
     /// Of a symbol that is given out.
     bool estimated(std::int64_t n) const { return symbol(n).estimated; }
-    bool locked(const Cells& cells, std::int64_t n) const;
+    bool locked(const Links& links, std::int64_t n) const;
 
 private:
     struct Symbol {
         bool estimated = false, heard = false, doubted = false;
     };
 
+    void add_known_cells(const Links& links, std::int64_t n, int antenna,
+                         GridChannel::Evidence evidence);
     Symbol& symbol(std::int64_t n) { return d_symbols[n % d_symbols.size()]; }
     const Symbol& symbol(std::int64_t n) const { return d_symbols[n % d_symbols.size()]; }
 

@@ -17,7 +17,7 @@ public:
     /// Paths are expected from delay `first` to `last`, from where the symbols were cut.
     GridStart(GridChannel& channel, double first, double last);
 
-    /// Leaves the stretch refined by its known cells, and the refiner's mark at its start. The
+    /// Leaves the stretch refined by its known cells, and the links' mark at its start. The
     /// symbols were cut `slipped` samples late. False if no usable symbol has a known cell.
     /// Jumps that were found in the stretch stay, and for the `same_sender` so does its clock.
     bool learn_known_cells(Stretch stretch, double slipped, bool same_sender);
@@ -27,15 +27,18 @@ public:
     void decide_data(Stretch stretch);
 
 private:
-    std::optional<double> find_level(Stretch stretch, double slipped);
-    void survey(Stretch stretch, double level, double slipped, bool same_sender);
+    std::optional<double> find_level(int antenna, Stretch stretch, double slipped);
+    std::optional<double> find_gains(Stretch stretch, double slipped);
+    void survey_link(int antenna, int transmitter, Stretch stretch);
+    PilotSurvey::Result survey(Stretch stretch, double level);
+    void learn_anew(Stretch stretch);
     void load(Stretch stretch, Reference first);
 
     GridChannel& d_channel;
     const Band& d_band;
     PilotSurvey d_survey;
     Split d_carriers;
-    std::vector<double> d_levels; // of each symbol's known cells; 0 if there is none
+    std::vector<bool> d_heard; // whether each symbol has a known cell that is usable
 };
 
 } // namespace gr::chantrack

@@ -7,6 +7,8 @@
 namespace gr::chantrack {
 namespace {
 
+using Evidence = GridChannel::Evidence;
+
 /// A longer lag than this gains nothing.
 constexpr int most_depth = 64;
 /// A symbol is in about so many rounds, and in no fewer than the second.
@@ -26,6 +28,8 @@ constexpr int age_per_interval = 4, longest_interval = 32;
 /// least time between two attempts to cure it.
 constexpr double misfit_nats = 10, misfit_carriers = 64;
 constexpr int redo_interval = 8;
+/// Symbols between two turns of the beams, each of which runs the filters over the history again.
+constexpr int aim_interval = 4;
 /// A change of the gain by less than this factor is left to the channel.
 constexpr double least_gain_step = 1.2;
 
@@ -54,10 +58,15 @@ GridTracker::GridTracker(const GridPlans& plans, const TrackerConfig& config, Gr
                 std::max(config.lag, d_youth + d_hop + history) + 2),
       d_starter(starter(d_channel, config, input)),
       d_check(d_band, nearest(d_channel.reach() / 2)),
-      d_lock(plans, d_channel.refiner().cells().size()),
+      d_lock(plans, d_channel.links().link().cells().size()),
       d_doppler(d_band.size()),
       d_estimate(d_band)
 {
+    if (plans.streams() > 1)
+        d_estimate.other_streams.emplace_back(d_band);
+    if (!d_channel.links().single())
+        d_estimate.links.assign(std::size_t{1} * config.antennas * plans.transmitters(),
+                                Split(d_band.size()));
 }
 
 void GridTracker::restart()
@@ -68,20 +77,27 @@ void GridTracker::restart()
 
 void GridTracker::push(const cfloat* symbol, const SymbolPlan& plan)
 {
-    d_channel.symbols().store_samples(d_next, symbol, d_slipped);
+    for (int a = 0; a < d_config.antennas; ++a)
+        d_channel.symbols(a).store_samples(
+            d_next, pick_antenna(symbol, d_band.symbol_len(), a, d_config.antennas, d_values),
+            d_slipped);
     add(plan);
 }
 
 void GridTracker::push_cells(const cfloat* row, const SymbolPlan& plan)
 {
-    d_channel.symbols().store_cells(d_next, row);
+    for (int a = 0; a < d_config.antennas; ++a)
+        d_channel.symbols(a).store_cells(
+            d_next, pick_antenna(row, d_band.fft_len(), a, d_config.antennas, d_values));
     add(plan);
 }
 
 void GridTracker::add(const SymbolPlan& plan)
 {
     const std::int64_t n = d_next++;
-    d_channel.cells(n).plan = plan;
+    d_channel.links().set_plan(n, 0, plan);
+    if (d_plans.transmitters() > 1)
+        d_channel.links().set_plan(n, 1, d_plans.second_plan());
     d_channel.jump(n) = {};
     d_lock.open(n);
     if (d_lock.state() != LinkState::searching)
@@ -132,10 +148,10 @@ void GridTracker::acquire()
     d_heard = d_starter.first_known(stretch);
     d_start = d_settled = stretch.first;
     d_acquired = d_smoothed = d_learned = d_next;
-    d_lock.start(d_channel, stretch);
+    d_lock.start(d_channel, stretch, Evidence::known_cells);
     if (d_lock.state() == LinkState::tracking && d_plans.has_data()) {
         d_starter.decide_data(stretch);
-        d_lock.start(d_channel, stretch);
+        d_lock.start(d_channel, stretch, Evidence::all_cells);
     }
     d_doppler.restart();
     settle(false);
@@ -143,8 +159,9 @@ void GridTracker::acquire()
 
 void GridTracker::follow(std::int64_t n)
 {
-    d_channel.load(n, d_channel.next_reference(n), d_channel.noise().usual());
-    const std::optional<std::int64_t> lost = d_channel.cells(n).plan.known_count() > 0
+    d_channel.reset_noise(n);
+    d_channel.load(n, d_channel.next_reference(n));
+    const std::optional<std::int64_t> lost = d_channel.plan(n).known_count() > 0
                                                  ? d_lock.add_check(d_channel, n, check_pilots(n))
                                                  : std::nullopt;
     if (!lost) {
@@ -159,13 +176,21 @@ void GridTracker::follow(std::int64_t n)
     search_from(std::max(*lost, d_next - d_youth));
 }
 
-/// A jump is the radio's or the caller's doing, and so goes into the reference.
+/// One clear antenna that fits is enough, since another may have been unplugged. A jump is the
+/// radio's or the caller's doing, and so goes into the reference.
 PilotCheck::Verdict GridTracker::check_pilots(std::int64_t n)
 {
-    if (!d_channel.usable(n) || d_channel.under_the_noise(n))
-        return PilotCheck::Verdict::contradicted;
-    d_channel.refiner().predict(n);
-    const PilotCheck::Result found = d_check.run(d_channel.cells(n));
+    Links& links = d_channel.links();
+    links.predict(n);
+    const PerAntenna<bool> clear = d_channel.clear(n);
+    PilotCheck::Result found{PilotCheck::Verdict::contradicted};
+    for (int a = 0; a < links.antennas(); ++a) {
+        if (!clear[a] || !d_channel.usable(n, a) || d_channel.under_the_noise(n, a))
+            continue;
+        const PilotCheck::Result own = d_check.run(
+            links.cells(n, a), links.transmitters() > 1 ? &links.cells(n, a, 1) : nullptr);
+        found = own.verdict < found.verdict ? own : found;
+    }
     if (found.verdict == PilotCheck::Verdict::jumped) {
         const double step = std::abs(found.factor);
         d_channel.jump(n) = {std::arg(found.factor), found.delay,
@@ -184,31 +209,36 @@ void GridTracker::round()
     d_lock.add(d_channel, {std::exchange(d_smoothed, d_next), d_next});
 
     const std::int64_t elapsed = d_next - d_learned;
+    const Stretch kept{std::max(d_start, d_settled - history), d_next};
     const bool due =
+        (elapsed >= aim_interval &&
+         d_channel.aim({std::max(live.first, d_next - aim_interval), d_next}, kept)) ||
         elapsed >= std::min<std::int64_t>((d_next - d_start) / age_per_interval, longest_interval);
     if (due) {
-        Refiner& refiner = d_channel.refiner();
-        refiner.statistics().learn(refiner.cells(),
-                                   {std::max(d_start, d_settled - history), d_next},
-                                   static_cast<double>(elapsed), 1);
+        for (Refiner& link : d_channel.links())
+            link.statistics().learn(link.cells(), kept, static_cast<double>(elapsed), 1);
         d_learned = d_next;
     }
     settle(due);
 }
 
 /// Whether some cells may have been decided with a channel that has slipped. A wide band gives
-/// chance more tries.
+/// chance more tries. A slip shows on every clear antenna.
 bool GridTracker::fits_badly(Stretch live)
 {
     const double tries = std::max(d_band.active() / misfit_carriers, 1.0);
-    return d_plans.has_data() &&
-           d_channel.refiner().misfit(live) > misfit_nats + 2 * std::log(tries);
+    const PerAntenna<bool> clear = d_channel.clear(live.end - 1);
+    for (int a = 0; a < d_channel.antennas(); ++a)
+        if (clear[a] &&
+            !(d_channel.links().link(a).misfit(live) > misfit_nats + 2 * std::log(tries)))
+            return false;
+    return d_plans.has_data();
 }
 
 void GridTracker::redo(Stretch live)
 {
     if (d_next >= d_redone + redo_interval) {
-        if (!d_channel.cells(d_next - 1).plan.pilots().empty())
+        if (!d_channel.plan(d_next - 1).pilots().empty())
             d_channel.decide_together(live);
         else
             d_channel.decide_in_turn(live, live.first);
@@ -221,56 +251,51 @@ void GridTracker::redo(Stretch live)
 /// Lets go of the symbols that the next round has no room for, and filters up to the next symbol.
 void GridTracker::settle(bool new_model)
 {
-    Refiner& refiner = d_channel.refiner();
+    Links& links = d_channel.links();
     const std::int64_t settled = std::max(d_settled, d_next + d_hop - d_depth);
     for (std::int64_t n = d_settled; n < settled; ++n) {
         if (n >= d_acquired) // the start has learned from its own
             d_channel.learn_from(n, {d_start, d_next});
-        const Cells& cells = d_channel.cells(n);
+        const Cells& cells = links.cells(n, d_channel.best());
         d_doppler.add(cells.channel, d_band.size(),
                       inner(cells.channel.in(), cells.channel.in(), d_band.size()).real(), 0);
     }
     if (new_model) {
         d_channel.renew_model();
         const int memory =
-            nearest(remembered_radians / refiner.rate()) + order * d_plans.lattice_period();
-        refiner.filter({std::max(d_start, d_settled - std::min(memory, history)), d_settled});
+            nearest(remembered_radians / links.rate()) + order * d_plans.lattice_period();
+        links.filter({std::max(d_start, d_settled - std::min(memory, history)), d_settled});
     } else {
-        refiner.rewind();
+        links.rewind();
     }
-    refiner.filter({std::exchange(d_settled, settled), settled});
-    refiner.mark();
-    refiner.filter({d_settled, d_next});
+    links.filter({std::exchange(d_settled, settled), settled});
+    links.mark();
+    links.filter({d_settled, d_next});
 }
 
-/// Data are equalized by the channel that all other cells show, so that their error is honest.
 const Estimate* GridTracker::pop()
 {
     if (d_popped == d_ready)
         return nullptr;
     const std::int64_t n = d_popped++;
-    const Cells& cells = d_channel.cells(n);
-    Estimate& out = d_estimate;
-    if (!d_lock.estimated(n) || !d_channel.usable(n)) {
-        out.erase();
-        return &out;
+    d_estimate.erase();
+    if (!d_lock.estimated(n) || !d_channel.usable(n))
+        return &d_estimate;
+    Links& links = d_channel.links();
+    links.equalize(n, d_estimate);
+    d_estimate.locked = d_lock.locked(links, n);
+    const Reference& reference = d_channel.reference(n);
+    const auto scale = static_cast<float>(1 / reference.gain);
+    if (links.single()) {
+        d_estimate.delay = reference.timing;
+        d_estimate.phase = reference.phase;
+        d_estimate.scale = scale;
+    } else {
+        links.get_real_channels(n, d_estimate.links);
+        for (Split& channel : d_estimate.links)
+            d_band.rotate(channel, reference.timing, reference.phase, scale, channel);
     }
-    const auto sent = static_cast<float>(d_plans.mean_power());
-    out.carriers.assign(cells.received, d_band.size());
-    for (int i = 0; i < d_band.size(); ++i) {
-        const bool data = cells.plan.data()[i] > 0;
-        out.channel.set(i, (data ? cells.cavity[i] : cells.channel[i]) * d_band.mask()[i]);
-        out.shape[i] =
-            cells.noise[i] + sent * (data ? cells.cavity_variance[i] : cells.variance[i]);
-    }
-    const Reference& reference = d_channel.symbols().reference(n);
-    out.variance = 1;
-    out.shaped = true;
-    out.locked = d_lock.locked(cells, n);
-    out.delay = reference.timing;
-    out.phase = reference.phase;
-    out.scale = static_cast<float>(1 / reference.gain);
-    return &out;
+    return &d_estimate;
 }
 
 int GridTracker::take_slip()
@@ -278,8 +303,7 @@ int GridTracker::take_slip()
     if (d_lock.state() != LinkState::tracking)
         return 0;
     const double cp = d_band.cp_len();
-    const double middle =
-        d_channel.symbols().reference(d_next - 1).timing + d_channel.middle() - d_slipped;
+    const double middle = d_channel.reference(d_next - 1).timing + d_channel.middle() - d_slipped;
     const double width = d_channel.extent().last - d_channel.extent().first;
     if (std::abs(middle - cp / 2) <= std::max(cp - width, 0.0) / 2 + slip_margin)
         return 0;
@@ -293,15 +317,24 @@ TrackerStatus GridTracker::status() const
     TrackerStatus status;
     status.locked = d_lock.state() == LinkState::tracking;
     status.doppler = std::numeric_limits<double>::quiet_NaN();
+    if (d_config.antennas > 1)
+        status.antennas.assign(d_config.antennas, {decibels(0), 0});
     if (d_lock.state() == LinkState::searching)
         return status;
-    const Reference& reference = d_channel.symbols().reference(d_next - 1);
+    const Reference& reference = d_channel.reference(d_next - 1);
     const double hertz = d_config.samp_rate / d_band.symbol_len() / two_pi;
-    const double scale = 1 / square(reference.gain), level = d_channel.level();
+    const double scale = 1 / square(reference.gain);
     const double rate =
-        told_rate(d_band, d_config).value_or(d_doppler.rate().value_or(d_channel.rate()));
-    status.snr_db = decibels(level / d_channel.noise().usual());
-    status.noise_var = d_channel.noise().usual() * scale;
+        told_rate(d_band, d_config).value_or(d_doppler.rate().value_or(d_channel.links().rate()));
+    double snr = 0;
+    for (int a = 0; a < d_channel.antennas(); ++a) {
+        snr += d_channel.level(a) / d_channel.noise(a).usual();
+        const double noise = d_channel.real_noise(a);
+        if (d_channel.antennas() > 1)
+            status.antennas[a] = {decibels(d_channel.real_level(a) / noise), noise * scale};
+    }
+    status.snr_db = decibels(snr);
+    status.noise_var = d_channel.real_noise(d_channel.best()) * scale;
     status.doppler = rate * hertz;
     status.carrier_offset = d_channel.offsets().offset() * hertz;
     status.clock_offset_ppm = 1e6 * d_channel.offsets().drift() / d_band.symbol_len();
@@ -309,7 +342,7 @@ TrackerStatus GridTracker::status() const
     status.last_delay = reference.timing + d_channel.extent().last;
     const ArModel model = ArModel::jakes(std::min(rate / two_pi, 0.25));
     status.ar = model.ar();
-    status.drive_var = model.drive_share() * level * scale;
+    status.drive_var = model.drive_share() * d_channel.real_level(d_channel.best()) * scale;
     return status;
 }
 

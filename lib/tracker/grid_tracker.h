@@ -9,7 +9,8 @@
 
 namespace gr::chantrack {
 
-/// The default tracker on a resource grid. This is what happens to a symbol:
+/// The default tracker on a resource grid, and on any layout with several antennas at either end.
+/// This is what happens to a symbol:
 ///
 /// 1. Its known cells are checked against the prediction, for a jump or another channel.
 /// 2. It is decided by that prediction and its own cells.
@@ -31,7 +32,10 @@ public:
     void flush() override;
     int take_slip() override;
     TrackerStatus status() const override;
-    const NoiseProfile* noise_profile() const override { return &d_channel.noise().profile(); }
+    const NoiseProfile* noise_profile() const override
+    {
+        return &d_channel.noise(d_channel.best()).profile();
+    }
 
 private:
     void add(const SymbolPlan& plan);
@@ -54,6 +58,7 @@ private:
     PilotCheck d_check;
     GridLock d_lock;
     DopplerMeter d_doppler;
+    std::vector<cfloat> d_values; // of one antenna
     Estimate d_estimate;
     double d_slipped = 0;
 

@@ -19,7 +19,8 @@ public:
 
     /// The next symbol opens a frame, and its channel may be a new one. Call flush() first.
     virtual void restart() = 0;
-    /// Takes a symbol with its prefix. All estimates that are ready must have been popped.
+    /// Takes a symbol with its prefix; of several antennas, a sample of each in turn. All estimates
+    /// that are ready must have been popped.
     virtual void push(const cfloat* symbol, const SymbolPlan& plan) = 0;
     /// The oldest estimate that is ready, or null. It is valid until the next push.
     virtual const Estimate* pop() = 0;
@@ -45,11 +46,25 @@ int tap_count(const TrackerConfig& config);
 /// Where a synchroniser should put the middle of the paths.
 double middle_delay(const Band& band, const TrackerConfig& config);
 
+/// The one with the highest SNR; 0 if there are none.
+inline std::size_t best_antenna(const std::vector<AntennaStatus>& all)
+{
+    const auto weaker = [](const auto& a, const auto& b) { return a.snr_db < b.snr_db; };
+    return std::max_element(all.begin(), all.end(), weaker) - all.begin();
+}
+
 /// A tracker's SNR is that of a point of magnitude 1. Users are given that of the data.
+inline TrackerStatus with_data_power(TrackerStatus status, double power)
+{
+    status.snr_db += decibels(power);
+    for (AntennaStatus& antenna : status.antennas)
+        antenna.snr_db += decibels(power);
+    return status;
+}
+
 inline TrackerStatus with_data_power(TrackerStatus status, const Constellation& points)
 {
-    status.snr_db += decibels(points.mean_power());
-    return status;
+    return with_data_power(std::move(status), points.mean_power());
 }
 
 } // namespace gr::chantrack

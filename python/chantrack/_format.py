@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -48,6 +49,29 @@ def _rows(name: str, rows: ArrayLike) -> NDArray[np.complex64]:
     return values
 
 
+def _rows_of_two(name: str, rows: ArrayLike, cycle: bool) -> NDArray[np.complex64]:
+    """Antennas x rows x values. Of one antenna's, the second negates every other row."""
+    values = array(name, rows, np.complex64, 1, 2, 3).copy()
+    if values.ndim < 3:
+        first = _rows(name, values)
+        first = np.vstack([first, first]) if cycle and len(first) % 2 else first
+        values = np.stack([first, first])
+        values[1, 1::2] *= -1
+    if len(values) != 2:
+        raise ValueError(f"{name} has the shape {values.shape}, but must be 2 x rows x values")
+    values.flags.writeable = False
+    return values
+
+
+def transmission(streams: int, alamouti: bool) -> Any:
+    """The C++ form of the two options."""
+    if whole("streams", streams, 1, 2) == 1:
+        return _native.Transmission.alamouti if alamouti else _native.Transmission.single
+    if alamouti:
+        raise ValueError("streams is 2, but alamouti needs both transmit antennas for one stream")
+    return _native.Transmission.two_streams
+
+
 class OfdmFormat:
     """The layout of a link in time and frequency. The defaults are the link of Balaga's thesis.
 
@@ -65,6 +89,13 @@ class OfdmFormat:
         training_symbols: rows of ``fft_len`` known values with DC in column ``fft_len // 2``, or
             a number of rows of fixed random QPSK on the carriers in use. By default 10 rows.
         data_len: data symbols before the training repeats; None if it never does.
+
+    Keyword Args:
+        streams: 2 sends a stream from each of two antennas at once.
+        alamouti: send one stream from two antennas, coded over pairs of data carriers.
+
+    With either, `pilot_symbols` and `training_symbols` are 2 x rows x values. If they are given for
+    one antenna, the second sends the same, negated in every other symbol.
     """
 
     def __init__(
@@ -77,6 +108,9 @@ class OfdmFormat:
         pilot_symbols: ArrayLike = (),
         training_symbols: ArrayLike | None = None,
         data_len: int | None = 90,
+        *,
+        streams: int = 1,
+        alamouti: bool = False,
     ) -> None:
         fft_len = whole("fft_len", fft_len, 2, _native.OfdmFormat.max_fft_len)
         pilots = _carriers("pilot_carriers", pilot_carriers)
@@ -92,8 +126,15 @@ class OfdmFormat:
             training_symbols = np.exp(0.5j * np.pi * phases) * in_use
         self._points = _rows("constellation", constellation_points(constellation)).ravel()
         self._data, self._pilots = data, pilots
-        self._pilot_symbols = _rows("pilot_symbols", pilot_symbols)
-        self._training = _rows("training_symbols", training_symbols)
+        mode = transmission(streams, alamouti)
+        if mode == _native.Transmission.single:
+            self._pilot_symbols = _rows("pilot_symbols", pilot_symbols)
+            self._training = _rows("training_symbols", training_symbols)
+            known: Any = (self._pilot_symbols, ()), (self._training, ())
+        else:
+            self._pilot_symbols = _rows_of_two("pilot_symbols", pilot_symbols, cycle=True)
+            self._training = _rows_of_two("training_symbols", training_symbols, cycle=False)
+            known = tuple(self._pilot_symbols), tuple(self._training)
         self._native = fill(
             _native.OfdmFormat(),
             fft_len=fft_len,
@@ -101,8 +142,11 @@ class OfdmFormat:
             constellation=self._points,
             data_carriers=data,
             pilot_carriers=pilots,
-            pilot_symbols=self._pilot_symbols,
-            training_symbols=self._training,
+            pilot_symbols=known[0][0],
+            training_symbols=known[1][0],
+            transmission=mode,
+            second_pilot_symbols=known[0][1],
+            second_training_symbols=known[1][1],
             data_len=data_len,
         )
         self._native.validate()
@@ -146,6 +190,24 @@ class OfdmFormat:
         return self._training
 
     @property
+    def training_len(self) -> int:
+        """Training symbols in a frame."""
+        return self._training.shape[-2]
+
+    @property
+    def streams(self) -> int:
+        return 2 if self._native.transmission == _native.Transmission.two_streams else 1
+
+    @property
+    def alamouti(self) -> bool:
+        return bool(self._native.transmission == _native.Transmission.alamouti)
+
+    @property
+    def transmitters(self) -> int:
+        """Antennas that it is sent from."""
+        return self._training.ndim - 1
+
+    @property
     def data_len(self) -> int | None:
         return self._native.data_len
 
@@ -157,13 +219,15 @@ class OfdmFormat:
 
     def __reduce__(self) -> tuple[Any, ...]:
         layout = (self._data, self._pilots, self._pilot_symbols, self._training, self.data_len)
-        return OfdmFormat, (self.fft_len, self.cp_len, self._points, *layout)
+        make = partial(OfdmFormat, streams=self.streams, alamouti=self.alamouti)
+        return make, (self.fft_len, self.cp_len, self._points, *layout)
 
     def __repr__(self) -> str:
         return (
             f"<OfdmFormat {self.fft_len}+{self.cp_len} samples, {len(self._data)} data and "
             f"{len(self._pilots)} pilot carriers, {len(self._points)} points, "
-            f"{len(self._training)}+{self.data_len} symbols>"
+            f"{self.training_len}+{self.data_len} symbols"
+            f"{', 2 streams' * (self.streams - 1)}{', Alamouti' * self.alamouti}>"
         )
 
 

@@ -164,6 +164,8 @@ Layout: TypeAlias = OfdmFormat | ResourceGrid
 
 def grid_of_format(fmt: OfdmFormat) -> ResourceGrid:
     """One frame of a format."""
+    if fmt.transmitters > 1:
+        raise ValueError("the format has two transmit antennas, but a grid describes one")
     training, dc = fmt.training_symbols, fmt.fft_len // 2
     if fmt.data_len is None or (len(training) + fmt.data_len) * fmt.fft_len > _MOST_CELLS:
         raise ValueError(

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arguments import arguments_for, array, fill, optional_list, positive, warn_ignored
+from ._arguments import arguments_for, array, fill, optional_list, positive, warn_ignored, whole
 from ._estimator import Estimator, choose, own_errors
 from ._format import OfdmFormat
-from ._grid import ResourceGrid, native_layout
+from ._grid import Layout, ResourceGrid, native_layout
 from .models._ar import lattice
 from .models._lattice import coefficients_of
 
 ESTIMATORS: tuple[str, ...] = tuple(_native.estimator_names())
+
+MOST_ANTENNAS = 8
 
 _BOUNDED = ("hinf", "dual_hinf")
 _AR_FILTERS = ("kalman", "dual_kalman", *_BOUNDED)
@@ -36,6 +39,9 @@ class TrackResult:
     """What `track` found. The scalars are those at the end of the samples.
 
     With a `ResourceGrid`, every symbol counts as data, and every column as a data carrier.
+
+    With two streams, `symbols` and `noise_var` have a first axis for the stream. `channel` and
+    `taps` have one for the receive antenna if the samples had, then one for two senders.
     """
 
     symbols: NDArray[np.complex64]
@@ -55,6 +61,8 @@ class TrackResult:
     delay_window: tuple[float, float]
     ar: tuple[float, ...]
     drive_var: float
+    antenna_snr_db: tuple[float, ...] = ()
+    """Of each of several antennas. `snr_db` is then that of all together."""
 
 
 def tracker_config(
@@ -73,6 +81,7 @@ def tracker_config(
     lag: int = 4,
     step: float | None = None,
     predict: bool = True,
+    antennas: int = 1,
 ) -> Any:
     """The C++ form of the options that `track` describes."""
     if model != "ar2" and ar is None:
@@ -93,6 +102,7 @@ def tracker_config(
         lag=lag,
         step=step,
         predict=predict,
+        antennas=whole("antennas", antennas, 1, MOST_ANTENNAS),
     )
     return choose(config, estimator, [])
 
@@ -157,7 +167,8 @@ def track(
     An option that the estimator does not use gives a warning.
 
     Args:
-        samples: start at the prefix of the first training symbol, or of a grid's row 0.
+        samples: start at the prefix of the first training symbol, or of a grid's row 0. For 1 to 8
+            receive antennas, antennas x samples.
         fmt: the link's format, or its `ResourceGrid`.
         estimator: one of `ESTIMATORS`, or an `Estimator` of your own.
         observe: "symbol" for soft decisions on the whole symbol, or "cp" for the prefix alone.
@@ -177,21 +188,49 @@ def track(
         predict: if False, decide with the previous symbol's taps, as the thesis does.
     """
     native = native_layout(fmt)
+    values, antennas = by_antenna("samples", samples, 1)
     config = tracker_config(fmt.symbol_len, **tracker_options(locals()))
-    values = array("samples", samples, np.complex64, 1)
     with own_errors(config):
-        return track_result(_native.track(values, native, config, channel), channel)
+        return track_result(
+            _native.track(values, native, config, channel), channel, fmt, values.ndim > 1
+        )
 
 
-def track_result(native: tuple[Any, ...], channel: bool) -> TrackResult:
+def by_antenna(name: str, values: ArrayLike, dimensions: int) -> tuple[NDArray[np.complex64], int]:
+    """An array with the antennas' axis last, if it has one, and how many there are."""
+    given = array(name, values, np.complex64, dimensions, dimensions + 1)
+    if given.ndim == dimensions:
+        return given, 1
+    if not 1 <= len(given) <= MOST_ANTENNAS:
+        raise ValueError(
+            f"{name} has {given.ndim} dimensions and the shape {given.shape}, but the first axis "
+            f"is then for the antennas, of which there are 1 to {MOST_ANTENNAS}"
+        )
+    return np.moveaxis(given, 0, -1), len(given)
+
+
+def _split(rows: NDArray[Any], *counts: int) -> NDArray[Any]:
+    """Rows that hold several things in turn, with a first axis for each count that is not 0."""
+    axes = [count for count in counts if count]
+    shape = (len(rows), *axes, rows.shape[1] // math.prod(axes))
+    return np.moveaxis(rows.reshape(shape), 0, -2)
+
+
+def track_result(
+    native: tuple[Any, ...], channel: bool, fmt: Layout, by_antenna: bool
+) -> TrackResult:
     """From what the C++ side returns."""
     count, rows, status, symbols, variances, response, locked, found = native
+    streams, transmitters = (
+        (fmt.streams, fmt.transmitters) if isinstance(fmt, OfdmFormat) else (1, 1)
+    )
+    links = by_antenna * max(len(status.antennas), 1), 2 * (transmitters - 1)
     return TrackResult(
-        symbols=symbols[:rows],
-        noise_var=variances[:rows],
+        symbols=_split(symbols[:rows], 2 * (streams - 1)),
+        noise_var=_split(variances[:rows], 2 * (streams - 1)),
         locked=locked[:rows],
-        taps=found[:count] if found.shape[1] else None,
-        channel=response[:rows] if channel else None,
+        taps=_split(found[:count], *links) if found.shape[1] else None,
+        channel=_split(response[:rows], *links) if channel else None,
         snr_db=status.snr_db,
         doppler=status.doppler,
         carrier_offset=status.carrier_offset,
@@ -199,4 +238,5 @@ def track_result(native: tuple[Any, ...], channel: bool) -> TrackResult:
         delay_window=(status.first_delay, status.last_delay),
         ar=tuple(status.ar),
         drive_var=status.drive_var,
+        antenna_snr_db=tuple(each.snr_db for each in status.antennas),
     )

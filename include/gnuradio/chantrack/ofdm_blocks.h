@@ -12,6 +12,7 @@
 namespace gr::chantrack {
 
 /// Bits, one a byte, to OFDM symbols without a prefix. Tags each frame with "frame_start".
+/// Each transmit antenna has an output.
 class CHANTRACK_API ofdm_modulator : virtual public gr::block
 {
 public:
@@ -56,11 +57,11 @@ class CHANTRACK_API frame_sync : virtual public gr::block
 public:
     using sptr = std::shared_ptr<frame_sync>;
     /// `max_offset` is in carrier spacings. The middle of the paths is put at `delay` samples.
-    /// `clean` takes interference out first.
+    /// `clean` takes interference out first. Each of the `antennas` has an input and an output.
     static sptr make(const OfdmFormat& format, double samp_rate, double max_offset, double delay,
-                     bool clean = true);
+                     bool clean = true, int antennas = 1);
     static sptr make(const ResourceGrid& grid, double samp_rate, double max_offset, double delay,
-                     bool clean = true);
+                     bool clean = true, int antennas = 1);
 
     /// Why energy arrives and no frame does, in plain words; otherwise empty.
     virtual std::string diagnosis() = 0;

@@ -25,6 +25,11 @@ struct PacketFormat {
     bool scramble_bits = false;
     bool fec = false; ///< a rate-1/2 convolutional code on header and payload
     int rolloff = 0;  ///< samples of the transmitter's raised-cosine flanks
+    /// Of the payload. With two transmit antennas, the header is always Alamouti-coded.
+    Transmission transmission = Transmission::single;
+
+    int transmitters() const { return transmission == Transmission::single ? 1 : 2; }
+    int streams() const { return transmission == Transmission::two_streams ? 2 : 1; }
 };
 
 } // namespace gr::chantrack

@@ -27,6 +27,13 @@ struct TrackerConfig {
     std::optional<double> step;     ///< weight of the newest symbol in "lms", "rls" and "sta"
     bool predict = true;            ///< false: decide with the previous symbol's taps
     std::shared_ptr<const EstimatorFactory> own; ///< makes the estimator "own"
+    /// 1 to 8. Arrays then hold a value of each in turn, as SigMF has them, and blocks a port for
+    /// each.
+    int antennas = 1;
+};
+
+struct AntennaStatus {
+    double snr_db, noise_var; ///< an interferer counts as noise
 };
 
 /// What an estimator has learned.
@@ -41,9 +48,15 @@ struct TrackerStatus {
     double last_delay = 0;
     std::vector<double> ar;
     double drive_var = 0; ///< of the AR model, summed over the taps
+    /// With several. `snr_db` above is then that of all together, and `noise_var` that of the best.
+    std::vector<AntennaStatus> antennas;
 };
 
 /// Memory of the caller's that track() fills. Null pointers are skipped.
+///
+/// With two streams, a row of `symbols` and `noise_var` has the first's and then the second's. A
+/// row of `channel` or `taps` has those of each receive antenna in turn, from each transmit
+/// antenna.
 struct TrackOutput {
     std::size_t capacity = 0;      ///< OFDM symbols that each array has room for
     gr_complex* symbols = nullptr; ///< data symbols x data carriers: received over channel
@@ -62,6 +75,7 @@ struct TrackSummary {
 CHANTRACK_API const std::vector<std::string>& estimator_names();
 
 /// Tracks the channel through samples that start at the prefix of the first training symbol.
+/// `count` is that of one antenna.
 CHANTRACK_API TrackSummary track(const gr_complex* samples, std::size_t count,
                                  const OfdmFormat& format, const TrackerConfig& config,
                                  const TrackOutput& output);
@@ -79,6 +93,8 @@ class CHANTRACK_API CellStream
 {
 public:
     CellStream(const ResourceGrid& grid, const TrackerConfig& config);
+    /// The rows that come out are then those of track() on that format.
+    CellStream(const OfdmFormat& format, const TrackerConfig& config);
     CellStream(const CellStream&) = delete;
     CellStream& operator=(const CellStream&) = delete;
 

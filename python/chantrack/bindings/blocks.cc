@@ -51,7 +51,7 @@ void bind_blocks(py::module_& module)
     prefix_block<cp_insert>(module, "cp_insert");
     prefix_block<cp_remove>(module, "cp_remove");
     block<cleaner>(module, "cleaner");
-    on_layouts<double, double, double, bool>(Class<frame_sync>(module, "frame_sync"))
+    on_layouts<double, double, double, bool, int>(Class<frame_sync>(module, "frame_sync"))
         .def("diagnosis", &frame_sync::diagnosis, unlocked,
              "Why energy arrives and no frame does, in plain words; otherwise empty.");
     on_layouts<const TrackerConfig&, int>(Class<channel_estimator>(module, "channel_estimator"))

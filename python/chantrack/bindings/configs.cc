@@ -18,6 +18,10 @@ using namespace gr::chantrack;
 
 void bind_configs(py::module_& module)
 {
+    py::enum_<Transmission>(module, "Transmission")
+        .value("single", Transmission::single)
+        .value("two_streams", Transmission::two_streams)
+        .value("alamouti", Transmission::alamouti);
     {
         STRUCT(OfdmFormat)
             .FIELD(fft_len)
@@ -28,6 +32,9 @@ void bind_configs(py::module_& module)
             .FIELD(pilot_symbols)
             .FIELD(training_symbols)
             .FIELD(data_len)
+            .FIELD(transmission)
+            .FIELD(second_pilot_symbols)
+            .FIELD(second_training_symbols)
             .def("validate", &S::validate)
             .def_readonly_static("max_fft_len", &S::max_fft_len);
     }
@@ -46,7 +53,11 @@ void bind_configs(py::module_& module)
             .FIELD(gamma)
             .FIELD(lag)
             .FIELD(step)
-            .FIELD(predict);
+            .FIELD(predict)
+            .FIELD(antennas);
+    }
+    {
+        STRUCT(AntennaStatus).FIELD(snr_db).FIELD(noise_var);
     }
     {
         STRUCT(TrackerStatus)
@@ -59,7 +70,8 @@ void bind_configs(py::module_& module)
             .FIELD(first_delay)
             .FIELD(last_delay)
             .FIELD(ar)
-            .FIELD(drive_var);
+            .FIELD(drive_var)
+            .FIELD(antennas);
     }
     {
         STRUCT(CleanerConfig)
@@ -111,6 +123,7 @@ void bind_configs(py::module_& module)
             .FIELD(scramble_bits)
             .FIELD(fec)
             .FIELD(rolloff)
+            .FIELD(transmission)
             .def_readonly_static("max_bytes", &S::max_bytes);
     }
     {

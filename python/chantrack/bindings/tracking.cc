@@ -5,6 +5,8 @@
 
 #include "link/readers.h"
 
+// Samples are the first axis of an array, and antennas the last.
+
 using namespace gr::chantrack;
 
 namespace {
@@ -21,16 +23,32 @@ ResourceGrid make_grid(const Array<std::int8_t>& kinds, const Array<gr_complex>&
     return grid;
 }
 
+/// What a layout's rows hold.
+struct Row {
+    explicit Row(const ResourceGrid& grid) : columns(grid.fft_len), most_taps(grid.fft_len) {}
+    explicit Row(const OfdmFormat& format)
+        : columns(format.data_carriers.size()),
+          streams(format.streams()),
+          transmitters(format.transmitters()),
+          most_taps(format.cp_len + 1)
+    {
+    }
+
+    std::size_t columns, streams = 1, transmitters = 1;
+    int most_taps;
+};
+
 /// Calls track(output) with room for so many rows, and returns what it wrote.
 template <typename Track>
-py::tuple tracked(std::size_t rows, std::size_t columns, int room_for_taps,
-                  const TrackerConfig& config, bool with_channel, const Track& track)
+py::tuple tracked(std::size_t rows, const Row& row, const TrackerConfig& config, bool with_channel,
+                  const Track& track)
 {
-    const std::size_t tap_count =
-        config.taps ? std::clamp(*config.taps, 0, room_for_taps) : config.tap_powers.size();
-    auto symbols = table<gr_complex>(rows, columns);
-    auto variances = table<float>(rows, columns);
-    auto channel = table<gr_complex>(with_channel ? rows : 0, columns);
+    const std::size_t links = config.antennas * row.transmitters;
+    const std::size_t tap_count = links * (config.taps ? std::clamp(*config.taps, 0, row.most_taps)
+                                                       : config.tap_powers.size());
+    auto symbols = table<gr_complex>(rows, row.streams * row.columns);
+    auto variances = table<float>(rows, row.streams * row.columns);
+    auto channel = table<gr_complex>(with_channel ? rows : 0, links * row.columns);
     auto taps = table<gr_complex>(rows, tap_count);
     Array<bool> locked(static_cast<py::ssize_t>(rows));
     const TrackOutput output{rows,
@@ -58,9 +76,9 @@ py::tuple track_format(const Array<gr_complex>& samples, const OfdmFormat& forma
                        const TrackerConfig& config, bool with_channel)
 {
     format.validate();
-    return tracked(most_symbols(samples.size(), format.symbol_len()), format.data_carriers.size(),
-                   format.cp_len + 1, config, with_channel, [&](const TrackOutput& output) {
-                       return track(samples.data(), samples.size(), format, config, output);
+    return tracked(most_symbols(samples.shape(0), format.symbol_len()), Row(format), config,
+                   with_channel, [&](const TrackOutput& output) {
+                       return track(samples.data(), samples.shape(0), format, config, output);
                    });
 }
 
@@ -68,18 +86,18 @@ py::tuple track_grid(const Array<gr_complex>& samples, const ResourceGrid& grid,
                      const TrackerConfig& config, bool with_channel)
 {
     const int prefix = *std::min_element(grid.cp_lens.begin(), grid.cp_lens.end());
-    return tracked(most_symbols(samples.size(), grid.fft_len + prefix), grid.fft_len, grid.fft_len,
-                   config, with_channel, [&](const TrackOutput& output) {
-                       return track(samples.data(), samples.size(), grid, config, output);
+    return tracked(most_symbols(samples.shape(0), grid.fft_len + prefix), Row(grid), config,
+                   with_channel, [&](const TrackOutput& output) {
+                       return track(samples.data(), samples.shape(0), grid, config, output);
                    });
 }
 
-/// The cells must have the grid's width, and the configuration be that of the stream.
+/// The layout and the configuration must be those of the stream, and the cells have its width.
+template <typename Layout>
 py::tuple track_cells(CellStream& stream, const Array<gr_complex>& cells, bool last,
-                      const TrackerConfig& config, bool with_channel)
+                      const Layout& layout, const TrackerConfig& config, bool with_channel)
 {
-    const auto columns = static_cast<int>(cells.shape(1));
-    return tracked(cells.shape(0) + config.lag, columns, columns, config, with_channel,
+    return tracked(cells.shape(0) + config.lag, Row(layout), config, with_channel,
                    [&](const TrackOutput& output) {
                        return stream.track(cells.data(), cells.shape(0), last, output);
                    });
@@ -89,10 +107,9 @@ py::tuple track_cells(CellStream& stream, const Array<gr_complex>& cells, bool l
 py::tuple track_frames(FrameReader& reader, const Array<gr_complex>& samples, bool last,
                        const OfdmFormat& format, const TrackerConfig& config, bool with_channel)
 {
-    return tracked(most_symbols(samples.size(), format.symbol_len()) + config.lag + 1,
-                   format.data_carriers.size(), format.cp_len + 1, config, with_channel,
-                   [&](const TrackOutput& output) {
-                       return reader.track(samples.data(), samples.size(), last, output);
+    return tracked(most_symbols(samples.shape(0), format.symbol_len()) + config.lag + 1,
+                   Row(format), config, with_channel, [&](const TrackOutput& output) {
+                       return reader.track(samples.data(), samples.shape(0), last, output);
                    });
 }
 
@@ -101,7 +118,7 @@ py::list read_packets(PacketReader& reader, const Array<gr_complex>& samples, bo
     std::vector<PacketReader::Packet> packets;
     {
         const py::gil_scoped_release release;
-        packets = reader.read(samples.data(), samples.size(), last);
+        packets = reader.read(samples.data(), samples.shape(0), last);
     }
     py::list list;
     for (const auto& each : packets)
@@ -125,7 +142,9 @@ void bind_tracking(py::module_& module)
         .def("delay_span", &ResourceGrid::delay_span);
     py::class_<CellStream>(module, "CellStream")
         .def(py::init<const ResourceGrid&, const TrackerConfig&>())
-        .def("track", &track_cells);
+        .def(py::init<const OfdmFormat&, const TrackerConfig&>())
+        .def("track", &track_cells<ResourceGrid>)
+        .def("track", &track_cells<OfdmFormat>);
     py::class_<FrameReader>(module, "FrameReader")
         .def(py::init<const OfdmFormat&, const TrackerConfig&>())
         .def("track", &track_frames);

@@ -12,7 +12,7 @@ from .._arguments import whole
 from .._estimator import Estimator
 from .._format import OfdmFormat
 from .._grid import Cell, Layout, ResourceGrid, as_grid, native_layout, prefix_lengths
-from .._track import switched_config, tracker_config, tracker_options
+from .._track import MOST_ANTENNAS, switched_config, tracker_config, tracker_options
 
 
 def _lengths(
@@ -36,6 +36,9 @@ class ofdm_modulator(_native.ofdm_modulator):
 
     The first symbol of each frame is tagged "frame_start" with the frame's number. On a grid, the
     bits fill the data cells row by row from the lowest carrier, and unknown cells stay empty.
+
+    A format with two transmit antennas has two outputs. With two streams, each symbol takes the
+    first stream's bits and then the second's.
     """
 
     def __init__(self, fmt: Layout) -> None:
@@ -95,6 +98,7 @@ class frame_sync(_native.frame_sync):
 
     Keyword Args:
         clean: take interference out first, as `cleaner` does, and undo swapped I and Q.
+        antennas: 1 to 8, each with an input and an output. All are searched, and cut alike.
     """
 
     def __init__(
@@ -105,10 +109,18 @@ class frame_sync(_native.frame_sync):
         delay: float | None = None,
         *,
         clean: bool = True,
+        antennas: int = 1,
     ) -> None:
         native = native_layout(fmt)
         delay = min(_prefixes(fmt)) / 4 if delay is None else delay
-        super().__init__(native, samp_rate, max_offset, delay, bool(clean))
+        super().__init__(
+            native,
+            samp_rate,
+            max_offset,
+            delay,
+            bool(clean),
+            whole("antennas", antennas, 1, MOST_ANTENNAS),
+        )
 
 
 class channel_estimator(_native.channel_estimator):
@@ -129,6 +141,8 @@ class channel_estimator(_native.channel_estimator):
     Keyword Args:
         report_every: symbols between reports; 0 for changes of lock alone.
         taps, doppler, noise_var, samp_rate, tap_powers: what the estimator is told; see `track`.
+        antennas: 1 to 8, each with an input. With several at either end, the outputs are those
+            after combining, at a variance of 1. Two streams follow each other in a vector.
         model, ar, gamma, lag, step, predict: how it is tuned; see `track`.
     """
 
@@ -150,6 +164,7 @@ class channel_estimator(_native.channel_estimator):
         lag: int = 4,
         step: float | None = None,
         predict: bool = True,
+        antennas: int = 1,
     ) -> None:
         native = native_layout(fmt)
         options = tracker_options(locals())
@@ -185,6 +200,7 @@ class cell_tracker(_native.cell_tracker):
         frame_key: a tag under this key marks row 0, and restarts the estimator unless its value
             counts on from the last. It is passed on as "frame_start" too.
         report_every: symbols between reports; 0 for changes of lock alone.
+        antennas: 1 to 8, each with an input.
         lag, doppler, noise_var, samp_rate: see `track_cells`.
     """
 
@@ -199,6 +215,7 @@ class cell_tracker(_native.cell_tracker):
         doppler: float | None = None,
         noise_var: float | None = None,
         samp_rate: float = 1.0,
+        antennas: int = 1,
     ) -> None:
         grid = as_grid(grid)
         config = tracker_config(grid.symbol_len, **tracker_options(locals()))

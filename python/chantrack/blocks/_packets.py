@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from .. import _native
 from .._arguments import array, warn_ignored, whole
 from .._estimator import Estimator
-from .._format import constellation_points
-from .._track import switched_config, tracker_config, tracker_options
+from .._format import constellation_points, transmission
+from .._track import MOST_ANTENNAS, switched_config, tracker_config, tracker_options
 from ._packet_format import (
     OCCUPIED_CARRIERS,
     PILOT_CARRIERS,
@@ -48,6 +48,7 @@ class _PacketBlock(Shell):
             scramble_bits=bool(arguments["scramble_bits"]),
             fec=bool(arguments["fec"]),
             rolloff=arguments.get("rolloff", 0),
+            transmission=transmission(arguments["streams"], arguments["alamouti"]),
         )
         self.scramble_seed = _SCRAMBLE_SEED if fmt.scramble_bits else 0
         return fmt
@@ -75,6 +76,8 @@ class ofdm_tx(_PacketBlock):
         fec: protect header and payload with a rate-1/2 convolutional code and an interleaver.
         pdu_input: take PDUs on the message port "pdus" in place of the stream. Up to 65536 may
             wait; beyond that the oldest are dropped.
+        streams: 2 sends the payload in two streams, from two antennas with an output each.
+        alamouti: send one stream from two antennas, so that a receiver with one gains diversity.
     """
 
     def __init__(
@@ -95,13 +98,17 @@ class ofdm_tx(_PacketBlock):
         *,
         fec: bool = False,
         pdu_input: bool = False,
+        streams: int = 1,
+        alamouti: bool = False,
     ) -> None:
-        samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        ports = 2 if streams == 2 or alamouti else 1
+        samples = gr.io_signature(ports, ports, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "ofdm_tx", _byte_stream(not pdu_input), samples)
         fmt = self._take_format(locals())
         self.sync_words = [word for word in (self.sync_word1, self.sync_word2) if len(word)]
         self._block = _native.packet_transmitter(fmt, packet_length_tag_key, bool(pdu_input))
-        self.connect(self._block, self)
+        for port in range(ports):
+            self.connect((self._block, port), (self, port))
         if pdu_input:
             self.message_port_register_hier_in("pdus")
             self.msg_connect(self, "pdus", self._block, "pdus")
@@ -127,11 +134,13 @@ class ofdm_rx(_PacketBlock):
         debug_log: log the fate of every packet.
 
     Keyword Args:
-        fec: as the sender has it.
+        fec, streams, alamouti: as the sender has them.
+        antennas: 1 to 8, each with an input.
         pdu_output: leave out the stream port.
         max_offset: the largest carrier offset to look for, in carrier spacings.
         effort: the work that a second pass may do on packets that fail, in passes over each input
-            sample. By default 8 with `fec` and 0.02 without; 0 turns it off. Only "auto" has one.
+            sample. By default 8 for each pair of a transmit and a receive antenna, but 0.02 for a
+            single pair without `fec`. 0 turns it off. Only "auto" has one.
         clean: take interference out first, as `cleaner` does, and undo swapped I and Q.
         samp_rate: in hertz at this block. An rx_rate tag refines and changes it, and is scaled
             if it shows a resampler in between. Left at 1, the tag gives it.
@@ -175,8 +184,12 @@ class ofdm_rx(_PacketBlock):
         lag: int = 4,
         step: float | None = None,
         predict: bool = True,
+        antennas: int = 1,
+        streams: int = 1,
+        alamouti: bool = False,
     ) -> None:
-        samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        antennas = whole("antennas", antennas, 1, MOST_ANTENNAS)
+        samples = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "ofdm_rx", samples, _byte_stream(not pdu_output))
         fmt = self._take_format(locals())
         self.frame_length_tag_key = frame_length_tag_key
@@ -189,7 +202,9 @@ class ofdm_rx(_PacketBlock):
             fmt, config, *keys, max_offset, bool(debug_log), bool(clean)
         )
         self.set_effort(effort)
-        self.connect(self, self._block, blocks.null_sink(gr.sizeof_char) if pdu_output else self)
+        for antenna in range(antennas):
+            self.connect((self, antenna), (self._block, antenna))
+        self.connect(self._block, blocks.null_sink(gr.sizeof_char) if pdu_output else self)
         for port in ("pdus", "status"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self._block, port, self, port)
