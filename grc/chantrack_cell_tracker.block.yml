@@ -45,11 +45,17 @@ parameters:
   dtype: int
   default: '1000'
   hide: part
+- id: antennas
+  label: Receive antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 - label: cells
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
   vlen: ${ getattr(grid, 'fft_len', 1) }
 
 outputs:
@@ -76,6 +82,7 @@ asserts:
 - ${ 0 <= lag <= 256 }
 - ${ samp_rate > 0 }
 - ${ report_every >= 0 }
+- ${ 1 <= antennas <= 8 }
 
 templates:
   imports: from gnuradio import chantrack
@@ -89,6 +96,7 @@ templates:
         doppler=${doppler},
         noise_var=${noise_var},
         samp_rate=${samp_rate},
+        antennas=${antennas},
     )
 
 documentation: |
@@ -101,5 +109,7 @@ documentation: |
 
   Smoothing lag: the later symbols that each estimate waits for; 32 is nearly as good as all. Sample
   rate: of the samples that the FFT took. What is left at None is learned.
+
+  With several receive antennas, the outputs are those after combining.
 
 file_format: 1

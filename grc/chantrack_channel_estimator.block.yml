@@ -86,31 +86,37 @@ parameters:
   dtype: int
   default: '1000'
   hide: part
+- id: antennas
+  label: Receive antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: carriers
   domain: stream
   dtype: complex
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: channel
   domain: stream
   dtype: complex
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 - label: variance
   domain: stream
   dtype: float
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 - label: taps
   domain: stream
   dtype: complex
-  vlen: ${ max(taps, 1) }
+  vlen: ${ max(taps, 1) * antennas * getattr(fmt, 'transmitters', 1) }
   optional: true
   hide: ${ taps == 0 }
 - id: status
@@ -127,6 +133,7 @@ asserts:
 - ${ 0 < step <= 1 }
 - ${ doppler is None or doppler >= 0 }
 - ${ noise_var is None or noise_var >= 0 }
+- ${ 1 <= antennas <= 8 }
 
 templates:
   imports: from gnuradio import chantrack
@@ -145,6 +152,7 @@ templates:
         lag=${lag},
         step=${step},
         report_every=${report_every},
+        antennas=${antennas},
     )
   callbacks:
   - set_estimator(${estimator})
@@ -163,5 +171,9 @@ documentation: |
   The status port reports lock, SNR, Doppler and the AR model, and feeds the Link Monitor.
 
   With a Resource Grid, every symbol gives vectors of all its cells.
+
+  With several antennas at either end, the carriers, channel and variance are those after combining,
+  and the taps are those of each pair. Two streams follow each other in a vector. Only the default
+  tracker follows two transmit antennas.
 
 file_format: 1

@@ -91,6 +91,23 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: transmitters
+  label: Transmit antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if transmitters == 1 else 'none' }
+- id: antennas
+  label: Receive antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
+- id: correlation
+  label: Antenna correlation
+  dtype: raw
+  default: '''low'''
+  options: ['''low''', '''medium''', '''high''']
+  option_labels: [Low, Medium, High]
+  hide: ${ 'none' if gains == 'random' and antennas * transmitters > 1 else 'all' }
 - id: k_factor
   label: Rician K
   category: Ray and impulses
@@ -120,16 +137,18 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ transmitters }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - label: gains
   domain: stream
   dtype: complex
-  vlen: '${ {''None'': len(delays), ''EPA'': 7, ''EVA'': 9, ''ETU'': 9, ''TDL-C'': 24}.get(profile.strip("''"),
-    23) if gains == ''random'' else len(delays) }'
+  vlen: '${ antennas * transmitters * ({''None'': len(delays), ''EPA'': 7, ''EVA'': 9, ''ETU'': 9, ''TDL-C'': 24}.get(profile.strip("''"),
+    23) if gains == ''random'' else len(delays)) }'
   optional: true
   hide: ${ gains == 'sounding' }
 
@@ -145,6 +164,8 @@ asserts:
 - ${ k_factor >= 0 }
 - ${ -1 <= ray_shift <= 1 }
 - ${ 0 <= impulse_prob <= 1 }
+- ${ 1 <= antennas <= 8 }
+- ${ 1 <= transmitters <= 8 }
 
 templates:
   imports: from gnuradio import chantrack
@@ -154,6 +175,8 @@ templates:
         hold=${hold},
         noise_var=${noise_var},
         seed=${seed},
+        transmitters=${transmitters},
+        antennas=${antennas},
     % if str(gains) == 'sounding':
         replay=${sounding},
         replay_start=${replay_start},
@@ -176,6 +199,7 @@ templates:
     % if 'yule' in str(model) or 'truncated' in str(model):
         order=${order},
     % endif
+        correlation=${correlation} if (${antennas}) * (${transmitters}) > 1 else 'low',
         k_factor=${k_factor},
         ray_shift=${ray_shift} if (${k_factor}) else 0,
     % endif
@@ -198,5 +222,9 @@ documentation: |
   last they run backwards to the first, and so on.
 
   The optional output holds each path's true gain at each sample. For a sounding, it is in Python only.
+
+  With several antennas, each pair of an input and an output has a channel, and each output its own
+  noise. The gains are antennas x transmitters x paths. Antenna correlation: a level of 3GPP TS
+  36.101, or that of the outermost antennas at the sender and at the receiver, as in (0.3, 0.9).
 
 file_format: 1

@@ -30,16 +30,23 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'part' if clean else 'none' }
+- id: antennas
+  label: Receive antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - id: status
   domain: message
   optional: true
@@ -48,10 +55,13 @@ asserts:
 - ${ hasattr(fmt, 'symbol_len') }
 - ${ samp_rate > 0 }
 - ${ max_offset >= 0.5 }
+- ${ 1 <= antennas <= 8 }
 
 templates:
   imports: from gnuradio import chantrack
-  make: chantrack.frame_sync(${fmt}, ${samp_rate}, ${max_offset}, ${delay}, clean=${clean})
+  make: |-
+    chantrack.frame_sync(${fmt}, ${samp_rate}, ${max_offset}, ${delay}, clean=${clean},
+        antennas=${antennas})
 
 documentation: |
   In: raw samples. Out: the format's frames, aligned and on frequency, for the Channel Estimator.
@@ -66,5 +76,8 @@ documentation: |
   are swapped. The status port tells what it sees; connect it to the estimator's Link Monitor too.
 
   A Resource Grid needs no preamble: it is found by its prefixes and its known cells.
+
+  Receive antennas: channels of one radio, each with an input and an output. All are searched, and cut
+  alike. Tags are read from the first.
 
 file_format: 1

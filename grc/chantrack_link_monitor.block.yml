@@ -32,6 +32,9 @@ documentation: |
   signal and the noise by carrier, and SNR, Doppler, lock and packet counts. A second line has the
   level, the interferers and the I/Q image, and a third says why nothing is received.
 
+  With several receive antennas, each has its SNR and its channel in a colour of its own, scaled to the
+  best one's noise. The plots over time and over delay show their sum.
+
   It never holds up the stream.
 
 file_format: 1

@@ -41,14 +41,21 @@ parameters:
   label: Data symbols
   dtype: raw
   default: '90'
+- id: transmission
+  label: Transmit antennas
+  dtype: enum
+  default: single
+  options: [single, alamouti, streams]
+  option_labels: [One, 'Two, Alamouti', 'Two, a stream each']
+  hide: ${ 'part' if transmission == 'single' else 'none' }
 
 asserts:
 - ${ 2 <= fft_len <= 65536 }
 - ${ 0 <= cp_len <= fft_len }
 
 value: ${ chantrack.OfdmFormat(fft_len=fft_len, cp_len=cp_len, constellation=constellation, data_carriers=data_carriers,
-  pilot_carriers=pilot_carriers, pilot_symbols=pilot_symbols, training_symbols=training_symbols, data_len=data_len)
-  }
+  pilot_carriers=pilot_carriers, pilot_symbols=pilot_symbols, training_symbols=training_symbols, data_len=data_len,
+  streams=2 if transmission == 'streams' else 1, alamouti=transmission == 'alamouti') }
 
 templates:
   imports: from gnuradio import chantrack
@@ -62,6 +69,11 @@ templates:
         pilot_symbols=${pilot_symbols},
         training_symbols=${training_symbols},
         data_len=${data_len},
+    % if str(transmission) == 'alamouti':
+        alamouti=True,
+    % elif str(transmission) == 'streams':
+        streams=2,
+    % endif
     )
 
 documentation: |
@@ -73,5 +85,8 @@ documentation: |
 
   Training symbols: a count, or rows of FFT length with DC in the middle. Data symbols: None if
   the training never repeats.
+
+  With two transmit antennas, the second sends the same training and pilots, negated in every other
+  symbol, unless they are given as 2 x rows x values.
 
 file_format: 1

@@ -18,6 +18,7 @@ outputs:
 - label: symbols
   domain: stream
   dtype: complex
+  multiplicity: ${ getattr(fmt, 'transmitters', 1) }
   vlen: ${ getattr(fmt, 'fft_len', 1) }
 
 asserts:
@@ -33,5 +34,7 @@ documentation: |
   Each frame is tagged frame_start.
 
   With a Resource Grid, the bits fill the data cells row by row, and unknown cells stay empty.
+
+  A format with two transmit antennas gives two outputs. Each needs a Prefix Insert.
 
 file_format: 1

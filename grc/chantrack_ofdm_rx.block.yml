@@ -43,6 +43,18 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: transmission
+  label: Transmit antennas
+  dtype: enum
+  default: single
+  options: [single, alamouti, streams]
+  option_labels: [One, 'Two, Alamouti', 'Two, a stream each']
+  hide: ${ 'part' if transmission == 'single' else 'none' }
+- id: antennas
+  label: Receive antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 - id: own_plan
   label: Own carrier plan
   category: Carriers
@@ -190,6 +202,7 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: out
@@ -217,6 +230,7 @@ asserts:
 - ${ 0 < step <= 1 }
 - ${ doppler is None or doppler >= 0 }
 - ${ noise_var is None or noise_var >= 0 }
+- ${ 1 <= antennas <= 8 }
 
 templates:
   imports: from gnuradio import chantrack
@@ -236,6 +250,12 @@ templates:
         sync_word2=${sync_word2},
         scramble_bits=${scramble_bits},
         fec=${fec},
+    % if str(transmission) == 'alamouti':
+        alamouti=True,
+    % elif str(transmission) == 'streams':
+        streams=2,
+    % endif
+        antennas=${antennas},
         pdu_output=${pdu_output},
         max_offset=${max_offset},
         effort=${effort},
@@ -271,11 +291,16 @@ documentation: |
   type mine.AlphaBeta() as the Estimator.
 
   A packet that fails gets a second pass. Its effort is the work that this may take, in passes over
-  each input sample: None for the default, which is 8 with the code, and 0 for no second pass.
+  each input sample: None for the default, which is 8 for each pair of antennas with the code,
+  and 0 for no second pass.
 
   It takes tones, narrow signals, impulses and an I/Q image out first, and swaps I and Q back if they
   are swapped. When energy arrives and no packet does, the console names the likeliest cause.
 
   The status port feeds the Link Monitor.
+
+  Receive antennas: channels of one radio, each with an input. They are combined, and an interferer
+  from one direction is rejected; the sender stays as it is. Transmit antennas: as the sender has
+  them. Two need the default tracker, and a stream each needs two receive antennas or more.
 
 file_format: 1

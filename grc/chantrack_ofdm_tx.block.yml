@@ -43,6 +43,13 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: transmission
+  label: Transmit antennas
+  dtype: enum
+  default: single
+  options: [single, alamouti, streams]
+  option_labels: [One, 'Two, Alamouti', 'Two, a stream each']
+  hide: ${ 'part' if transmission == 'single' else 'none' }
 - id: own_plan
   label: Own carrier plan
   category: Carriers
@@ -107,6 +114,7 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ 1 if transmission == 'single' else 2 }
 
 asserts:
 - ${ 4 <= fft_len <= 65536 and fft_len % 2 == 0 }
@@ -133,6 +141,11 @@ templates:
         sync_word2=${sync_word2},
         scramble_bits=${scramble_bits},
         fec=${fec},
+    % if str(transmission) == 'alamouti':
+        alamouti=True,
+    % elif str(transmission) == 'streams':
+        streams=2,
+    % endif
         rolloff=${rolloff},
         pdu_input=${pdu_input},
     )
@@ -143,5 +156,9 @@ documentation: |
 
   The level is far above a radio's full scale: put a TX Conditioner after it. QAM and the code
   need our receiver. Up to 65536 PDUs may wait; beyond that the oldest are dropped.
+
+  Two transmit antennas have an output each, and need our receiver. Alamouti gives diversity to a
+  receiver with one antenna. A stream each doubles the payload's rate, for a receiver with two or
+  more.
 
 file_format: 1

@@ -19,25 +19,25 @@ inputs:
 - label: carriers
   domain: stream
   dtype: complex
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: channel
   domain: stream
   dtype: complex
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: variance
   domain: stream
   dtype: float
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 
 outputs:
 - label: symbols
   domain: stream
   dtype: complex
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: variance
   domain: stream
   dtype: float
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 
 asserts:
@@ -54,5 +54,7 @@ documentation: |
   A carrier with no usable estimate gives 0 and an infinite variance.
 
   With a Resource Grid, the vectors hold all cells of a row.
+
+  With a format of two streams, a vector holds the first stream's carriers and then the second's.
 
 file_format: 1

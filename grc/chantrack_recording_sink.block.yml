@@ -35,15 +35,22 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ channels }
 
 asserts:
 - ${ len(path) > 0 }
 - ${ samp_rate > 0 }
+- ${ channels >= 1 }
 
 templates:
   imports: from gnuradio import chantrack
@@ -55,6 +62,7 @@ templates:
         ${datatype},
         ${overwrite},
         ${link},
+        channels=${channels},
     )
 
 documentation: |
@@ -65,6 +73,9 @@ documentation: |
   and is stored in its place. One further off has passed a resampler, so only its changes count.
 
   Link's format: the ID of an OFDM Format, which is stored so that chantrack rx, compare and sound
-  need no flags. For the packets of chantrack tx, their constellation and code: ('qpsk', True).
+  need no flags. For the packets of chantrack tx, their constellation and code: ('qpsk', True). For
+  two transmit antennas, add the streams and Alamouti: ('qpsk', True, 2, False).
+
+  Several channels go into one file, a sample of each in turn. The tags are read from the first.
 
 file_format: 1

@@ -18,19 +18,26 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ channels }
 
 asserts:
 - ${ len(path) > 0 }
 - ${ samp_rate >= 0 }
+- ${ channels >= 1 }
 
 templates:
   imports: from gnuradio import chantrack
-  make: chantrack.recording_source(${path}, ${datatype}, ${samp_rate} or None)
+  make: chantrack.recording_source(${path}, ${datatype}, ${samp_rate} or None, channels=${channels})
 
 documentation: |
   Streams a recording once: SigMF, a SigMF archive, WAV, .npy, a file of the File Meta Sink, or raw
@@ -39,5 +46,7 @@ documentation: |
 
   For one of several recordings in an archive, add its name to the path: all.sigmf/second.
   The sample type and the rate are for files that do not say; a rate of 0 gives no rx_rate tag.
+
+  Channels: how many of a SigMF recording's to play, from the first.
 
 file_format: 1

@@ -29,7 +29,7 @@ parameters:
   hide: part
 - id: gain_db
   label: Gain (dB)
-  dtype: real
+  dtype: raw
   default: '0'
   hide: part
 - id: dc
@@ -130,16 +130,23 @@ parameters:
   dtype: string
   default: packet_length
   hide: ${ 'part' if pull else 'all' }
+- id: antennas
+  label: Receive antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 asserts:
 - ${ samp_rate > 0 }
@@ -150,6 +157,7 @@ asserts:
 - ${ overflow_len >= 1 }
 - ${ 0 <= impulse_rate <= samp_rate }
 - ${ pull_time > 0 }
+- ${ 1 <= antennas <= 8 }
 
 templates:
   imports: from gnuradio import chantrack
@@ -178,6 +186,7 @@ templates:
         pull=${pull},
         pull_time=${pull_time},
         length_tag_key=${length_tag_key},
+        antennas=${antennas},
     )
   callbacks:
   - 'set(**{''samp_rate'': ${samp_rate}})'
@@ -213,6 +222,10 @@ documentation: |
 
   The sender's oscillator is pulled at each length tag or tx_sob.
 
-  Every option but the seed and the key can be changed while it runs.
+  Every option but the seed, the key and the antennas can be changed while it runs.
+
+  Several antennas share the oscillators, the clock and the overflows. Gain may then be a list. An
+  interferer comes from its angle, in degrees off the broadside of a line of antennas half a
+  wavelength apart.
 
 file_format: 1

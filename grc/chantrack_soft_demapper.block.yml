@@ -19,11 +19,11 @@ inputs:
 - label: symbols
   domain: stream
   dtype: complex
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: variance
   domain: stream
   dtype: float
-  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
+  vlen: ${ fmt.streams * len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 
 outputs:
@@ -47,5 +47,7 @@ documentation: |
   positive for a 1 as the FEC decoders take them.
 
   With a Resource Grid, each row gives the bits of its data cells, and frame_start marks row 0.
+
+  With a format of two streams, a vector holds the first stream's carriers and then the second's.
 
 file_format: 1

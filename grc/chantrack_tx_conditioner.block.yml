@@ -22,6 +22,11 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: transmitters
+  label: Transmit antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if transmitters == 1 else 'none' }
 - id: multiple
   label: Pad to a multiple of
   category: Whole buffers
@@ -45,11 +50,13 @@ inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ transmitters }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ transmitters }
 
 asserts:
 - ${ 0 <= backoff_db <= 100 }
@@ -58,12 +65,13 @@ asserts:
 - ${ multiple >= 1 }
 - ${ tail >= 0 }
 - ${ bool(length_tag_key) or not idle_zeros }
+- ${ 1 <= transmitters <= 8 }
 
 templates:
   imports: from gnuradio import chantrack
   make: |-
     chantrack.tx_conditioner(${length_tag_key}, ${backoff_db}, ${pad}, ${rms},
-        multiple=${multiple}, idle_zeros=${idle_zeros}, tail=${tail})
+        multiple=${multiple}, idle_zeros=${idle_zeros}, tail=${tail}, transmitters=${transmitters})
 
 documentation: |
   Scales a signal to a radio's full scale, counts what clips, and pads bursts with zeros.
@@ -73,5 +81,7 @@ documentation: |
   Some radios send only whole buffers, and so hold the last packet back. Pad each burst to a
   multiple of the buffer's size, or send zeros while idle, which needs no size. Zeros at the end
   push a finite signal out before the sink closes.
+
+  Two transmit antennas get the same padding and one scale, which suits the stronger.
 
 file_format: 1

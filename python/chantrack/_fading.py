@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._arguments import array, choice, fill, positive, warn, warn_ignored, whole
 from ._replay import as_sounding, replay_config
+from ._track import MOST_ANTENNAS
 from .models import MODELS, delay_profile, shaping_filter
 from .models._ar import LARGEST_FDT, ignored_by, lattice
 from .models._lattice import angles_of
@@ -33,7 +34,10 @@ _RANDOM_TAPS = (
     "ar",
     "k_factor",
     "ray_shift",
+    "correlation",
 )
+# 3GPP TS 36.101 annex B.2.3: between the outermost antennas of the sender, and of the receiver.
+CORRELATIONS = {"low": (0.0, 0.0), "medium": (0.3, 0.9), "high": (0.9, 0.9)}
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,8 @@ def _ignored(options: dict[str, Any]) -> dict[str, str]:
         reasons["delay_spread"] = "there is no profile"
     if not options["k_factor"]:
         reasons["ray_shift"] = "k_factor is 0"
+    if options["antennas"] == options["transmitters"] == 1:
+        reasons["correlation"] = "there is one antenna at each end"
     if options["replay"] is None:
         reasons |= dict.fromkeys(("replay_rate", "replay_start"), "there is no replay")
     else:
@@ -100,6 +106,15 @@ def _ignored(options: dict[str, Any]) -> dict[str, str]:
         if not options[other]:
             reasons[name] = f"{other} is 0"
     return reasons
+
+
+def _correlations(correlation: str | Sequence[float]) -> dict[str, float]:
+    if isinstance(correlation, str):
+        correlation = CORRELATIONS[choice("correlation", correlation, CORRELATIONS)]
+    pair = array("correlation", correlation, float, 0, 1)
+    if pair.shape not in ((), (2,)):
+        raise ValueError(f"correlation has {len(pair)} values, but there are two ends")
+    return dict(zip(("tx_correlation", "rx_correlation"), np.broadcast_to(pair, 2), strict=True))
 
 
 def fading_config(
@@ -123,11 +138,16 @@ def fading_config(
     replay: Any = None,
     replay_rate: float | None = None,
     replay_start: float = 0.0,
+    antennas: int = 1,
+    transmitters: int = 1,
+    correlation: str | Sequence[float] = "low",
 ) -> tuple[Any, TapModel | None]:
     """The C++ form of the options that `fading_channel` describes. A replay has no model."""
     warn_ignored(fading_config, locals(), _ignored(locals()))
     config = fill(
         _native.FadingConfig(),
+        antennas=whole("antennas", antennas, 1, MOST_ANTENNAS),
+        transmitters=whole("transmitters", transmitters, 1, MOST_ANTENNAS),
         hold=hold,
         noise_var=noise_var,
         impulse_prob=impulse_prob,
@@ -135,7 +155,8 @@ def fading_config(
         seed=whole("seed", seed, -(2**63), 2**64 - 1) % 2**64,
     )
     if replay is not None:
-        gains, delays = replay_config(replay, delays, samp_rate, replay_rate, replay_start)
+        links = config.antennas, config.transmitters
+        gains, delays = replay_config(replay, delays, links, samp_rate, replay_rate, replay_start)
         return fill(config, replay=gains, delays=delays), None
     if doppler is None:
         raise TypeError("a fading channel needs a doppler, or a replay")
@@ -150,6 +171,7 @@ def fading_config(
         powers_db=np.zeros(len(delays)) if powers_db is None else powers_db,
         k_factor=k_factor,
         ray_shift=ray_shift,
+        **_correlations(correlation),
     )
     taps.check_hold(doppler)
     return config, taps
@@ -158,7 +180,15 @@ def fading_config(
 def fade(
     samples: ArrayLike, doppler: float | None = None, **options: Any
 ) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
-    """What `fading_channel` makes of the samples, and each path's gain at each."""
-    return _native.fade(
-        array("samples", samples, np.complex64, 1), fading_config(doppler, **options)[0]
-    )
+    """What `fading_channel` makes of the samples, and each path's gain at each.
+
+    Samples of several transmitters are rows. With those, or with `antennas`, the results are
+    antennas x samples and samples x antennas x transmitters x paths.
+    """
+    sent = array("samples", samples, np.complex64, 1, 2)
+    rows = np.atleast_2d(sent)
+    config = fading_config(doppler, **{"transmitters": len(rows)} | options)[0]
+    faded, gains = _native.fade(rows, config)
+    if sent.ndim == 1 and "antennas" not in options:
+        return faded[0], gains
+    return faded, gains.reshape(len(gains), config.antennas, len(rows), len(config.delays))

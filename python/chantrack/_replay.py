@@ -30,20 +30,24 @@ def warn_of_jumps(sounding: Sounding) -> None:
         warn(f"the sounding has {count} segments, and its gains jump from each to the next")
 
 
-def _measured(sounding: Sounding, samp_rate: float) -> tuple[NDArray[Any], NDArray[Any], float]:
+def _measured(
+    sounding: Sounding, antennas: int, samp_rate: float
+) -> tuple[NDArray[Any], NDArray[Any], float]:
+    """Of its first antennas."""
     if samp_rate < sounding.snapshot_rate:
         raise ValueError(
             f"samp_rate is {samp_rate:g}, but a sounding needs the rate in hertz, and this one "
             f"{sounding.snapshot_rate:g} or more"
         )
     warn_of_jumps(sounding)
-    return sounding.taps, sounding.delays * samp_rate, sounding.snapshot_rate
+    taps = sounding.taps[:, :antennas] if sounding.taps.ndim > 2 else sounding.taps
+    return taps, sounding.delays * samp_rate, sounding.snapshot_rate
 
 
 def _given(
     replay: ArrayLike, delays: ArrayLike, replay_rate: float | None
 ) -> tuple[NDArray[Any], NDArray[Any], float]:
-    taps = array("replay", replay, np.complex64, 1, 2)
+    taps = array("replay", replay, np.complex64, 1, 2, 3, 4)
     if replay_rate is None:
         raise ValueError("replay is an array, which needs replay_rate, its rows a second")
     taps = taps[:, None] if taps.ndim == 1 else taps
@@ -51,16 +55,32 @@ def _given(
 
 
 def replay_config(
-    replay: Any, delays: ArrayLike, samp_rate: float, replay_rate: float | None, replay_start: float
+    replay: Any,
+    delays: ArrayLike,
+    links: tuple[int, int],
+    samp_rate: float,
+    replay_rate: float | None,
+    replay_start: float,
 ) -> tuple[Any, NDArray[np.float64]]:
-    """The C++ form of a sounding or of an array of taps, and the delays in samples."""
+    """The C++ form of a sounding or of an array of taps, and the delays in samples.
+
+    `links` are the numbers of antennas and of transmitters.
+    """
     positive("samp_rate", samp_rate)
     if sounding := as_sounding(replay):
-        taps, delays, rate = _measured(sounding, samp_rate)
+        taps, delays, rate = _measured(sounding, links[0], samp_rate)
     else:
         taps, delays, rate = _given(replay, delays, replay_rate)
-    if taps.shape[1] != len(delays):
-        raise ValueError(f"replay has {taps.shape[1]} paths in a row, but delays has {len(delays)}")
+    if taps.shape[-1] != len(delays):
+        raise ValueError(
+            f"replay has {taps.shape[-1]} paths in a row, but delays has {len(delays)}"
+        )
+    if (held := (*taps.shape[1:-1], 1, 1)[:2]) != links:
+        raise ValueError(
+            "replay is for antennas={} and transmitters={}, but they are {} and {}".format(
+                *held, *links
+            )
+        )
     rate = positive("replay_rate", rate if replay_rate is None else replay_rate)
     config = fill(_native.Replay(), rate=rate / samp_rate, start=replay_start * rate)
     config.set_taps(taps)

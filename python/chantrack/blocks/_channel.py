@@ -8,16 +8,17 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._arguments import arguments_for, fill, warn
+from .._arguments import arguments_for, array, fill, warn
 from .._fading import fading_config
 
 if TYPE_CHECKING:
     from ..sounding import Sounding
 
-_EMITTER_FIELDS = ("frequency", "level_db", "bandwidth", "drift", "period", "duty")
+_EMITTER_FIELDS = ("frequency", "level_db", "bandwidth", "drift", "period", "duty", "angle")
 
 
 class fading_channel(_native.fading_channel):
@@ -25,7 +26,11 @@ class fading_channel(_native.fading_channel):
 
     The paths' powers are scaled to a total of 1, and the taps are stationary from the first
     sample. Output n belongs to input n: fractional delays look up to 16 samples ahead instead of
-    adding latency. The optional second output is a vector of each path's gain at each sample.
+    adding latency. The optional last output is a vector of each path's gain at each sample.
+
+    With several inputs or outputs, each pair of them has such a channel, and an output is the sum
+    of its own. The gains are then antennas x transmitters x paths. Each output has its own noise,
+    and the first input's tags. The first pair fades as a single one does with the same seed.
 
     With `replay` the gains are given, and keep their level. After the last they run backwards to
     the first, and so on, so that they never jump::
@@ -53,10 +58,14 @@ class fading_channel(_native.fading_channel):
         impulse_prob: the share of samples that get further noise.
         impulse_var: that noise's variance.
         replay: a `sounding.Sounding`, its file or its folder; or an array of times x paths, with
-            a path for each of `delays`. Between its rows it is interpolated, which is exact for a
+            a path for each of `delays`, or of times x antennas x transmitters x paths.
+            Between its rows it is interpolated, which is exact for a
             Doppler up to 0.43 of their rate.
         replay_rate: rows a second. A sounding has its own, and twice that doubles its Doppler.
         replay_start: seconds of the replay to skip.
+        antennas, transmitters: the numbers of outputs and of inputs, 1 to 8.
+        correlation: between the antennas: "low", "medium" or "high" of 3GPP TS 36.101, or that of
+            the outermost two at the sender and at the receiver. "medium" is (0.3, 0.9).
     """
 
     def __init__(
@@ -81,6 +90,9 @@ class fading_channel(_native.fading_channel):
         replay: str | os.PathLike[str] | Sounding | ArrayLike | None = None,
         replay_rate: float | None = None,
         replay_start: float = 0.0,
+        antennas: int = 1,
+        transmitters: int = 1,
+        correlation: str | Sequence[float] = "low",
     ) -> None:
         config, taps = fading_config(**arguments_for(fading_config, locals()))
         super().__init__(config)
@@ -124,6 +136,8 @@ def _radio_config(options: dict[str, Any]) -> Any:
     if not isinstance(interferers, Sequence) or isinstance(interferers, str):
         interferers = [interferers]
     own: dict[str, Any] = {"interferers": [_emitter(each) for each in interferers]}
+    if np.ndim(options["gain_db"]):
+        own |= {"gain_db": 0, "antenna_gains_db": array("gain_db", options["gain_db"], float, 1)}
     if options.get("saturation_db") == math.inf:
         own["saturation_db"] = None
     return fill(_native.RadioConfig(), **options | own)
@@ -137,6 +151,8 @@ class simulated_radio(_native.simulated_radio):
     overflows. Tags on the input are dropped, as the air drops them. Levels in dB are powers at the
     input, where a magnitude of 1 is 0 dB.
 
+    Several channels share the oscillators, the clock and the overflows, as those of a B210 do.
+
     Args:
         samp_rate: in hertz.
 
@@ -145,7 +161,7 @@ class simulated_radio(_native.simulated_radio):
         carrier_offset: in hertz.
         clock_offset_ppm: positive if the receiver samples faster than the sender.
         linewidth: in hertz; the phase walks by 2 pi linewidth square radians a second.
-        gain_db: before the converter.
+        gain_db: before the converter; one for all channels, or one for each.
         dc: a complex offset.
         iq_gain_db, iq_phase_deg: of the Q branch against the I branch.
         bits: of the converter; 0 leaves the samples unrounded.
@@ -156,13 +172,16 @@ class simulated_radio(_native.simulated_radio):
         seed: of the phase noise, the interferers and the impulses.
         interferers: a dict for each, with its "frequency" in hertz and its "level_db". It is a
             tone, or with a "bandwidth" in hertz flat noise. It may "drift", in hertz a second, and
-            be on for a share "duty", by default 0.5, of each "period" in seconds.
+            be on for a share "duty", by default 0.5, of each "period" in seconds. It comes
+            from an "angle" of -90 to 90 degrees off broadside, by default 0, to antennas that stand
+            in a line, half a wavelength apart.
         impulse_rate, impulse_db: how many impulses come a second, and their mean level.
         swap_iq: mirrors the spectrum.
         saturation_db: the level at which the sender's amplifier saturates, by Rapp's model.
         pull, pull_time: hertz by which the sender's oscillator is off as a burst begins, and the
             seconds in which that falls to 1 / e.
         length_tag_key: the tag that opens a burst, as "tx_sob" does.
+        antennas: 1 to 8, each with an input and an output.
     """
 
     def __init__(
@@ -173,7 +192,7 @@ class simulated_radio(_native.simulated_radio):
         carrier_offset: float = 0.0,
         clock_offset_ppm: float = 0.0,
         linewidth: float = 0.0,
-        gain_db: float = 0.0,
+        gain_db: float | Sequence[float] = 0.0,
         dc: complex = 0,
         iq_gain_db: float = 0.0,
         iq_phase_deg: float = 0.0,
@@ -191,6 +210,7 @@ class simulated_radio(_native.simulated_radio):
         pull: float = 0.0,
         pull_time: float = 1e-4,
         length_tag_key: str = "packet_length",
+        antennas: int = 1,
     ) -> None:
         options = _radio_options(locals())
         super().__init__(_radio_config(options))
@@ -204,7 +224,7 @@ class simulated_radio(_native.simulated_radio):
         carrier_offset: float | None = None,
         clock_offset_ppm: float | None = None,
         linewidth: float | None = None,
-        gain_db: float | None = None,
+        gain_db: float | Sequence[float] | None = None,
         dc: complex | None = None,
         iq_gain_db: float | None = None,
         iq_phase_deg: float | None = None,

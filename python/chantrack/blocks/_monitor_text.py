@@ -9,6 +9,7 @@ from typing import Any
 Report = dict[str, Any]
 
 _DROPS = {"no_preamble": "no preamble", "header": "header", "crc": "CRC", "overflow": "overflow"}
+_SILENT_DB = -20  # an antenna's SNR under which it adds nothing
 _LISTED = 4  # interferers, which fill the line
 
 
@@ -26,6 +27,11 @@ def summary(report: Report) -> str:
         drops = ", ".join(f"{label} {report.get(key, 0)}" for key, label in _DROPS.items())
         parts += [f"{report['delivered']} packets", f"dropped: {drops}"]
     return " | ".join(parts)
+
+
+def antenna_summary(index: int, snr_db: float) -> str:
+    """One of several antennas, by the number of its port."""
+    return f"antenna {index}: " + (f"{snr_db:.1f} dB" if snr_db > _SILENT_DB else "no signal")
 
 
 def _hertz(value: float) -> str:

@@ -11,7 +11,7 @@ from PyQt5 import QtCore, QtWidgets
 
 import pyqtgraph as pg  # isort: skip  (it uses whichever Qt was imported first)
 
-from ._monitor_text import Report, band_summary, summary
+from ._monitor_text import Report, antenna_summary, band_summary, summary
 
 _HISTORY = 150  # reports in the waterfall
 _POINTS = 2000
@@ -19,10 +19,24 @@ _COLUMNS = 512  # at most, in the waterfall
 _SILENT_TICKS = 20
 _OVERSAMPLING = 4  # points a sample, for a smooth delay profile
 _BLUE, _RED = "#1f5fa8", "#c0392b"
+# One for each antenna, none of them like the noise's red.
+_COLOURS = (_BLUE, "#d98200", "#2e8b3d", "#8e44ad", "#009fae", "#8c6239", "#d04fa0", "#606060")
 
 
 def _decibels(power: Any) -> Any:
     return 10 * np.log10(np.maximum(power, 1e-30))
+
+
+def _channels(report: Report) -> Any:
+    """A row for each antenna. All are scaled to the best one's noise, as combining weighs them."""
+    channel, antennas = report["channel"], report["antennas"]
+    if not antennas or any(each["channel"].shape != channel.shape for each in antennas):
+        return channel[None]
+    noises = np.array([[each["noise_var"]] for each in antennas])
+    with np.errstate(all="ignore"):
+        weights = np.sqrt(report.get("noise_var", np.nan) / noises)
+        rows = weights * [each["channel"] for each in antennas]
+        return np.where(np.isfinite(abs(rows) ** 2), rows, 0)
 
 
 class MonitorView(QtWidgets.QWidget):
@@ -35,7 +49,11 @@ class MonitorView(QtWidgets.QWidget):
         self._history = np.zeros((0, 0))
         self._profile = np.zeros(0)
         layout = QtWidgets.QVBoxLayout(self)
-        self.label, self.band_label, self.diagnosis_label = (self._line(layout) for _ in range(3))
+        self.label, self.antenna_label, self.band_label, self.diagnosis_label = (
+            self._line(layout) for _ in range(4)
+        )
+        self.antenna_label.setTextFormat(QtCore.Qt.TextFormat.RichText)  # of numbers alone
+        self.antenna_label.hide()
         self.label.setText(self._prefix + "waiting for a signal")
         self.diagnosis_label.setStyleSheet(f"color: {_RED}")
         self.diagnosis_label.setWordWrap(True)
@@ -64,9 +82,9 @@ class MonitorView(QtWidgets.QWidget):
         self._curve = self._delays.plot(pen=pg.mkPen(_BLUE, width=2))
         title = f'<font color="{_BLUE}">Channel</font> and <font color="{_RED}">noise</font>'
         self._carriers = self._plot(canvas, title, "carrier", "dB")
-        self._gains, self._noise = (
+        *self._gains, self._noise = (
             self._carriers.plot(pen=pg.mkPen(colour, width=2), connect="finite")
-            for colour in (_BLUE, _RED)
+            for colour in (*_COLOURS, _RED)
         )
 
         self._timer = QtCore.QTimer(self)
@@ -104,6 +122,7 @@ class MonitorView(QtWidgets.QWidget):
             self._add(report)
         last = reports[-1]
         self.label.setText(self._prefix + summary(last))
+        self._show_antennas(last["antennas"])
         self._show_carriers(last)
         self._dots.setData(self._points.real, self._points.imag)
         reach = 1.8 * np.median(abs(self._points)) if self._points.size else 0
@@ -130,30 +149,40 @@ class MonitorView(QtWidgets.QWidget):
             label.setText(text)
             label.setVisible(bool(text))
 
+    def _show_antennas(self, antennas: list[Report]) -> None:
+        parts = (
+            f'<font color="{_COLOURS[index]}">{antenna_summary(index, each["snr_db"])}</font>'
+            for index, each in enumerate(antennas)
+        )
+        self.antenna_label.setText(" | ".join(parts))
+        self.antenna_label.setVisible(bool(antennas))
+
     def _show_carriers(self, report: Report) -> None:
-        gains, noise = abs(report["channel"]) ** 2, report["noise"]
-        if not gains.any() or noise.shape != gains.shape:
+        gains, noise = [abs(each) ** 2 for each in _channels(report)], report["noise"]
+        heard = [each[each > 0].mean() for each in gains if each.any()]
+        if not heard or noise.shape != gains[0].shape:
             return
-        carriers = np.arange(len(gains)) - len(gains) // 2
-        for curve, powers in ((self._gains, gains), (self._noise, noise)):
+        carriers = np.arange(len(noise)) - len(noise) // 2
+        for curve, powers in (*zip(self._gains, gains, strict=False), (self._noise, noise)):
             curve.setData(carriers, np.where(powers > 0, _decibels(powers), np.nan))
+        for curve in self._gains[len(gains) :]:
+            curve.setData([], [])
         # In steps of 10 dB, so that the axis holds still.
-        shown = _decibels(np.r_[gains[gains > 0].mean(), noise[noise > 0]]) / 10
+        shown = _decibels(np.r_[max(heard), noise[noise > 0]]) / 10
         self._carriers.setYRange(10 * np.floor(shown.min() - 0.2), 10 * np.ceil(shown.max() + 0.4))
 
     def _add(self, report: Report) -> None:
         self._points = np.r_[report["symbols"], self._points][:_POINTS]
-        channel = np.asarray(report["channel"], complex)
-        used = np.flatnonzero(channel)
+        channels = _channels(report)
+        size, used = channels.shape[1], np.flatnonzero(channels.any(axis=0))
         if len(used) < 2:
             return
-        row = abs(channel[:: -(-len(channel) // _COLUMNS)]) ** 2
+        row = np.sum(abs(channels[:, :: -(-size // _COLUMNS)]) ** 2, axis=0)
         band = np.arange(used[0], used[-1] + 1)
         taper = np.hanning(len(band) + 2)[1:-1]
-        response = np.fft.ifft(
-            np.interp(band, used, channel[used]) * taper, _OVERSAMPLING * len(channel)
-        )
-        profile = np.roll(abs(response) ** 2, _OVERSAMPLING * (len(channel) // 2))
+        filled = [np.interp(band, used, channel[used]) * taper for channel in channels]
+        powers = abs(np.fft.ifft(filled, _OVERSAMPLING * size)) ** 2
+        profile = np.roll(powers.sum(axis=0), _OVERSAMPLING * (size // 2))
         if self._profile.shape != profile.shape:
             self._history, self._profile = np.zeros((_HISTORY, len(row))), profile
         self._history = np.vstack([row, self._history[:-1]])

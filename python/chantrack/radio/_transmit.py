@@ -47,6 +47,8 @@ class tx_conditioner(_native.tx_conditioner):
             pushes each packet out whatever the buffers' size. It does not go with tx_time tags.
         tail: zeros after the end of the input. gr-soapy's sink closes its stream then, and a
             driver may drop what it still holds.
+        transmitters: channels, each with an input and an output. All get the first's tags, and the
+            scale that suits the strongest.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class tx_conditioner(_native.tx_conditioner):
         multiple: int = 1,
         idle_zeros: bool = False,
         tail: int = 0,
+        transmitters: int = 1,
     ) -> None:
         super().__init__(
             length_tag_key or "",
@@ -68,6 +71,7 @@ class tx_conditioner(_native.tx_conditioner):
             whole("multiple", multiple, 1),
             bool(idle_zeros),
             whole("tail", tail, 0),
+            whole("transmitters", transmitters, 1),
         )
 
 
