@@ -57,6 +57,15 @@ STEPS = {
         "top.set_width(20)",
         "'kHz wide' in top.monitor.widget().band_label.text()",
     ),
+    "antennas": (
+        "top.two_meter.sent() > 100",
+        "top.two_meter.share() > 0.7 > 2 * top.one_meter.share()",
+        "top.set_level(0)",
+        "top.set_second_db(-6)",
+        "(mark := (top.one_meter.delivered(), top.two_meter.delivered()))",
+        "top.two_meter.delivered() > mark[1] + 10",
+        "'antenna 1' in top.two_monitor.widget().antenna_label.text()",
+    ),
     "dvbt": ("top.their_meter.bits() > 1e6 and top.our_meter.ber() < top.their_meter.ber() < 0.1",),
 }
 
@@ -123,17 +132,32 @@ def test_those_for_usrps_go_on_after_an_overflow_and_a_retune(link, ends, tmp_pa
     run_together(parameters, tmp_path, *steps)
 
 
+@pytest.mark.parametrize("names", [("antennas_loopback",), ("antennas_rx", "packet_tx")], ids=str)
+def test_those_for_a_b210_use_both_channels_and_retune_them(names, tmp_path):
+    air = new_air("doppler=2,buffer=0.5,latency=0.2,overflow_every=50000")
+    parameters = {EXAMPLES[f"usrp_{name}"]: {"device": air, "samp_rate": 1e5} for name in names}
+    progress, enough, _ = LINKS["packet"]
+    mark, goes_on = f"(mark := {progress})", f"{progress} > mark + {enough}"
+    both = "top.monitor.widget().antenna_label.text().count(' dB') == 2"
+    tuned = "top.usrp_source.get_center_freq(0) == top.usrp_source.get_center_freq(1) == 2.4e9"
+    retune = ("top.set_freq(2.4e9)", "far.set_freq(2.4e9)", *LATER, tuned)
+    run_together(parameters, tmp_path, mark, goes_on, *retune, mark, goes_on, both)
+
+
 def test_every_usrp_example_is_among_those():
     ends = ("loopback", "rx", "tx")
     names = {name for name in EXAMPLES if name.startswith("usrp")}
-    assert names == {f"usrp_{link}_{end}" for link in LINKS for end in ends}
+    b210 = {"usrp_antennas_loopback", "usrp_antennas_rx"}
+    assert names == b210 | {f"usrp_{link}_{end}" for link in LINKS for end in ends}
 
 
 @pytest.mark.parametrize("name", [name for name in EXAMPLES if re.match("usrp.*(tx|back)", name)])
 def test_a_real_radio_does_not_transmit_unasked(name):
     blocks = {each["name"]: each for each in yaml.safe_load(EXAMPLES[name].read_text())["blocks"]}
     assert eval(blocks["transmit"]["parameters"]["value"], {"device": "type=b200"}) is False
-    assert blocks["switch"]["parameters"]["mute"] == "not transmit"
+    wires = yaml.safe_load(EXAMPLES[name].read_text())["connections"]
+    switches = [blocks[wire[2]] for wire in wires if wire[0] == "conditioner"]
+    assert switches and all(each["parameters"]["mute"] == "not transmit" for each in switches)
 
 
 def test_the_stock_receiver_takes_our_equalizer_as_its_variable(tmp_path):

@@ -3,6 +3,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from gnuradio import chantrack
 from PyQt5 import QtWidgets
@@ -59,3 +60,17 @@ def test_a_cleaner_alone_feeds_it_and_a_long_list_is_cut(band):
     samples = band.noise(-25) + sum(band.tone(9.3 * k - 25, -k) for k in range(6))
     seen = lines(chantrack.cleaner(samp_rate=64), samples, C)[1]
     assert "| tone at -25 Hz, 0 dB |" in seen and seen.endswith("| 2 more")
+
+
+def test_each_antenna_has_its_snr_and_its_curve(band):
+    inputs = band.wanted + band.noise(-25), 30 * (band.wanted + band.noise(-10)), 0 * band.wanted
+    receiver, monitor = chantrack.ofdm_rx(**OPTIONS, antennas=3), chantrack.link_monitor()
+    for message in run(receiver, *inputs, outputs=(B,), messages="status")[1]:
+        monitor._receive(message)
+    view = monitor.widget()
+    view.refresh()
+    *heard, dead = re.findall(r"antenna \d: (.*?)<", view.antenna_label.text())
+    first, second = (float(each.removesuffix(" dB")) for each in heard)
+    assert abs(first - second - 15) < 3 and dead == "no signal"
+    first, second = (np.nanmean(curve.yData) for curve in view._gains[:2])
+    assert abs(first - second - 15) < 3  # whatever their gains

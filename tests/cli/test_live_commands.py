@@ -46,6 +46,28 @@ def test_a_file_passes_between_two_processes_at_the_default_gains(api, sender):
     assert offset == pytest.approx(-4e-6 * FREQ, abs=50)
 
 
+@pytest.mark.parametrize("api", ["uhd", "soapy"])
+def test_two_streams_pass_between_two_radios_with_two_channels(api):
+    air = new_air("buffer=2")
+    listening = "-o", "out", "--recording", "air", "--streams", 2
+    with started("rx", *radio(api, new_air(air, "buffer=9,ppm=4")), *listening) as receiver:
+        receiver.stdout.readline()
+        command("tx", "in", "--streams", 2, *radio(api, air), check=True)
+        output = output_of(receiver)
+    assert re.search(r"antenna 0: \S+ dB, antenna 1: \S+ dB", output)
+    command("rx", "--recording", "air", "-o", "again", check=True)
+    assert Path("out").read_bytes() == Path("again").read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize("api", ["uhd", "soapy"])
+def test_every_channel_is_tuned_alike_and_one_too_many_is_refused(api):
+    source = open_source(Tuning(new_air(), FREQ, RATE, 33, api=api, channels=2))
+    frequency = source.get_center_freq if api == "uhd" else source.get_frequency
+    assert [(frequency(each), source.get_gain(each)) for each in (0, 1)] == [(FREQ, 33)] * 2
+    with pytest.raises((ValueError, OSError), match="3 channels"):
+        open_source(Tuning(new_air(), FREQ, RATE, 0, api=api, channels=3))
+
+
 def test_a_file_passes_overflows_once_the_sender_is_retuned_and_so_does_its_recording():
     air = new_air("overflow_every=120000")
     Path("other").write_bytes(b"on another frequency")

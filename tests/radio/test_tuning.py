@@ -69,7 +69,9 @@ def test_the_examples_offset_only_where_there_is_room(path):
     blocks = {
         each["name"]: each["parameters"] for each in yaml.safe_load(path.read_text())["blocks"]
     }
-    requests = {each["center_freq0"] for each in blocks.values() if "center_freq0" in each}
+    requests = {each[key] for each in blocks.values() for key in each if "center_freq" in key}
     assert requests == {"uhd.tune_request(freq, lo_offset)"}
-    offsets = [eval(blocks["lo_offset"]["value"], {"samp_rate": rate}) for rate in (15e6, 30e6)]
-    assert offsets == [9e6, 0]
+    # With two channels, a B210's master clock ends at 30.72 MHz.
+    fits, too_fast = (14e6, 15e6) if "antennas" in path.stem else (15e6, 30e6)
+    offsets = [eval(blocks["lo_offset"]["value"], {"samp_rate": rate}) for rate in (fits, too_fast)]
+    assert offsets == [0.6 * fits, 0]

@@ -29,9 +29,10 @@ def summary(report: Report) -> str:
     return " | ".join(parts)
 
 
-def antenna_summary(index: int, snr_db: float) -> str:
+def antenna_summary(index: int, snr_db: float | None) -> str:
     """One of several antennas, by the number of its port."""
-    return f"antenna {index}: " + (f"{snr_db:.1f} dB" if snr_db > _SILENT_DB else "no signal")
+    heard = snr_db is not None and snr_db > _SILENT_DB
+    return f"antenna {index}: " + (f"{snr_db:.1f} dB" if heard else "no signal")
 
 
 def _hertz(value: float) -> str:

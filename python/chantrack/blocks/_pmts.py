@@ -45,6 +45,12 @@ def entries(dictionary: Any) -> dict[str, Any]:
     return {key: pmt.cdr(pair) for pair in pairs if (key := symbol(pmt.car(pair)))}
 
 
+def dictionaries(vector: Any) -> list[dict[str, Any]]:
+    """The `entries` of each element."""
+    count = pmt.length(vector) if pmt.is_vector(vector) else 0
+    return [entries(pmt.vector_ref(vector, i)) for i in range(count)]
+
+
 def seconds(value: Any) -> Fraction | None:
     """The time in an rx_time value, exactly. A float would round a date to 0.2 microseconds."""
     if not pmt.is_tuple(value) or pmt.length(value) != 2:

@@ -11,7 +11,7 @@ import pmt
 from numpy.typing import NDArray
 
 from .._track import MOST_ANTENNAS
-from ._pmts import entries, number, symbol
+from ._pmts import dictionaries, entries, number, symbol
 from ._python_block import MessageBlock
 
 _INBOX = 32  # reports; more than the eye can follow between two refreshes
@@ -29,11 +29,6 @@ def _figures(fields: dict[str, Any]) -> dict[str, float]:
     return {key: figure for key in fields if (figure := number(fields[key])) is not None}
 
 
-def _dictionaries(value: Any) -> list[dict[str, Any]]:
-    count = pmt.length(value) if pmt.is_vector(value) else 0
-    return [entries(pmt.vector_ref(value, i)) for i in range(count)]
-
-
 def _antenna(fields: dict[str, Any]) -> dict[str, Any]:
     channel = _points(fields.get("channel", pmt.PMT_NIL))
     return {"snr_db": np.nan, "noise_var": np.nan} | _figures(fields) | {"channel": channel}
@@ -43,7 +38,7 @@ def _band(fields: dict[str, Any]) -> dict[str, Any]:
     """What a cleaner has seen, and what a receiver knows of its input."""
     if not fields.keys() & {"interferers", "diagnosis"}:
         return {}
-    interferers = map(_figures, _dictionaries(fields.get("interferers", pmt.PMT_NIL)))
+    interferers = map(_figures, dictionaries(fields.get("interferers", pmt.PMT_NIL)))
     figures = _figures(fields)
     return {key: figures.get(key) for key in ("level_db", "image_db", "impulses")} | {
         "interferers": [each for each in interferers if each.keys() >= _INTERFERER],
@@ -60,7 +55,7 @@ def _link(fields: dict[str, Any]) -> dict[str, Any]:
     noise = fields.get("noise", pmt.PMT_NIL)
     variances = np.nan_to_num(pmt.f32vector_elements(noise) if pmt.is_f32vector(noise) else [])
     locked = pmt.eq(fields.get("locked", pmt.PMT_F), pmt.PMT_T)
-    antennas = _dictionaries(fields.get("antennas", pmt.PMT_NIL))[:MOST_ANTENNAS]
+    antennas = dictionaries(fields.get("antennas", pmt.PMT_NIL))[:MOST_ANTENNAS]
     own = {"locked": locked, "noise": variances, "antennas": list(map(_antenna, antennas))}
     return dict.fromkeys(_FIGURES, np.nan) | _figures(fields) | vectors | own
 

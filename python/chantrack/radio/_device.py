@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..blocks._wiring import connect_all
 from ._soapy import open_soapy
 from ._transmit import tx_conditioner, uhd_tx_monitor
 from ._tuning import Tuning
@@ -32,12 +33,21 @@ def connect_sink(
         # Few of these drivers know bursts, so the sink gets an unbroken stream and no key.
         tail = min(_LONGEST_QUEUE, round(_LONGEST_QUEUE_SECONDS * tuning.samp_rate))
         conditioner = tx_conditioner(
-            length_tag_key, backoff_db, idle_zeros=bool(length_tag_key), tail=tail
+            length_tag_key,
+            backoff_db,
+            idle_zeros=bool(length_tag_key),
+            tail=tail,
+            transmitters=tuning.channels,
         )
-        top.connect(signal, conditioner, open_soapy(tuning, transmit=True))
+        connect_all(top, signal, conditioner, open_soapy(tuning, transmit=True))
         return conditioner, None
-    conditioner = tx_conditioner(length_tag_key, backoff_db)
-    usrp, monitor = open_usrp(tuning, length_tag_key), uhd_tx_monitor()
-    top.connect(signal, conditioner, usrp)
+    # Two channels start on the same sample only at a set time, which gr-uhd gives to a stream and
+    # not to bursts.
+    unbroken = bool(length_tag_key) and tuning.channels > 1
+    conditioner = tx_conditioner(
+        length_tag_key, backoff_db, idle_zeros=unbroken, transmitters=tuning.channels
+    )
+    usrp, monitor = open_usrp(tuning, "" if unbroken else length_tag_key), uhd_tx_monitor()
+    connect_all(top, signal, conditioner, usrp)
     top.msg_connect(usrp, "async_msgs", monitor, "async_msgs")
     return conditioner, monitor

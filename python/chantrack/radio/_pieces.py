@@ -15,6 +15,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..blocks._python_block import SyncBlock
+from ..blocks._wiring import connect_all
 from ._device import open_source
 from ._tuning import Tuning
 from .recordings._archive import DAMAGE
@@ -30,7 +31,7 @@ _SILENCE = 5.0  # seconds with no sample after which a radio counts as gone
 
 class Piece(NamedTuple):
     start: int  # lost samples are counted, so a gap shows as a jump
-    samples: NDArray[np.complex64]
+    samples: NDArray[np.complex64]  # a column for each antenna
 
 
 def array_pieces(samples: NDArray[np.complex64]) -> Iterator[Piece]:
@@ -47,12 +48,21 @@ def _gap(before: Segment, after: Segment) -> int:
 
 
 class RecordingPieces:
-    """A recording as far as its first retune or change of rate. `problem` says what ended it."""
+    """A recording as far as its first retune or change of rate. `problem` says what ended it.
+
+    It gives the first `antennas` channels, by default all.
+    """
 
     def __init__(
-        self, path: str, datatype: str | None, samp_rate: float | None, files: ExitStack
+        self,
+        path: str,
+        datatype: str | None,
+        samp_rate: float | None,
+        files: ExitStack,
+        antennas: int | None = None,
     ) -> None:
         self._path, self._recording = path, open_recording(path, datatype, samp_rate, files)
+        self.antennas = self._recording.antennas(antennas, path)
         self._segments = [each for each in self._recording.segments if each.count]
         if not self._segments:
             raise ValueError(f"{path} holds no samples")
@@ -62,7 +72,7 @@ class RecordingPieces:
         self.problem = ""
 
     def pieces(self, stopped: Callable[[], bool]) -> Generator[Piece, None, None]:
-        stored, rest, start = self._recording.samples(), np.zeros(0, np.complex64), 0
+        stored, rest, start = self._recording.samples(self.antennas), np.zeros(0, np.complex64), 0
         gaps = [0, *(_gap(*pair) for pair in pairwise(self._segments))]
         for segment, gap in zip(self._segments, gaps, strict=True):
             if segment.samp_rate != self.samp_rate or segment.freq not in (None, self.freq):
@@ -89,8 +99,8 @@ class _Backlog(SyncBlock):
     Once full, it drops all until it is empty. A slow reader then gets few gaps and long stretches.
     """
 
-    def __init__(self, samp_rate: float, freq: float) -> None:
-        super().__init__("backlog", [np.complex64], None)
+    def __init__(self, samp_rate: float, freq: float, channels: int) -> None:
+        super().__init__("backlog", [np.complex64] * channels, None)
         self.queue: queue.SimpleQueue[Piece] = queue.SimpleQueue()
         self.taken = 0  # by the reader's thread, which alone writes it
         self._timeline = Timeline(samp_rate, freq)
@@ -102,10 +112,10 @@ class _Backlog(SyncBlock):
         self._dropping = waiting > (0 if self._dropping else _BACKLOG)
         if len(samples) and not self._dropping:
             self._queued += len(samples)
-            self.queue.put(Piece(index + self._timeline.state.missing, samples.copy()))
+            self.queue.put(Piece(index + self._timeline.state.missing, samples))
 
     def work(self, input_items: Any, output_items: Any) -> int:
-        samples, first, done = input_items[0], self.nitems_read(0), 0
+        samples, first, done = np.stack(input_items, axis=1), self.nitems_read(0), 0
         tags = self.get_tags_in_window(0, 0, len(samples))
         for offset, together in groupby(tags, attrgetter("offset")):
             self._put(first + done, samples[done : offset - first])
@@ -122,13 +132,19 @@ class RadioPieces:
         self.samp_rate: float | None = tuning.samp_rate
         self.freq: float | None = tuning.freq
         self.count: int | None = None
+        self.antennas = tuning.channels
         self.problem = ""
-        self._top, self._backlog = gr.top_block(), _Backlog(tuning.samp_rate, tuning.freq)
+        self._top, self._backlog = (
+            gr.top_block(),
+            _Backlog(tuning.samp_rate, tuning.freq, tuning.channels),
+        )
         radio, self._copy = open_source(tuning), None
-        self._top.connect(radio, self._backlog)
+        connect_all(self._top, radio, self._backlog)
         if copy:
-            self._copy = recording_sink(copy, tuning.samp_rate, tuning.freq, overwrite=overwrite)
-            self._top.connect(radio, self._copy)
+            self._copy = recording_sink(
+                copy, tuning.samp_rate, tuning.freq, overwrite=overwrite, channels=tuning.channels
+            )
+            connect_all(self._top, radio, self._copy)
 
     def pieces(self, stopped: Callable[[], bool]) -> Generator[Piece, None, None]:
         self._top.start()

@@ -8,7 +8,7 @@ from typing import Any
 from ._tuning import Tuning
 
 _NO_RADIO = """\
-cannot open a radio to {verb} with the arguments {args!r}: {reason}
+cannot open a radio to {verb} with the arguments {args!r}{channels}: {reason}
 Check that:
   - it has power and its cable is in, and `SoapySDRUtil --find` lists it
   - the arguments name it, such as driver=rtlsdr, driver=hackrf, driver=plutosdr or driver=lime
@@ -26,32 +26,38 @@ def open_soapy(tuning: Tuning, transmit: bool = False) -> Any:
     except ImportError as error:
         raise OSError("this GNU Radio has no gr-soapy, so it cannot use --soapy") from error
     make, verb = (soapy.sink, "transmit") if transmit else (soapy.source, "receive")
+    blanks = [""] * tuning.channels
     try:
-        radio = make(tuning.args, "fc32", 1, "", "", [""], [""])
+        radio = make(tuning.args, "fc32", tuning.channels, "", "", blanks, blanks)
     except (RuntimeError, ValueError) as error:
         reason = " ".join(str(error).split())
-        raise OSError(_NO_RADIO.format(verb=verb, args=tuning.args, reason=reason)) from None
+        raise OSError(
+            _NO_RADIO.format(
+                verb=verb, args=tuning.args, channels=tuning.which_channels(), reason=reason
+            )
+        ) from None
     try:
-        _tune(radio, tuning)
+        for channel in range(tuning.channels):
+            _tune(radio, tuning, channel)
     except RuntimeError as error:
         raise ValueError(f"this radio refuses a setting: {error}") from None
     return radio
 
 
-def _tune(radio: Any, tuning: Tuning) -> None:
-    radio.set_sample_rate(0, tuning.samp_rate)
-    tuning.check_rate(radio.get_sample_rate(0))
+def _tune(radio: Any, tuning: Tuning, channel: int) -> None:
+    radio.set_sample_rate(channel, tuning.samp_rate)
+    tuning.check_rate(radio.get_sample_rate(channel))
     if tuning.antenna:
-        tuning.check_antenna(radio.list_antennas(0))
-        radio.set_antenna(0, tuning.antenna)
-    radio.set_frequency(0, tuning.freq)
-    tuning.check_freq(radio.get_frequency(0))
+        tuning.check_antenna(radio.list_antennas(channel))
+        radio.set_antenna(channel, tuning.antenna)
+    radio.set_frequency(channel, tuning.freq)
+    tuning.check_freq(radio.get_frequency(channel))
     # The narrowest analogue filter that passes the whole stream.
-    widths = radio.get_bandwidth_range(0)
+    widths = radio.get_bandwidth_range(channel)
     if wide := [each.minimum() for each in widths if each.maximum() >= tuning.samp_rate]:
-        radio.set_bandwidth(0, max(min(wide), tuning.samp_rate))
-    if radio.has_gain_mode(0):
-        radio.set_gain_mode(0, False)  # an AGC would step in the middle of a packet
-    gains = radio.get_gain_range(0)
+        radio.set_bandwidth(channel, max(min(wide), tuning.samp_rate))
+    if radio.has_gain_mode(channel):
+        radio.set_gain_mode(channel, False)  # an AGC would step in the middle of a packet
+    gains = radio.get_gain_range(channel)
     tuning.check_gain(gains.minimum(), gains.maximum())
-    radio.set_gain(0, min(max(tuning.gain_db, gains.minimum()), gains.maximum()))
+    radio.set_gain(channel, min(max(tuning.gain_db, gains.minimum()), gains.maximum()))

@@ -6,14 +6,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
+import pmt
 from gnuradio import blocks, gr
 
 from .._arguments import positive
 from .._format import constellation_points
 from ..blocks._channel import fading_channel, simulated_radio
+from ..blocks._monitor_text import antenna_summary
 from ..blocks._packets import ofdm_rx, ofdm_tx
+from ..blocks._pmts import dictionaries, entries, number
+from ..blocks._python_block import MessageBlock
+from ..blocks._wiring import connect_all, side_by_side
 from ._device import connect_sink, open_source
 from ._packet_io import LENGTH_KEY, PacketSink, PacketSource
 from ._transmit import tx_conditioner, uhd_tx_monitor
@@ -25,9 +31,12 @@ from .recordings._source import recording_source
 _BACKOFF_DB = 12
 
 
-def packet_options(constellation: str, fec: bool) -> dict[str, Any]:
+def packet_options(
+    constellation: str, fec: bool, streams: int = 1, alamouti: bool = False
+) -> dict[str, Any]:
     bits = len(constellation_points(constellation)).bit_length() - 1
-    return {"bps_payload": bits, "fec": fec, "scramble_bits": True}
+    sender = {"streams": streams, "alamouti": alamouti}
+    return {"bps_payload": bits, "fec": fec, "scramble_bits": True} | sender
 
 
 @dataclass(frozen=True)
@@ -35,14 +44,24 @@ class Simulation:
     """An indoor channel with a steady ray, and a middling radio."""
 
     doppler: float
-    snr_db: float
+    snr_db: float  # at each antenna, of all that is sent
     seed: int
+    antennas: int = 1
+    correlation: str = "low"
 
-    def blocks(self, samp_rate: float, freq: float | None) -> list[Any]:
-        noise_var = 10 ** (-(self.snr_db + _BACKOFF_DB) / 10)
+    def blocks(self, samp_rate: float, freq: float | None, transmitters: int) -> list[Any]:
+        noise_var = transmitters * 10 ** (-(self.snr_db + _BACKOFF_DB) / 10)
         paths = (0, 0.7, 2.3, 4.1), (0, -2, -5, -9)
         channel = fading_channel(
-            self.doppler, samp_rate, *paths, noise_var=noise_var, seed=self.seed, k_factor=2
+            self.doppler,
+            samp_rate,
+            *paths,
+            noise_var=noise_var,
+            seed=self.seed,
+            k_factor=2,
+            antennas=self.antennas,
+            transmitters=transmitters,
+            correlation=self.correlation,
         )
         faults: dict[str, Any] = {
             "carrier_offset": 0.02 * samp_rate,
@@ -59,7 +78,12 @@ class Simulation:
         return [
             channel,
             simulated_radio(
-                samp_rate, center_freq=freq or 0, seed=self.seed, **faults, **converter
+                samp_rate,
+                center_freq=freq or 0,
+                seed=self.seed,
+                antennas=self.antennas,
+                **faults,
+                **converter,
             ),
         ]
 
@@ -72,7 +96,7 @@ class Transmitter:
         self._link, self._signal, self._key = link, chain[-1], length_tag_key
         self._monitor: uhd_tx_monitor | None = None
         self._recording: recording_sink | None = None
-        self.top.connect(*chain)
+        connect_all(self.top, *chain)
 
     def to_radio(self, tuning: Tuning) -> None:
         self._conditioner, self._monitor = connect_sink(
@@ -87,12 +111,18 @@ class Transmitter:
         overwrite: bool,
         simulation: Simulation | None,
     ) -> None:
-        air = simulation.blocks(samp_rate, freq) if simulation else []
+        transmitters = self._link.transmitters
+        air = simulation.blocks(samp_rate, freq, transmitters) if simulation else []
         self._recording = recording_sink(
-            path, samp_rate, freq, overwrite=overwrite, link=self._link
+            path,
+            samp_rate,
+            freq,
+            overwrite=overwrite,
+            link=self._link,
+            channels=simulation.antennas if simulation else transmitters,
         )
-        self._conditioner = tx_conditioner(self._key, _BACKOFF_DB)
-        self.top.connect(self._signal, self._conditioner, *air, self._recording)
+        self._conditioner = tx_conditioner(self._key, _BACKOFF_DB, transmitters=transmitters)
+        connect_all(self.top, self._signal, self._conditioner, *air, self._recording)
 
     def _progress(self) -> str:
         raise NotImplementedError
@@ -125,14 +155,32 @@ class PacketTransmitter(Transmitter):
         super().check()
 
 
+class _Status(MessageBlock):
+    """Keeps the numbers of the latest status message of a link."""
+
+    def __init__(self) -> None:
+        super().__init__("latest_status")
+        self.figures: dict[str, float | None] = {}
+        self.antennas = ""  # the end of a line of status
+        self.message_port_register_in(pmt.intern("status"))
+        self.set_msg_handler(pmt.intern("status"), self._receive)
+
+    def _receive(self, message: Any) -> None:
+        fields = entries(message)
+        self.figures = {key: number(value) for key, value in fields.items()}
+        if listed := dictionaries(fields.get("antennas", pmt.PMT_NIL)):
+            levels = (number(each["snr_db"]) for each in listed)
+            self.antennas = "; " + ", ".join(starmap(antenna_summary, enumerate(levels)))
+
+
 class Receiver:
     """Takes the samples of a radio or a recording to the block `_receiver`."""
 
     _receiver: Any
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, antennas: int) -> None:
         self.top = gr.top_block()
-        self._link = link
+        self._link, self._antennas = link, antennas
         self._replay: recording_source | None = None
         self._recording: recording_sink | None = None
 
@@ -140,23 +188,33 @@ class Receiver:
         self._source, self._rate = open_source(tuning), tuning.samp_rate
         if copy:
             self._recording = recording_sink(
-                copy, tuning.samp_rate, tuning.freq, overwrite=overwrite, link=self._link
+                copy,
+                tuning.samp_rate,
+                tuning.freq,
+                overwrite=overwrite,
+                link=self._link,
+                channels=self._antennas,
             )
 
     def from_recording(self, path: str, datatype: str | None, samp_rate: float) -> None:
         fallback = samp_rate if 0 < samp_rate < math.inf else None  # an error only if it is needed
-        self._source = self._replay = recording_source(path, datatype, fallback)
+        self._source = self._replay = recording_source(
+            path, datatype, fallback, channels=self._antennas
+        )
         self._rate = self._replay.samp_rate() or positive("samp_rate", samp_rate)
+
+    def _follow_status(self) -> None:
+        self._status = _Status()
+        self.top.msg_connect(self._receiver, "status", self._status, "status")
 
     def _signal(self, seconds: float | None) -> Any:
         signal = self._source
         if seconds is not None:
-            signal = blocks.head(
-                gr.sizeof_gr_complex, round(positive("seconds", seconds) * self._rate)
-            )
-            self.top.connect(self._source, signal)
+            count = round(positive("seconds", seconds) * self._rate)
+            signal = side_by_side(self._antennas, lambda: blocks.head(gr.sizeof_gr_complex, count))
+            connect_all(self.top, self._source, signal)
         if self._recording:
-            self.top.connect(signal, self._recording)
+            connect_all(self.top, signal, self._recording)
         return signal
 
     def check(self) -> None:
@@ -175,9 +233,12 @@ class PacketReceiver(Receiver):
         self, receive: Callable[[bytes], None], options: dict[str, Any], seconds: float | None
     ) -> None:
         """`options` are those of `ofdm_rx`."""
-        self._receiver = ofdm_rx(samp_rate=self._rate, **packet_options(*self._link), **options)
+        self._receiver = ofdm_rx(
+            samp_rate=self._rate, antennas=self._antennas, **packet_options(*self._link), **options
+        )
         self._sink = PacketSink(receive)
-        self.top.connect(self._signal(seconds), self._receiver, self._sink)
+        connect_all(self.top, self._signal(seconds), self._receiver, self._sink)
+        self._follow_status()
 
     def counts(self) -> dict[str, int]:
         return self._receiver.counts()
@@ -193,7 +254,7 @@ class PacketReceiver(Receiver):
         if (tags := self._sink.tags).keys() >= {"snr_db", "carrier_offset"}:
             text += "; SNR {snr_db:.1f} dB, offset {carrier_offset:.0f} Hz"
             text += ", Doppler {doppler:.0f} Hz" if "doppler" in tags else ""
-        return text.format(**self.counts(), **tags)
+        return text.format(**self.counts(), **tags) + self._status.antennas
 
     def check(self) -> None:
         if self._sink.error:

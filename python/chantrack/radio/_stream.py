@@ -6,8 +6,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import pmt
-
 from .._format import OfdmFormat
 from ..blocks._ofdm import (
     channel_estimator,
@@ -18,8 +16,7 @@ from ..blocks._ofdm import (
     soft_demapper,
 )
 from ..blocks._pattern import pattern_meter, pattern_source
-from ..blocks._pmts import entries, number
-from ..blocks._python_block import MessageBlock
+from ..blocks._wiring import connect_all, side_by_side
 from ._stations import Receiver, Transmitter
 
 
@@ -32,28 +29,16 @@ class StreamTransmitter(Transmitter):
     """Sends the pattern: without end, or in the whole frames that `samples` take."""
 
     def __init__(self, fmt: OfdmFormat, samples: float | None) -> None:
-        self._symbols = len(fmt.training_symbols) + (fmt.data_len or 0)
+        self._symbols = fmt.training_len + (fmt.data_len or 0)
         frames = math.ceil(samples / (self._symbols * fmt.symbol_len)) if samples else 0
-        bits = frames * (fmt.data_len or 0) * len(fmt.data_carriers) * fmt.bits_per_carrier
+        cells = frames * (fmt.data_len or 0) * fmt.streams * len(fmt.data_carriers)
         self._modulator = ofdm_modulator(fmt)
-        chain = pattern_source(bits), self._modulator, cp_insert(fmt.fft_len, fmt.cp_len)
+        prefixes = side_by_side(fmt.transmitters, lambda: cp_insert(fmt.fft_len, fmt.cp_len))
+        chain = pattern_source(cells * fmt.bits_per_carrier), self._modulator, prefixes
         super().__init__(fmt, chain, "")
 
     def _progress(self) -> str:
         return f"{self._modulator.nitems_written(0) // self._symbols} frames queued"
-
-
-class _Status(MessageBlock):
-    """Keeps the numbers of the latest status message."""
-
-    def __init__(self) -> None:
-        super().__init__("latest_status")
-        self.figures: dict[str, float | None] = {}
-        self.message_port_register_in(pmt.intern("status"))
-        self.set_msg_handler(pmt.intern("status"), self._receive)
-
-    def _receive(self, message: Any) -> None:
-        self.figures = {key: number(value) for key, value in entries(message).items()}
 
 
 class StreamReceiver(Receiver):
@@ -64,16 +49,20 @@ class StreamReceiver(Receiver):
     def count(self, options: dict[str, Any], clean: bool, seconds: float | None) -> None:
         """`options` are those of `channel_estimator`."""
         fmt, taps = self._link, options.get("taps")
-        self._receiver = channel_estimator(fmt, samp_rate=self._rate, **options)
+        self._receiver = channel_estimator(
+            fmt, samp_rate=self._rate, antennas=self._antennas, **options
+        )
         delay = None if taps is None else (taps - 1) / 2
-        self._sync = frame_sync(fmt, self._rate, largest_offset(fmt), delay, clean=clean)
+        self._sync = frame_sync(
+            fmt, self._rate, largest_offset(fmt), delay, clean=clean, antennas=self._antennas
+        )
         equalizer, demapper = one_tap_equalizer(fmt), soft_demapper(fmt)
-        self.meter, self._status = pattern_meter(), _Status()
-        self.top.connect(self._signal(seconds), self._sync, self._receiver)
+        self.meter = pattern_meter()
+        connect_all(self.top, self._signal(seconds), self._sync, self._receiver)
         for port in range(3):
             self.top.connect((self._receiver, port), (equalizer, port))
         self.top.connect(equalizer, demapper, self.meter)
-        self.top.msg_connect(self._receiver, "status", self._status, "status")
+        self._follow_status()
         self._shown = (0, 0)
 
     def diagnosis(self) -> str:
@@ -96,4 +85,4 @@ class StreamReceiver(Receiver):
         for key, form in (("snr_db", "; SNR {:.1f} dB"), ("doppler", ", Doppler {:.0f} Hz")):
             if (value := self._status.figures.get(key)) is not None:
                 text += form.format(value)
-        return text
+        return text + self._status.antennas

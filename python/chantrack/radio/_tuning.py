@@ -22,6 +22,11 @@ class Tuning:
     gain_db: float
     antenna: str | None = None
     api: Literal["uhd", "soapy"] = "uhd"
+    channels: int = 1  # the radio's first, all with the same settings
+
+    def which_channels(self) -> str:
+        """For an error."""
+        return f" and {self.channels} channels" if self.channels > 1 else ""
 
     def check_rate(self, rate: float) -> None:
         if not abs(rate / self.samp_rate - 1) <= _RATE_TOLERANCE:

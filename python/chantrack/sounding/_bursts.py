@@ -33,7 +33,13 @@ class Joiner:
     """`continuous` says that the sender makes no pauses."""
 
     def __init__(
-        self, carriers: Array, fft_len: int, cp_len: int, samp_rate: float, continuous: bool
+        self,
+        carriers: Array,
+        fft_len: int,
+        cp_len: int,
+        samp_rate: float,
+        continuous: bool,
+        antennas: int,
     ) -> None:
         self._continuous = continuous
         self._pauses: Counter[int] = Counter()  # in the sender's samples, less whole symbols
@@ -45,6 +51,7 @@ class Joiner:
             snapshot_rate=samp_rate / self._step,
             reach=min(max(cp_len, _LEAST_REACH), fft_len / 2) / samp_rate,
             combs=np.zeros(len(carriers), int),
+            antennas=antennas,
         )
         self._shifts = np.arange(fft_len) - fft_len // 2
         self.restart()
@@ -52,7 +59,7 @@ class Joiner:
     def restart(self) -> None:
         """The next burst owes nothing to those before."""
         self._last: int | None = None  # the number of the newest snapshot
-        self._edge = np.zeros(len(self._carriers), complex)  # the response there
+        self._edge = np.zeros((self.probe.antennas, len(self._carriers)), complex)  # its response
         self._bursts = self._delay = self._start = self._sent_at = 0
         self._phase = self._offset = 0.0
         self._profile = np.zeros(self._fft_len)
@@ -65,7 +72,7 @@ class Joiner:
         self._phase, self._start = float(self._phase_at(start)), start
         self._bursts += 1
         self._offset += (offset - self._offset) * self._weight()
-        return samples * turns(-self._phase_at(start + np.arange(len(samples))))
+        return samples * turns(-self._phase_at(start + np.arange(len(samples))))[:, None]
 
     def _weight(self) -> float:
         return max(1 / self._bursts, _MEMORY)
@@ -81,7 +88,7 @@ class Joiner:
 
     def _matched_shift(self, channel: Array, profile: Array) -> int:
         opening = channel[:_EDGE].mean(axis=0)
-        match = abs(self._delays(self._edge * opening.conj()))
+        match = abs(self._delays(self._edge * opening.conj()).sum(axis=0))
         if match.max() < _SAME_SHAPE * np.linalg.norm(self._edge) * np.linalg.norm(opening):
             lags = np.fft.fft(self._profile) * np.fft.fft(profile).conj()
             match = np.fft.fftshift(np.fft.ifft(lags).real)
@@ -103,7 +110,7 @@ class Joiner:
         return usual if habit else matched
 
     def _align(self, channel: Array) -> None:
-        profile = np.mean(abs(self._delays(channel)) ** 2, axis=0)
+        profile = np.mean(abs(self._delays(channel)) ** 2, axis=(0, 1))
         shift = 0 if self._last is None else self._shift(channel, profile)
         self._delay += shift
         self._sent_at = self._start - self._delay
@@ -114,7 +121,8 @@ class Joiner:
     def add(self, received: Array, sent: Array) -> Array:
         """The snapshots up to the end of the burst that was last derotated.
 
-        Both are its symbols x carriers. A symbol counts if no cell of `sent` is 0.
+        `received` is its symbols x antennas x carriers, and `sent` its symbols x carriers. A symbol
+        counts if no cell of `sent` is 0.
         """
         rows = np.flatnonzero(np.all(sent != 0, axis=1))
         middles = self._start + (rows + 1) * self._symbol_len - self._fft_len // 2
@@ -124,7 +132,8 @@ class Joiner:
         rows, middles = rows[fresh], middles[fresh]
         numbers, firsts = np.unique(middles // self._step, return_index=True)
         energies = np.add.reduceat(abs(sent[rows]) ** 2, firsts)
-        channel = np.add.reduceat(received[rows] * sent[rows].conj(), firsts) / energies
+        matched = np.add.reduceat(received[rows] * sent[rows, None].conj(), firsts)
+        channel = matched / energies[:, None]
         self._align(channel)
 
         gaps = np.diff(numbers, prepend=numbers[0] - 1 if self._last is None else self._last) - 1

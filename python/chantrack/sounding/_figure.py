@@ -28,33 +28,37 @@ def _decibels(powers: Array) -> Array:
 
 
 def _picked(sounding: Sounding) -> tuple[Array, Array]:
-    """Evenly spaced times, and the taps nearest to each; NaN where there are none."""
+    """Evenly spaced times, and antennas x paths of the nearest taps; NaN where there are none."""
     first, last = np.inf, -np.inf
     for times in sounding._blocks("times"):
         first, last = min(first, times[0]), times[-1]
     step = 1 / sounding.snapshot_rate
     wanted = np.linspace(first, last, min(round((last - first) / step) + 1, _COLUMNS))
     near = max(step, (last - first) / _COLUMNS)
-    picked = np.full((len(wanted), len(sounding.delays)), np.nan, np.complex64)
+    picked = np.full((len(wanted), sounding.antennas, len(sounding.delays)), np.nan, np.complex64)
     distances = np.full(len(wanted), near)
     for times, taps in zip(sounding._blocks("times"), sounding._blocks("taps"), strict=True):
         nearest = np.rint(np.interp(wanted, times, np.arange(len(times)))).astype(int)
         better = abs(times[nearest] - wanted) < distances
         picked[better], distances[better] = (
-            taps[nearest[better]],
+            taps[nearest[better]].reshape(-1, *picked.shape[1:]),
             abs(times[nearest] - wanted)[better],
         )
     return wanted, picked
 
 
-def _draw_response(axes: Axes, sounding: Sounding) -> None:
+def _draw_responses(panels: list[Axes], sounding: Sounding) -> None:
     times, taps = _picked(sounding)
-    frequencies = sounding.frequencies
-    gains = _decibels(abs(steering(frequencies, sounding.delays) @ taps.T) ** 2)
-    low, high = _GAINS_DB
-    mesh = axes.pcolormesh(times, frequencies / 1e6, gains, vmin=low, vmax=high, shading="nearest")
-    axes.figure.colorbar(mesh, ax=axes, label="gain (dB)", pad=0.01)
-    axes.set(title="Response", xlabel="time (s)", ylabel="frequency (MHz)")
+    frequencies, (low, high) = sounding.frequencies, _GAINS_DB
+    for antenna, axes in enumerate(panels):
+        gains = _decibels(abs(steering(frequencies, sounding.delays) @ taps[:, antenna].T) ** 2)
+        mesh = axes.pcolormesh(
+            times, frequencies / 1e6, gains, vmin=low, vmax=high, shading="nearest"
+        )
+        axes.figure.colorbar(mesh, ax=axes, label="gain (dB)", pad=0.01)
+        title = "Response" if len(panels) == 1 else f"Response at antenna {antenna}"
+        axes.set(title=title, ylabel="frequency (MHz)")
+    panels[-1].set(xlabel="time (s)")
 
 
 def _draw_profile(axes: Axes, sounding: Sounding) -> None:
@@ -83,10 +87,11 @@ def _draw_doppler(axes: Axes, sounding: Sounding) -> None:
 def draw(sounding: Sounding) -> Figure:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 8), dpi=110, layout="constrained")
-    places = figure.add_gridspec(2, 2)
-    _draw_response(figure.add_subplot(places[0, :]), sounding)
-    _draw_profile(figure.add_subplot(places[1, 0]), sounding)
-    _draw_doppler(figure.add_subplot(places[1, 1]), sounding)
+    figure = Figure(figsize=(11, 6 + 2 * sounding.antennas), dpi=110, layout="constrained")
+    places = figure.add_gridspec(sounding.antennas + 1, 2)
+    rows = range(sounding.antennas)
+    _draw_responses([figure.add_subplot(places[row, :]) for row in rows], sounding)
+    _draw_profile(figure.add_subplot(places[-1, 0]), sounding)
+    _draw_doppler(figure.add_subplot(places[-1, 1]), sounding)
     figure.suptitle(f"{headline(sounding.summary)}\n{findings(sounding.summary)}")
     return figure

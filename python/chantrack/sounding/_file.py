@@ -21,7 +21,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from .._arguments import positive
 
-FORMAT_VERSION = 1
+# Version 2 has an axis for the antennas. One antenna needs none, so that every release reads it.
+ONE_ANTENNA, SEVERAL_ANTENNAS = FORMAT_VERSIONS = 1, 2
 FILE_NAME = "channel.npz"  # in the folder that the command writes
 BLOCK = 1024  # snapshots
 
@@ -29,9 +30,9 @@ BLOCK = 1024  # snapshots
 class Writer:
     """Adds arrays to an archive. It is not compressed, since noise does not compress."""
 
-    def __init__(self, archive: zipfile.ZipFile) -> None:
+    def __init__(self, archive: zipfile.ZipFile, version: int) -> None:
         self._archive = archive
-        self.add("format_version", FORMAT_VERSION)
+        self.add("format_version", version)
 
     def add(self, name: str, value: Any) -> None:
         value = np.asarray(value)
@@ -53,6 +54,9 @@ class Sounding:
     The channel is scaled to a mean power of 1, and its first path is at delay 0.
     `taps @ exp(-2j pi outer(delays, frequencies))` is `response` without most of its noise.
 
+    With several antennas, `response` and `taps` have a second axis for them. They share the delays
+    and the scale, and so keep their levels and phases against each other.
+
     Args:
         source: a file that `save` wrote, the folder that `chantrack sound` wrote, or such a file's
             bytes.
@@ -69,11 +73,12 @@ class Sounding:
                 raise FileNotFoundError(f"there is no sounding at {path}")
             self._source, self._name = path.absolute(), str(path)
         version = self._array("format_version", "iu", 0)
-        if version != FORMAT_VERSION:
+        if version not in FORMAT_VERSIONS:
             raise ValueError(
                 f"{self._name} has format version {version}, but this release reads "
-                f"{FORMAT_VERSION}"
+                f"{ONE_ANTENNA} and {SEVERAL_ANTENNAS}"
             )
+        self._dimensions = 2 if version == ONE_ANTENNA else 3
 
     def _open(self) -> IO[bytes]:
         return (
@@ -117,6 +122,11 @@ class Sounding:
         return json.loads(str(self._array("summary", "U", 0)))
 
     @cached_property
+    def antennas(self) -> int:
+        """The receiver's channels that were measured."""
+        return 1 if self._dimensions == 2 else next(self._blocks("taps")).shape[1]
+
+    @cached_property
     def snapshot_rate(self) -> float:
         """Snapshots a second, within a segment."""
         return positive(
@@ -146,7 +156,7 @@ class Sounding:
     @cached_property
     def response(self) -> NDArray[np.complex64]:
         """Snapshots x frequencies: received over sent, with its noise."""
-        return self._array("response", "fc", 2)
+        return self._array("response", "fc", self._dimensions)
 
     @cached_property
     def delays(self) -> NDArray[np.float64]:
@@ -161,7 +171,7 @@ class Sounding:
     @cached_property
     def taps(self) -> NDArray[np.complex64]:
         """Snapshots x paths: the gains that `fading_channel` replays."""
-        return self._array("taps", "fc", 2)
+        return self._array("taps", "fc", self._dimensions)
 
     @cached_property
     def doppler_frequencies(self) -> NDArray[np.float64]:

@@ -15,14 +15,15 @@ from gnuradio import gr
 
 from ..blocks._pmts import RX_TIME, number, seconds, symbol, time_value
 from ..blocks._python_block import WORK_DONE, SyncBlock
+from ..blocks._wiring import connect_all, outputs_of
 from ._snapshots import Array
 
 
 class _Source(SyncBlock):
-    """An array, whose first sample has the time 0."""
+    """An array with a column for each output, whose first sample has the time 0."""
 
     def __init__(self, samples: Array) -> None:
-        super().__init__("array_source", None, [np.complex64])
+        super().__init__("array_source", None, [np.complex64] * samples.shape[1])
         self._samples = samples
 
     def work(self, input_items: Any, output_items: Any) -> int:
@@ -30,18 +31,19 @@ class _Source(SyncBlock):
         if not done:
             self.add_item_tag(0, 0, RX_TIME, time_value(Fraction()))
         piece = self._samples[done : done + len(output_items[0])]
-        output_items[0][: len(piece)] = piece
+        for output, column in zip(output_items, piece.T, strict=True):
+            output[: len(piece)] = column
         return len(piece) or WORK_DONE
 
 
 class _Sink(SyncBlock):
-    def __init__(self) -> None:
-        super().__init__("array_sink", [np.complex64], None)
-        self.pieces = [np.zeros(0, np.complex64)]
+    def __init__(self, ports: int) -> None:
+        super().__init__("array_sink", [np.complex64] * ports, None)
+        self.pieces = [np.zeros((0, ports), np.complex64)]
         self.tags: list[Any] = []
 
     def work(self, input_items: Any, output_items: Any) -> int:
-        self.pieces.append(input_items[0].copy())
+        self.pieces.append(np.stack(input_items, axis=1))
         self.tags += self.get_tags_in_window(0, 0, len(input_items[0]))
         return len(input_items[0])
 
@@ -49,13 +51,13 @@ class _Sink(SyncBlock):
 class Burst(NamedTuple):
     start: int  # among the samples that went in
     tags: dict[str, Any]  # those that are numbers
-    output: Array  # what the blocks made of it
+    output: Array  # what the blocks made of it, with a column for each output
 
 
 def bursts(samples: Array, samp_rate: float, *chain: Any) -> Iterator[Burst]:
     """What comes out of the blocks, cut at each rx_time."""
-    top, sink = gr.top_block(), _Sink()
-    top.connect(_Source(samples), *chain, sink)
+    top, sink = gr.top_block(), _Sink(outputs_of(chain[-1]))
+    connect_all(top, _Source(samples), *chain, sink)
     top.run()
     marks = []
     for offset, together in groupby(

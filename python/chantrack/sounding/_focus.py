@@ -40,7 +40,8 @@ class Focus:
             return 0.0
         starts = np.linspace(0, len(times), _PARTS, endpoint=False).astype(int)
         middles = np.add.reduceat(times, starts) / np.diff(starts, append=len(times))
-        powers = np.add.reduceat(abs(responses @ self._beams).astype(float) ** 2, starts)
+        gains = np.tensordot(responses, self._beams, 1)  # times x antennas x delays
+        powers = np.add.reduceat(np.sum(abs(gains).astype(float) ** 2, axis=1), starts)
         parts = np.fft.rfft(np.sqrt(powers))  # the root keeps one strong path from deciding
 
         def whole(drift: float) -> Array:

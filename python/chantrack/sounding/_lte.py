@@ -55,7 +55,7 @@ class _State(enum.Enum):
     LOST = "lost"
 
 
-def _probe(link: Downlink) -> Probe:
+def _probe(link: Downlink, antennas: int) -> Probe:
     """A slot's two symbols with pilots are the combs, and together have every third carrier."""
     carriers = link.pilot_carriers().ravel()
     order = np.argsort(carriers)
@@ -66,14 +66,15 @@ def _probe(link: Downlink) -> Probe:
         reach=_REACH,
         combs=order // (len(carriers) // 2),
         lags=tuple(starts - starts[0]),
+        antennas=antennas,
     )
 
 
 class _Run:
     """Frames that follow each other, as one snapshot for each slot."""
 
-    def __init__(self, link: Downlink, samp_rate: float) -> None:
-        self._probe, self._samp_rate, self._sent = _probe(link), samp_rate, link.sent()
+    def __init__(self, link: Downlink, samp_rate: float, antennas: int) -> None:
+        self._probe, self._samp_rate, self._sent = _probe(link, antennas), samp_rate, link.sent()
         self._order = np.argsort(link.pilot_carriers().ravel())
         self._places = link.body_starts()[:: link.slot_rows]
         self._frames, self._origin = 0, 0.0
@@ -85,7 +86,7 @@ class _Run:
         batch["time"] = (timing.start + self._places * timing.length) / self._samp_rate
         batch["phase"] = timing.phase + self._places * timing.length * timing.offset
         batch["delay"] = batch["time"] - self._origin - (self._frames + self._places) * FRAME
-        batch["response"] = gains.reshape(SLOTS, -1)[:, self._order]
+        batch["response"] = gains.reshape(len(gains), SLOTS, -1).swapaxes(0, 1)[..., self._order]
         batch["known"], batch["energy"] = self._sent, 1
         batch["opens_run"][0] = batch["opens_segment"][0] = not self._frames
         self._frames += 1
@@ -101,6 +102,11 @@ def _read_frame(samples: Array, timing: Timing, link: Downlink) -> tuple[Array, 
     return pilot_gains(found[len(halves) :], link), found[: len(halves), CARRIERS + edge] * sent
 
 
+def _pooled(gains: list[Array]) -> Array:
+    """Those of all antennas at one level, so that none outweighs the others by its gain."""
+    return np.concatenate([each / (abs(each).mean() or 1) for each in gains])
+
+
 def _slipped(sync_gains: Array) -> bool:
     """Whether samples went missing, by a number that the pilots alone would not show."""
     terms = sync_gains[:, 1:].astype(complex) * sync_gains[:, :-1].conj()
@@ -111,14 +117,14 @@ def _slipped(sync_gains: Array) -> bool:
 class LteSounder:
     """A Sounder. It gives up if it has found no cell after `wait` seconds of samples."""
 
-    def __init__(self, samp_rate: float, cell_id: int | None, wait: float) -> None:
+    def __init__(self, samp_rate: float, cell_id: int | None, wait: float, antennas: int) -> None:
         if not LOWEST_RATE <= samp_rate <= HIGHEST_RATE:
             raise ValueError(
                 f"samp_rate is {samp_rate:g}, but LTE needs {LOWEST_RATE:g} to {HIGHEST_RATE:g} Hz"
             )
         self._samp_rate, self._wait = samp_rate, positive("wait", wait)
         self._scope = Scope(None if cell_id is None else whole("cell_id", cell_id, 0, CELL_IDS - 1))
-        self._state = _State.SEARCHING
+        self._state, self._antennas = _State.SEARCHING, antennas
         self._link: Downlink | None = None
         self._width: int | None = None
         self._others: list[int] = []
@@ -128,7 +134,7 @@ class LteSounder:
     @property
     def probe(self) -> Probe:
         assert self._link
-        return _probe(self._link)
+        return _probe(self._link, self._antennas)
 
     def follow(self, stretches: Iterator[Stretch]) -> Iterator[Array]:
         for stretch in stretches:
@@ -150,10 +156,11 @@ class LteSounder:
             samples = stretch.read(position, count)
             if len(samples) < _FEWEST_FRAMES * frame:
                 break
-            samples = samples - samples.mean()
             self._searched = (position + len(samples)) / self._samp_rate
-            if found := search(samples, position, self._samp_rate, self._scope):
-                return self._adopt(samples, position, found)
+            for column in sorted(samples.T, key=np.var, reverse=True):
+                centred = column - column.mean()
+                if found := search(centred, position, self._samp_rate, self._scope):
+                    return self._adopt(centred, position, found)
             self._retries -= 1
             if self._retries <= 0:  # the radio may have wandered anywhere by now
                 self._scope = Scope(self._scope.cell_id)
@@ -174,7 +181,7 @@ class LteSounder:
     def _follow(self, stretch: Stretch, found: Found) -> Generator[Array, None, int]:
         """Snapshots until the cell is lost. Returns the sample from which to search again."""
         link, timing = found
-        run = _Run(link, self._samp_rate)
+        run = _Run(link, self._samp_rate, self._antennas)
         # The last frame that showed the cell, and those since. If the cell does not come back, it
         # may have gone within that frame.
         held: deque[tuple[Timing, Array]] = deque()
@@ -185,8 +192,10 @@ class LteSounder:
             samples = stretch.read(first, count)
             if len(samples) < count:
                 break
-            frame, sync_gains = _read_frame(samples, timing, link)
-            gains = pilots.limited(frame)
+            read = [_read_frame(column, timing, link) for column in samples.T]
+            frame = np.concatenate([each for each, _ in read])  # antennas in the place of frames
+            gains = _pooled([pilots.limited(each) for each, _ in read])
+            sync_gains = _pooled([each for _, each in read])
             following = replace(timing.later(1), length=length)
             if pilots.evidence(gains) < pilots.LIKELY or _slipped(sync_gains):
                 misses += 1
@@ -205,7 +214,7 @@ class LteSounder:
 
     def _steered(self, timing: Timing, gains: Array) -> tuple[float, Timing]:
         """The length of a frame, and the next frame's timing, which makes up some of the delay."""
-        late = float(pilots.delay_of(np.angle(pilots.delay_phasors(gains)[0]))) * self._samp_rate
+        late = float(pilots.delay_of(np.angle(pilots.delay_phasors(gains).sum()))) * self._samp_rate
         length = timing.length + _DRIFT_GAIN * late
         offset = timing.offset + _CARRIER_GAIN * pilots.fine_offset(gains) / self._samp_rate
         assert self._link

@@ -47,10 +47,11 @@ class _LinkSounder(ABC):
         longest: int,
         *,
         continuous: bool,
+        antennas: int,
     ) -> None:
         self._samp_rate, self._fft_len, self._cp_len = samp_rate, fft_len, cp_len
         self._symbol_len = fft_len + cp_len
-        self._joiner = Joiner(carriers, fft_len, cp_len, samp_rate, continuous)
+        self._joiner = Joiner(carriers, fft_len, cp_len, samp_rate, continuous, antennas)
         self._carriers, self._longest = carriers, longest * self._symbol_len
         self._count = 0
         self._diagnosis = ""
@@ -73,7 +74,9 @@ class _LinkSounder(ABC):
             self._joiner.restart()
             first = done = stretch.start
             while True:
-                samples = clean(stretch.read(first, size), self._fft_len, self._cp_len).samples
+                columns = stretch.read(first, size).T
+                cleaned = [clean(each, self._fft_len, self._cp_len).samples for each in columns]
+                samples = np.stack(cleaned, axis=1)
                 for burst in self._find(samples):
                     start = first + burst.start
                     if start >= max(done - symbol // 2, first):
@@ -86,16 +89,16 @@ class _LinkSounder(ABC):
 
     def _measure(self, samples: Array, start: int, burst: Burst) -> Array:
         cut = samples[burst.start :][: len(burst.output)]
-        cut = np.pad(cut, (0, len(burst.output) - len(cut)))
+        cut = np.pad(cut, ((0, len(burst.output) - len(cut)), (0, 0)))
         offset = burst.tags["carrier_offset"] / self._samp_rate
         received = self._cells(self._joiner.derotated(cut, start, offset), self._cp_len // 4)
         return self._joiner.add(received, self._sent(burst))
 
     def _cells(self, samples: Array, early: int = 0) -> Array:
-        """Symbols x carriers, from windows that open `early`. A cell's square is its power."""
-        symbols = samples.reshape(-1, self._symbol_len)
+        """Symbols x antennas x carriers, from windows that open `early`, each squared a power."""
+        symbols = samples.reshape(-1, self._symbol_len, samples.shape[1])
         bodies = np.roll(symbols[:, self._cp_len - early :][:, : self._fft_len], -early, axis=1)
-        return np.fft.fft(bodies, norm="forward")[:, self._carriers]
+        return np.fft.fft(bodies.swapaxes(1, 2), norm="forward")[..., self._carriers]
 
     def _because(self) -> str:
         return self._diagnosis and f". {self._diagnosis}"
@@ -104,21 +107,29 @@ class _LinkSounder(ABC):
 class PacketSounder(_LinkSounder):
     """A Sounder. A packet that passes its CRC is modulated again, and so is all training."""
 
-    def __init__(self, samp_rate: float, constellation: str, fec: bool) -> None:
+    def __init__(self, samp_rate: float, constellation: str, fec: bool, antennas: int) -> None:
         self._options = packet_options(constellation, fec)
         sender = ofdm_tx(**self._options)
         carriers = np.sort([*sender.occupied_carriers[0], *sender.pilot_carriers[0]])
         super().__init__(
-            samp_rate, carriers, sender.fft_len, sender.cp_len, _LONGEST_PACKET, continuous=False
+            samp_rate,
+            carriers,
+            sender.fft_len,
+            sender.cp_len,
+            _LONGEST_PACKET,
+            continuous=False,
+            antennas=antennas,
         )
 
     def _find(self, samples: Array) -> Iterator[Burst]:
-        receiver = ofdm_rx(samp_rate=self._samp_rate, clean=False, **self._options)
+        receiver = ofdm_rx(
+            samp_rate=self._samp_rate, clean=False, antennas=self.probe.antennas, **self._options
+        )
         yield from bursts(samples, self._samp_rate, receiver, ofdm_tx(**self._options))
         self._diagnosis = receiver.diagnosis() or self._diagnosis
 
     def _sent(self, burst: Burst) -> Array:
-        sent = self._cells(burst.output)
+        sent = self._cells(burst.output)[:, 0]
         sent /= np.sqrt(np.mean(abs(sent) ** 2))
         sent[_HEADER_ROWS] = 0
         self._count += 1
@@ -139,7 +150,7 @@ class PacketSounder(_LinkSounder):
 class StreamSounder(_LinkSounder):
     """A Sounder. The tracker's decisions stand for the data, wherever it is locked."""
 
-    def __init__(self, samp_rate: float, fmt: OfdmFormat) -> None:
+    def __init__(self, samp_rate: float, fmt: OfdmFormat, antennas: int) -> None:
         if fmt.data_len is None:
             raise ValueError("the format's data_len is None, but its training must repeat")
         carriers = np.sort([*fmt.data_carriers, *fmt.pilot_carriers])
@@ -150,12 +161,24 @@ class StreamSounder(_LinkSounder):
         self._data_rows = np.any(grid.kinds > Cell.EMPTY, axis=1)
         self._data_columns = np.searchsorted(carriers, fmt.data_carriers)
         super().__init__(
-            samp_rate, carriers, fmt.fft_len, fmt.cp_len, len(self._known), continuous=True
+            samp_rate,
+            carriers,
+            fmt.fft_len,
+            fmt.cp_len,
+            len(self._known),
+            continuous=True,
+            antennas=antennas,
         )
 
     def _find(self, samples: Array) -> Iterator[Burst]:
         """Frames that follow each other with the same timing are one burst."""
-        finder = frame_sync(self._fmt, self._samp_rate, largest_offset(self._fmt), clean=False)
+        finder = frame_sync(
+            self._fmt,
+            self._samp_rate,
+            largest_offset(self._fmt),
+            clean=False,
+            antennas=self.probe.antennas,
+        )
         runs: list[list[Burst]] = []
         for frame in bursts(samples, self._samp_rate, finder):
             if len(frame.output) == self._longest:
@@ -172,7 +195,7 @@ class StreamSounder(_LinkSounder):
         from scipy.spatial import cKDTree
 
         frames, points = len(burst.output) // self._longest, self._fmt.constellation
-        tracked = track(burst.output, self._fmt, lag=_LAG)
+        tracked = track(burst.output.T, self._fmt, lag=_LAG)
         plane = np.ascontiguousarray(tracked.symbols).view(np.float32).reshape(-1, 2)
         nearest = cKDTree(np.c_[points.real, points.imag]).query(plane)[1]
         sent = np.tile(self._known, (frames, 1))

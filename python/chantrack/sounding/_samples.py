@@ -14,7 +14,10 @@ _LARGEST = 1e12  # beyond any converter's scale, and its square still fits singl
 
 
 class Stretch:
-    """Samples are numbered from the first of the stream, lost ones included."""
+    """Samples are numbered from the first of the stream, lost ones included.
+
+    They are rows, with a column for each antenna.
+    """
 
     def __init__(self, first: Piece, pieces: Iterator[Piece]) -> None:
         self.start = self._first = first.start
@@ -53,7 +56,7 @@ class Stretch:
 
 def _usable(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
     parts = np.ascontiguousarray(samples).view(np.float32)
-    if not len(parts) or -_LARGEST < parts.min() <= parts.max() < _LARGEST:
+    if not parts.size or -_LARGEST < parts.min() <= parts.max() < _LARGEST:
         return samples
     return np.where(abs(parts) < _LARGEST, parts, np.float32(0)).view(np.complex64)
 

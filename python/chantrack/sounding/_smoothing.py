@@ -125,8 +125,10 @@ def _scored(patterns: list[_Pattern], powers: Array) -> Array:
 
 
 class Smoother:
-    def __init__(self, probe: Probe) -> None:
-        self._probe = probe
+    """For one of the probe's antennas."""
+
+    def __init__(self, probe: Probe, antenna: int) -> None:
+        self._probe, self._antenna = probe, antenna
         self._columns = [np.flatnonzero(probe.combs == comb) for comb in range(len(probe.lags))]
         self._shares = np.full(len(_BANDS) + 1, 1 / (len(_BANDS) + 1))  # the last is the noise
         self._power = 0.0
@@ -139,7 +141,9 @@ class Smoother:
 
     def _look(self, seen: Array, comb: int) -> _Look:
         places = np.flatnonzero(seen["known"][:, comb])
-        return _Look(places, seen["response"][np.ix_(places, self._columns[comb])])
+        return _Look(
+            places, seen["response"][:, self._antenna][np.ix_(places, self._columns[comb])]
+        )
 
     def _fit(self, looks: list[_Look], weights: list[Array]) -> None:
         patterns = _patterns(looks, weights)
@@ -173,7 +177,8 @@ class Smoother:
         jobs = list(itertools.product(blocks, combs))
         looks = [self._look(window[block.seen], comb) for block, comb in jobs]
         counts = np.maximum(given["known"].sum(axis=0), 1)[self._probe.combs]
-        levels = np.sum(abs(given["response"]).astype(float) ** 2, axis=0) / counts
+        response = given["response"][:, self._antenna]
+        levels = np.sum(abs(response).astype(float) ** 2, axis=0) / counts
         limit = _SPUR * np.median(levels) or 1
         weights = np.sqrt(limit / np.maximum(levels, limit))
         self._fit(looks, [weights[self._columns[comb]] for _, comb in jobs])
@@ -193,7 +198,7 @@ class Smoother:
             aligned, own, error = filters[key]
             core, columns = window[block.core], self._columns[comb]
             smoothed, fitted = (_applied(each, look.values) for each in (aligned, own))
-            rest = (core["response"][:, columns] - fitted) * core["known"][:, [comb]]
+            rest = (core["response"][:, self._antenna, columns] - fitted) * core["known"][:, [comb]]
             rows = out[block.core.start - first : block.core.stop - first]
             rows["smoothed"][:, columns], rows["response"][:, columns] = smoothed, smoothed + rest
             rows["smoothed_noise_var"] += noise_var * np.sum(aligned**2, axis=1) / len(combs)

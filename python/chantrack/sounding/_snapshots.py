@@ -31,13 +31,14 @@ class Probe:
     reach: float  # seconds on each side of the mean delay in which paths may lie
     combs: Array  # for each frequency, the index of its comb
     lags: tuple[float, ...] = (0.0,)  # for each comb, snapshots after the snapshot's own time
+    antennas: int = 1  # of the receiver, which share its oscillators
 
 
 def snapshots(count: int, probe: Probe) -> Array:
     """Blank records, one for each snapshot of the channel.
 
     time: seconds from the first sample, lost samples included.
-    response: received over sent at each of the probe's frequencies, with its noise.
+    response: antennas x the probe's frequencies: received over sent, with its noise.
     known: for each comb, whether it was measured. If not, its response is 0.
     energy: the noise of one cell over that of the response.
     phase, delay: the turns and seconds that the receiver has taken out. The radio gave
@@ -47,7 +48,7 @@ def snapshots(count: int, probe: Probe) -> Array:
     """
     fields: list[Any] = [
         *((name, np.float64) for name in ("time", "phase", "delay", "energy")),
-        ("response", np.complex64, probe.frequencies.shape),
+        ("response", np.complex64, (probe.antennas, len(probe.frequencies))),
         ("known", np.bool_, (len(probe.lags),)),
         *((name, np.bool_) for name in ("opens_segment", "opens_run")),
     ]

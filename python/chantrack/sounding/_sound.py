@@ -4,14 +4,14 @@
 from __future__ import annotations
 
 import io
-import tempfile
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import array, choice, positive, warn_ignored
+from .._arguments import choice, positive, warn_ignored
 from .._format import OfdmFormat
+from .._track import by_antenna
 from ..radio._pieces import array_pieces
+from ..radio.recordings._link import Link, PacketLink
 from ._file import Sounding
 from ._lte import LteSounder
 from ._own_link import PacketSounder, StreamSounder
@@ -23,18 +23,16 @@ WAIT = 2.0  # seconds, in which five searches are made
 
 
 def sounder_for(
-    signal: str | OfdmFormat,
-    samp_rate: float,
-    cell_id: int | None,
-    wait: float,
-    constellation: str,
-    fec: bool,
+    link: Link | None, samp_rate: float, antennas: int, cell_id: int | None, wait: float
 ) -> Sounder:
-    if isinstance(signal, OfdmFormat):
-        return StreamSounder(samp_rate, signal)
-    if signal == "packets":
-        return PacketSounder(samp_rate, constellation, fec)
-    return LteSounder(samp_rate, cell_id, wait)
+    """With no link, that of LTE."""
+    if link is None:
+        return LteSounder(samp_rate, cell_id, wait, antennas)
+    if link.transmitters > 1:
+        raise ValueError("the link has two transmit antennas, but sounding needs a sender with one")
+    if isinstance(link, OfdmFormat):
+        return StreamSounder(samp_rate, link, antennas)
+    return PacketSounder(samp_rate, link.constellation, link.fec, antennas)
 
 
 def sound(
@@ -52,7 +50,7 @@ def sound(
     If the signal is not found, a ValueError says what to check.
 
     Args:
-        samples: as the radio gave them.
+        samples: as the radio gave them. For 1 to 8 channels of one radio, antennas x samples.
         samp_rate: in hertz.
         signal: "lte", "packets" for those of `chantrack tx`, or the format of a continuous link.
 
@@ -68,9 +66,12 @@ def sound(
     reasons = {name: f"it is for {user!r}" for name, user in users.items() if user != kind}
     warn_ignored(sound, locals(), reasons)
     samp_rate = positive("samp_rate", samp_rate)
-    sounder = sounder_for(signal, samp_rate, cell_id, wait, constellation, fec)
-    pieces = array_pieces(array("samples", samples, np.complex64, 1))
-    with tempfile.TemporaryFile() as scratch, io.BytesIO() as file:
+    values, antennas = by_antenna("samples", samples, 1)
+    packets = PacketLink(constellation, fec) if kind == "packets" else None
+    link = signal if isinstance(signal, OfdmFormat) else packets
+    sounder = sounder_for(link, samp_rate, antennas, cell_id, wait)
+    pieces = array_pieces(values.reshape(len(values), antennas))
+    with io.BytesIO() as file:
         source = {"samp_rate": samp_rate, "center_freq": None}
-        record(sounder, sounder.follow(stretches(pieces)), scratch, file, source)
+        record(sounder, sounder.follow(stretches(pieces)), None, file, source)
         return Sounding(file.getvalue())

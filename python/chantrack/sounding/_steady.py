@@ -4,6 +4,7 @@
 A receiver's loops follow some of the fading, and add jitter of their own. So their corrections are
 undone, and straight lines over thousands of snapshots are taken out in their place. What is left
 has no mean Doppler, and paths that stand still: neither can be told from the radios' own offsets.
+All antennas get the same lines, and so keep their phases and delays against each other.
 """
 
 from __future__ import annotations
@@ -62,7 +63,7 @@ def _line(x: Array, y: Array, weights: Array) -> tuple[float, float, float]:
 
 
 def _products(later: Array, earlier: Array) -> Array:
-    return np.einsum("ij,ij->i", later, earlier.conj()).astype(complex)
+    return np.einsum("iaj,iaj->i", later, earlier.conj()).astype(complex)
 
 
 def _coherent(phasors: Array) -> float:
@@ -110,7 +111,7 @@ class Steadier:
             rows = slice(start, start + _BLOCK)
             window["response"][rows] *= turns(
                 np.outer(change[rows], weights) + np.outer(rise[rows], later)
-            )
+            )[:, None]
         window[name] = steady
 
     def _mean_delays(self, window: Array, times: Array) -> tuple[Array, Array, Array]:
@@ -120,7 +121,7 @@ class Steadier:
         adjacent = np.isclose(steps, step)
         blocks = (response[start : start + _BLOCK] for start in range(0, len(window), _BLOCK))
         phasors = np.concatenate(
-            [_products(each[:, 1:] * adjacent, each[:, :-1]) for each in blocks]
+            [_products(each[..., 1:] * adjacent, each[..., :-1]) for each in blocks]
         )
         middle, level, slope = _line(times, window["delay"], np.ones(len(times)))
         beyond = window["delay"] - level - slope * (times - middle)
@@ -139,7 +140,8 @@ class Steadier:
         known = np.flatnonzero(window["known"].all(axis=1))
         rows = known[:: len(known) // _FOCUSED + 1]
         change = level + slope * (times[rows] - middle) - window["delay"][rows]
-        responses = window["response"][rows] * turns(np.outer(change, self._probe.frequencies))
+        back = turns(np.outer(change, self._probe.frequencies))
+        responses = window["response"][rows] * back[:, None]
         slope += self._focus.drift(times[rows] - middle, responses)
 
         certainty = np.ptp(times) ** 3  # the variance of a slope falls with it
