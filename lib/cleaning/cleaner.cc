@@ -31,7 +31,8 @@ Cleaner::Cleaner(const WantedSignal& wanted, Stages stages, Sink sink)
       d_survey(wanted),
       d_faint(wanted),
       d_filter(wanted),
-      d_history(3 * d_filter.hop() + 2 * (d_blanker.reach() + d_run)),
+      d_history(3 * d_filter.hop() + 2 * (d_blanker.reach() + d_run) +
+                ToneTracker::lag * d_tones.block()),
       d_samples(2 * d_history + surveys_in_buffer * d_interval),
       d_level(level_memory)
 {
@@ -101,10 +102,13 @@ void Cleaner::run_stages(bool ended)
         d_cancelled += count;
     }
     d_cancelled = d_tones.active() ? d_cancelled : d_received;
-    for (; d_blanker.active() && d_blanked + (ended ? 1 : d_run + d_blanker.reach()) <= d_cancelled;
+    if (ended)
+        d_tones.release();
+    const std::int64_t done = d_cancelled - d_tones.held();
+    for (; d_blanker.active() && d_blanked + (ended ? 1 : d_run + d_blanker.reach()) <= done;
          d_blanked += d_run)
         d_blanker.blank(at(d_blanked));
-    d_blanked = d_blanker.active() ? std::min(d_blanked, d_cancelled) : d_cancelled;
+    d_blanked = d_blanker.active() ? std::min(d_blanked, done) : done;
     if (d_filter_surveys > 0) {
         filter(ended);
     } else if (d_given < d_blanked) {

@@ -36,8 +36,13 @@ public:
     /// The same for a steady tone that has been measured over those blocks, and is known not to be
     /// the wanted signal's. A tracker that has left more than it took is dropped instead.
     void adopt_measured(const cfloat* past, int blocks, double frequency, double power);
-    /// Cleans the next block in place. One of fewer samples ends the stream.
+    /// Cleans the next block in place, and revises the held() samples before it. A block of fewer
+    /// samples ends the stream.
     void cancel(cfloat* samples, int count);
+    /// Samples before the next block that are not yet final.
+    int held() const { return active() ? d_held * d_block : 0; }
+    /// The samples so far are final as they are.
+    void release() { d_held = 0; }
     /// Whether, since the last call, a tone has stopped, started again or been lost.
     bool take_surprise() { return std::exchange(d_surprised, false); }
     void forget() { d_tones.clear(); }
@@ -45,7 +50,7 @@ public:
 private:
     struct Tone {
         ToneTracker tracker;
-        Split mixer;
+        std::vector<Split> mixers; // of the block in hand, and of those that are still revised
     };
 
     /// The mean of d_samples under a mixer, and the variance that the rest gives it.
@@ -56,9 +61,11 @@ private:
 
     double frequency(const Tone& tone) const;
     void mix(double phase, double turn, Split& mixer) const;
-    void subtract(const Tone& tone, const ToneTracker::Envelope& envelope);
+    void subtract(const Split& mixer, const ToneTracker::Envelope& envelope);
     Measurement measure(const Split& mixer) const;
     void correct(Tone& tone);
+    void revise(cfloat* block);
+    void drop_strays(double level);
     void load(const cfloat* past, int block);
     bool lies_near(const Tone& tone, double frequency, double distance) const;
     bool take_on(const ToneTracker& tracker, const cfloat* past, int blocks);
@@ -66,6 +73,7 @@ private:
     int d_block;
     double d_line_share;
     CombMeter d_comb;
+    int d_held = 0; // blocks
     bool d_surprised = false;
     std::vector<Tone> d_tones;
     Split d_samples, d_ones, d_mixer;

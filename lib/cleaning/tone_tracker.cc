@@ -35,7 +35,10 @@ constexpr double memory = 128, error_memory = 32;
 /// Nats. A model that falls this far behind has lost the tone, and starts again from the best.
 constexpr double most_deficit = 12;
 /// The share of the envelope's rotation, and of its change, that the mixer takes over in a block.
-constexpr double steering = 1.0 / 8;
+/// The second is the smaller, or the two would swing together on a tone that wanders.
+constexpr double steering = 1.0 / 8, chirp_steering = 1.0 / 16;
+/// Under this share of its mean power, a tone is in a fade.
+constexpr double fade = 0.5;
 /// An error of five deviations and an eighth of the amplitude is a jump. If it leaves under a third
 /// of the amplitude, the tone has stopped. It is back at half, and three deviations.
 constexpr double jump_significance = 25, least_jump = 1.0 / 64, stopped = 1.0 / 9;
@@ -47,6 +50,13 @@ constexpr int longest_pause = 2048;
 constexpr double most_miss = 0.5, faintest = 0.05;
 /// The wanted signal has gaps and peaks, which bound the noise near a tone.
 constexpr double least_colour = 0.1, most_colour = 8;
+
+template <typename T>
+void step(T& value, T& slope, const T& curvature)
+{
+    value += slope + 0.5 * curvature;
+    slope += curvature;
+}
 
 } // namespace
 
@@ -64,10 +74,6 @@ void ToneTracker::Model::update(cdouble error, double noise)
 
 void ToneTracker::Model::advance(double walk, double bend)
 {
-    const auto step = [](auto& value, auto& slope, const auto& curvature) {
-        value += slope + 0.5 * curvature;
-        slope += curvature;
-    };
     step(mean[0], mean[1], mean[2]);
     for (auto& row : covariance)
         step(row[0], row[1], row[2]);
@@ -140,6 +146,7 @@ void ToneTracker::follow(cdouble measured, double noise)
     } else if (miss < std::max(jump_significance * expected, least_jump * d_power)) {
         d_colour *= 1 + (std::min(miss / expected, jump_significance) - 1) / error_memory;
         d_colour = std::clamp(d_colour, least_colour, most_colour);
+        revise(best, measured - best.mean[0], noise);
         score(measured, noise);
     } else if (power(measured) < stopped * power(best.mean[0])) {
         d_blocks_off = 1;
@@ -148,11 +155,30 @@ void ToneTracker::follow(cdouble measured, double noise)
     }
 }
 
+void ToneTracker::revise(const Model& model, cdouble error, double noise)
+{
+    for (Past& past : d_past)
+        for (int i = 0; i < 3; ++i) {
+            const double gain = past.cross[i][0] / (model.covariance[0][0] + noise);
+            past.revision[i] += gain * error;
+            for (int j = 0; j < 3; ++j)
+                past.cross[i][j] -= gain * model.covariance[0][j];
+        }
+}
+
+/// What follows says nothing of the past, or is seen through another model.
+void ToneTracker::end_revisions()
+{
+    for (Past& past : d_past)
+        past.cross = {};
+}
+
 /// The envelope starts anew, at the same frequency.
 void ToneTracker::jump(cdouble measured, double noise)
 {
     d_blocks_off = 0;
     d_jumped = true;
+    end_revisions();
     for (Model& model : d_models) {
         model.mean = {measured};
         // The jump may have come within the block, so the next is trusted as much.
@@ -172,10 +198,13 @@ void ToneTracker::score(cdouble measured, double noise)
                       std::log(static_cast<float>(variance / noise));
         model.update(error, noise);
     }
+    const int before = d_best;
     d_best = static_cast<int>(
         std::max_element(d_models.begin(), d_models.end(),
                          [](const Model& a, const Model& b) { return a.score < b.score; }) -
         d_models.begin());
+    if (d_best != before)
+        end_revisions();
     const Model best = d_models[d_best];
     for (Model& model : d_models)
         if (!((model.score -= best.score) > -most_deficit))
@@ -193,7 +222,10 @@ void ToneTracker::steer()
         const double value = times(best.mean[i], std::conj(best.mean[0])).imag() / level;
         return value * square(value) / (square(value) + best.covariance[i][i] / level + 1e-60);
     };
-    const double faster = steering * rotation(1), steeper = steering * rotation(2);
+    // Nothing checks the chirp in a fade, so there it dies away, or it would carry the mixer off.
+    const double faded = std::max(1 - power(best.mean[0]) / (fade * level), 0.0);
+    const double faster = steering * rotation(1),
+                 steeper = chirp_steering * (rotation(2) - faded * d_chirp);
     for (Model& model : d_models) {
         auto& [value, slope, curvature] = model.mean;
         curvature -= times(slope, {0, 2 * faster}) + times(value, {square(faster), steeper});
@@ -205,6 +237,11 @@ void ToneTracker::steer()
 
 void ToneTracker::advance()
 {
+    std::rotate(d_past.begin(), d_past.end() - 1, d_past.end());
+    d_past[0] = {d_models[d_best].covariance, {}};
+    for (Past& past : d_past)
+        for (auto& row : past.cross)
+            step(row[0], row[1], row[2]);
     if (on()) {
         steer();
         for (int m = 0; m < models; ++m)

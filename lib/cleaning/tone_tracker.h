@@ -18,6 +18,9 @@ class ToneTracker
 public:
     /// Its value, slope and curvature.
     using Envelope = std::array<cdouble, 3>;
+    /// Blocks for which an estimate is still revised. A filter that follows a wandering tone lags
+    /// it by about so many.
+    static constexpr int lag = 3;
 
     /// `turn` is the frequency in radians a block, and `turn_error` its standard deviation.
     ToneTracker(double turn, double turn_error, double power);
@@ -26,6 +29,8 @@ public:
     double turn() const { return d_turn; }
     /// Its mean while the tone is on.
     double power() const { return d_power; }
+    /// The mean power by which its predictions are wrong.
+    double miss() const { return d_miss; }
     bool on() const { return d_blocks_off == 0; }
     /// It has been off for long, has faded away, or has proved to be no tone.
     bool lost() const;
@@ -35,28 +40,40 @@ public:
     /// Counts the mean of the mixed block, whose error would have this variance in white noise.
     /// A line of the wanted signal might have `own_power` in this block.
     void update(cdouble measured, double noise, double own_power);
+    /// After update(), what the later blocks add to the estimate of the one `lag` before.
+    const Envelope& revision() const { return d_past.back().revision; }
     /// Moves on to the next block.
     void advance();
 
 private:
     static constexpr int models = 12;
+    using Covariance = std::array<std::array<double, 3>, 3>;
 
     struct Model {
         void update(cdouble error, double noise);
         void advance(double walk, double bend);
 
         Envelope mean{};
-        std::array<std::array<double, 3>, 3> covariance{};
+        Covariance covariance{};
         double score = 0; // the recent log-likelihood, less the best model's
     };
 
+    /// An earlier block, for fixed-lag smoothing.
+    struct Past {
+        Covariance cross{}; // of its estimate's error with the present one's
+        Envelope revision{};
+    };
+
+    void revise(const Model& model, cdouble error, double noise);
     void follow(cdouble measured, double noise);
     void restrain(double own_power);
+    void end_revisions();
     void jump(cdouble measured, double noise);
     void score(cdouble measured, double noise);
     void steer();
 
     std::array<Model, models> d_models;
+    std::array<Past, lag> d_past; // the latest first
     int d_best = 0;
     double d_phase = 0, d_turn, d_chirp = 0;
     double d_power;
