@@ -41,6 +41,7 @@ void BandFilter::find_shares(SpectrumSurvey& survey)
     for (int cell = 0; cell < count; ++cell)
         d_cells[cell] = std::reduce(bins(cell), bins(cell) + bins_per_cell) / bins_per_cell;
     const float level = survey.typical_level(d_cells) + std::numeric_limits<float>::min();
+    float total = level, removed = 0;
     for (int cell = 0; cell < count; ++cell) {
         const float highest = std::max({d_cells[cell > 0 ? cell - 1 : count - 1], d_cells[cell],
                                         d_cells[cell + 1 < count ? cell + 1 : 0]});
@@ -50,7 +51,10 @@ void BandFilter::find_shares(SpectrumSurvey& survey)
         const float share = interference / (interference + level);
         std::fill_n(bins(cell), bins_per_cell, share / 2);
         d_interference[cell] += (share * d_cells[cell] - d_interference[cell]) / memory;
+        total += d_cells[cell];
+        removed += share * d_cells[cell];
     }
+    d_passed += (1 - removed / total - d_passed) / memory;
 }
 
 const cfloat* BandFilter::filter(const cfloat* samples, SpectrumSurvey& survey)

@@ -22,12 +22,15 @@ public:
     const cfloat* filter(const cfloat* samples, SpectrumSurvey& survey);
     /// The recent mean of the interference on each cell, at the scale of the survey's spectra.
     const Floats& interference() const { return d_interference; }
+    /// The share of the recent power that it has let pass.
+    float passed() const { return d_passed; }
 
 private:
     void find_shares(SpectrumSurvey& survey);
 
     Fft d_forward, d_inverse;
     Floats d_window, d_bins, d_cells, d_interference;
+    float d_passed = 1;
     volk::vector<cfloat> d_removed, d_overlap, d_out;
 };
 

@@ -12,6 +12,8 @@ constexpr double payload_boost = 4;
 /// Over the level. A Gaussian signal passes this once in 1e7 samples, and an impulse under it
 /// disturbs a symbol less than a wrong zero would.
 constexpr float threshold = 16;
+/// However few its carriers, the wanted signal is allowed this peak, which noise never reaches.
+constexpr float least_own_peak = 2 * threshold;
 /// A peak recurs if this share of its power comes a symbol before or after it.
 constexpr float recurring_share = 0.25F;
 /// Powers within this factor are the same peak. Two impulses are so alike one time in five.
@@ -26,8 +28,8 @@ constexpr double share_memory = 1024;
 Blanker::Blanker(const WantedSignal& wanted)
     : d_run(wanted.resolution()),
       d_symbol_len(wanted.symbol_len),
-      d_own_peak(static_cast<float>(
-          std::max(payload_boost * wanted.occupancy * wanted.fft_len, 2.0 * threshold))),
+      d_own_peak(std::max(static_cast<float>(payload_boost * wanted.occupancy * wanted.fft_len),
+                          least_own_peak)),
       d_share(share_memory),
       d_powers(d_run)
 {
@@ -59,21 +61,29 @@ float Blanker::median_level(const cfloat* samples)
     return *middle / std::log(2.0F);
 }
 
-void Blanker::survey(const cfloat* samples, const RunPowers& powers)
+void Blanker::survey(const cfloat* samples, const RunPowers& powers, float wanted_share)
 {
     d_surveys_left = std::max(d_surveys_left - 1, 0);
+    const float own_peak = std::max(wanted_share * d_own_peak, least_own_peak);
     const int margin = (reach() + d_run - 1) / d_run;
     const auto& means = powers.means;
     for (int run = margin; run + margin < RunPowers::count; ++run) {
         // Either side may be silence before or after a burst, and any run may hold an impulse.
         const float level = std::max(std::min(means[run - 2], means[run - 1]),
                                      std::min(means[run + 1], means[run + 2]));
-        if (!(powers.peaks[run] > d_own_peak * level && level > 0))
+        if (!(powers.peaks[run] > least_own_peak * level && level > 0))
             continue;
         const cfloat* first = samples + std::ptrdiff_t{run} * d_run;
-        if (!recurs(std::max_element(first, first + d_run,
-                                     [](cfloat a, cfloat b) { return power(a) < power(b); })))
+        if (recurs(std::max_element(first, first + d_run,
+                                    [](cfloat a, cfloat b) { return power(a) < power(b); })))
+            continue;
+        float usual = 0; // long runs all hold impulses, which then make their means
+        for (const std::ptrdiff_t other : {-2, -1, 1, 2})
+            usual = std::max(usual, median_level(first + other * d_run));
+        if (powers.peaks[run] > own_peak * std::min(level, usual)) {
             d_surveys_left = hold;
+            return;
+        }
     }
 }
 

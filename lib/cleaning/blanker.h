@@ -23,7 +23,8 @@ public:
     double share() const { return active() ? d_share.value() : 0; }
 
     /// Looks for impulses in the samples of a survey. Nothing beyond their end is read.
-    void survey(const cfloat* samples, const RunPowers& powers);
+    /// `wanted_share` of their power is not that of a narrow signal or a neighbour.
+    void survey(const cfloat* samples, const RunPowers& powers, float wanted_share);
     /// Cleans one run in place.
     void blank(cfloat* run);
     void forget() { d_surveys_left = 0; }

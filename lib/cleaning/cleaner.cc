@@ -139,18 +139,15 @@ void Cleaner::survey()
     d_level.add(std::reduce(powers.means.begin(), powers.means.end()) / RunPowers::count +
                 d_tones.power());
     if (d_stages.impulses)
-        d_blanker.survey(samples, powers);
+        d_blanker.survey(samples, powers, d_filter_surveys > 0 ? d_filter.passed() : 1);
     if (d_stages.image)
         d_image.survey(samples, powers);
     d_survey.look(samples, powers);
     const bool adopted = d_stages.tones && adopt_tones(samples, powers);
     if (!d_stages.bands)
         return;
-    if (!adopted) { // a new tone is still in this spectrum, and would pass for a band
-        d_tone_list.clear();
-        d_tones.list(d_tone_list);
-        d_survey.find_bands(d_tone_list);
-    }
+    if (!adopted) // a new tone is still in this spectrum, and would pass for a band
+        d_survey.find_bands();
     // A tone that hops or comes and goes is left to the filter until it has been found again.
     const bool needed = d_tones.take_surprise() || d_survey.has_bands() ||
                         (!adopted && d_received / d_interval % burst_stride == 0 &&

@@ -71,7 +71,6 @@ private:
     std::optional<std::int64_t> d_frame; // where the filter's next one starts, while it works
     int d_filter_surveys = 0;            // for which it stays on
     RunningMean d_level;
-    std::vector<Interferer> d_tone_list;
 };
 
 } // namespace gr::chantrack

@@ -139,7 +139,7 @@ void SpectrumSurvey::find_lines()
     d_lines.resize(std::min(d_lines.size(), most_lines));
 }
 
-void SpectrumSurvey::find_bands(const std::vector<Interferer>& tones)
+void SpectrumSurvey::find_bands()
 {
     const double weight = 1.0 / d_level, earlier = forgetting * d_weight;
     d_weight = earlier + weight;
@@ -157,10 +157,6 @@ void SpectrumSurvey::find_bands(const std::vector<Interferer>& tones)
     for (int cell = 0; cell < d_size; ++cell)
         d_seeds[cell] =
             d_sums[cell] > (d_interference[cell] > 0 ? band_hold : band_start) * d_frames;
-    for (const Interferer& tone : tones)
-        for (const int side : {-1, 0, 1})
-            d_seeds[wrap(static_cast<int>(std::floor(tone.frequency * d_size)) + side, d_size)] =
-                false;
     d_has_bands = false;
     for (int cell = 0; cell < d_size; ++cell) {
         bool near_seed = false;

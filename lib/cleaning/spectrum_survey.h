@@ -29,9 +29,8 @@ public:
     bool sees_burst(const cfloat* samples, const RunPowers& powers);
     /// Of that spectrum, strongest first.
     const std::vector<Line>& lines() const { return d_lines; }
-    /// Adds it to the mean spectrum, and finds the bands in that. `tones` are being subtracted, and
-    /// what they leave starts no band.
-    void find_bands(const std::vector<Interferer>& tones);
+    /// Adds it to the mean spectrum, and finds the bands in that.
+    void find_bands();
     void forget();
 
     /// The interference on each cell, which is 0 outside the bands.
