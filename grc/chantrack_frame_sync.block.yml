@@ -57,7 +57,8 @@ documentation: |
   In: raw samples. Out: the format's frames, aligned and on frequency, for the Channel Estimator.
   Nothing comes out while there is no signal.
 
-  Each frame is tagged frame_start, carrier_offset and, if the source gives times, rx_time.
+  Each frame is tagged frame_start, carrier_offset and, if the source gives times, rx_time. One
+  that a gap or retune cuts is filled up with zeros, of which the first is tagged frame_cut.
 
   Middle of the paths: None for a quarter of the prefix. If the estimator is told its taps, use
   (taps - 1) / 2.

@@ -100,6 +100,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'part' if clean else 'none' }
+- id: csi
+  label: Tag channel and power
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if csi else 'part' }
 - id: effort
   label: Second-pass effort
   dtype: raw
@@ -240,6 +247,7 @@ templates:
         max_offset=${max_offset},
         effort=${effort},
         clean=${clean},
+        csi=${csi},
         debug_log=${debug_log},
         estimator=${estimator},
         observe=${observe} if ${estimator} in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'ls', 'lms', 'rls') else 'symbol',
@@ -261,6 +269,9 @@ documentation: |
   In: raw samples. Out: the packets that pass their CRC, as tagged bytes and as PDUs, each with
   packet_num, snr_db, carrier_offset, doppler and rx_time. It takes the place of GNU Radio's OFDM
   Receiver.
+
+  Tag channel and power: each packet also carries its channel, with DC in the middle, and its
+  received power_db.
 
   Sample rate: the rate at this block, after any resampler.
 

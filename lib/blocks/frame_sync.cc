@@ -11,6 +11,18 @@
 namespace gr::chantrack {
 namespace {
 
+/// In samples; 0 if the training never repeats.
+std::int64_t frame_length(const OfdmFormat& format)
+{
+    const auto training = static_cast<std::int64_t>(format.training_symbols.size());
+    return format.data_len ? (training + *format.data_len) * format.symbol_len() : 0;
+}
+
+std::int64_t frame_length(const ResourceGrid& grid)
+{
+    return GridPlans(grid).start(grid.frame_symbols());
+}
+
 template <typename Finder>
 class frame_sync_impl final : public frame_sync, public QueuedBlock
 {
@@ -23,7 +35,8 @@ public:
           d_finder(format, max_offset, delay, clean),
           d_diagnosis(d_finder.band(), d_finder.store(), "frame", d_finder.patience()),
           d_source(samp_rate, d_logger),
-          d_fft_len(format.fft_len)
+          d_fft_len(format.fft_len),
+          d_frame_len(frame_length(format))
     {
         if (antennas > 1)
             d_array =
@@ -51,8 +64,11 @@ private:
     int take(const void* items, int count) override
     {
         const std::int64_t index = position();
-        if (const auto change = d_source.change(index); change != SourceTags::Change::none)
+        if (const auto change = d_source.change(index); change != SourceTags::Change::none) {
             interrupt(change == SourceTags::Change::retune);
+            if (d_filling = std::exchange(d_left, 0); d_filling > 0)
+                tag_all(d_cut_key, pmt::from_long(d_filling));
+        }
         d_source.apply(index);
         count = until_report(index, std::min(count, 8192));
         if (d_stretch_full) // the finder has been through it by now
@@ -77,8 +93,22 @@ private:
         d_finder.feed(samples, count);
     }
 
+    /// Zeros for the rest of a frame that was cut, a piece at a time.
+    void fill()
+    {
+        constexpr std::int64_t piece = 8192;
+        const std::int64_t count = std::min(d_filling, piece);
+        for (int port = 0; connected(port); ++port)
+            std::fill_n(output(port).template append<cfloat>(count), count, cfloat());
+        d_filling -= count;
+    }
+
     bool give() override
     {
+        if (d_filling > 0) {
+            fill();
+            return true;
+        }
         const FrameFinder::Symbol* symbol = d_finder.next();
         if (symbol == nullptr)
             return false;
@@ -94,6 +124,7 @@ private:
                 tag_all(keys().rx_time, time);
         }
         const auto length = static_cast<std::int64_t>(symbol->samples.size());
+        d_left = std::max<std::int64_t>((symbol->frame ? d_frame_len : d_left) - length, 0);
         d_waiting.release_before(symbol->index + length, [&](const tag_t& tag, std::int64_t place) {
             tag_all(tag, std::max<std::int64_t>(place - symbol->index, 0));
         });
@@ -141,6 +172,7 @@ private:
     void finish() override
     {
         interrupt(false);
+        d_left = 0;
         diagnose();
         d_source.forget_time();
         d_waiting.clear();
@@ -153,6 +185,8 @@ private:
     Warning d_warning;
     SourceTags d_source;
     int d_fft_len;
+    std::int64_t d_frame_len, d_left = 0, d_filling = 0; // samples: in all, to come, and zeros due
+    pmt::pmt_t d_cut_key = pmt::intern("frame_cut");
     WaitingTags d_waiting;
 };
 

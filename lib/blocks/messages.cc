@@ -66,6 +66,21 @@ pmt::pmt_t time_value(std::uint64_t seconds, double later)
                            pmt::from_double(later - whole));
 }
 
+pmt::pmt_t channel_rows(const Band& band, const Estimate& estimate)
+{
+    std::vector<Split> links = estimate.links;
+    if (links.empty())
+        band.rotate(estimate.channel, estimate.delay, estimate.phase, estimate.scale,
+                    links.emplace_back(band.size()));
+    std::vector<cfloat> rows(links.size() * band.fft_len());
+    for (std::size_t link = 0; link < links.size(); ++link) {
+        cfloat* row = rows.data() + link * band.fft_len() + band.fft_len() / 2 + band.first();
+        for (int i = 0; i < band.span(); ++i)
+            row[i] = links[link][i] * band.mask()[i];
+    }
+    return pmt::init_c32vector(rows.size(), rows);
+}
+
 pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const NoiseProfile* noise,
                           const Estimate& estimate, const cfloat* points, std::size_t count)
 {

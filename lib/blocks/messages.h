@@ -34,6 +34,9 @@ std::int64_t length_of(const tag_t& tag);
 /// gr-uhd's form of a time: whole seconds, and a fraction from 0 to 1.
 pmt::pmt_t time_value(std::uint64_t seconds, double later);
 
+/// A row of fft_len gains with DC in the middle, as the input has them, for each pair of antennas.
+pmt::pmt_t channel_rows(const Band& band, const Estimate& estimate);
+
 /// The dictionary of a "status" port, with one symbol's channel and some equalized points.
 pmt::pmt_t status_message(const TrackerStatus& status, const Band& band, const NoiseProfile* noise,
                           const Estimate& estimate, const cfloat* points, std::size_t count);

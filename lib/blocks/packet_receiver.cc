@@ -82,6 +82,12 @@ public:
                 {"skipped", count(Retry::skipped)}};
     }
 
+    void set_csi(bool csi) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_csi = csi;
+    }
+
     std::string diagnosis() override
     {
         const gr::thread::scoped_lock lock(d_setlock);
@@ -98,6 +104,8 @@ private:
         d_source.note(tag);
         const auto own = {d_length_key,   d_number_key,   d_shift_key,          keys().snr_db,
                           keys().doppler, keys().rx_time, keys().carrier_offset};
+        if (d_csi && (tag.key == d_channel_key || tag.key == d_power_key))
+            return;
         if (std::find(own.begin(), own.end(), tag.key) == own.end())
             d_waiting.push(tag, position());
     }
@@ -187,6 +195,18 @@ private:
         return meta;
     }
 
+    /// The mean over the packet's samples and the antennas, without DC or interference.
+    double power_db(const PacketDecoder::Result& result) const
+    {
+        const AntennaStores& stores = d_decoder.stores();
+        const auto length = std::min<std::int64_t>(result.length, stores.end() - result.start);
+        double energy = 0;
+        for (int a = 0; a < stores.size(); ++a)
+            for (std::int64_t i = 0; i < length; ++i)
+                energy += power(stores[a].at(result.start)[i]);
+        return decibels(energy / static_cast<double>(length * stores.size()));
+    }
+
     void send(const PacketDecoder::Result& result, const TrackerStatus& status)
     {
         const bool as_pdu = subscribed(keys().pdus);
@@ -202,6 +222,10 @@ private:
         add(keys().snr_db, pmt::from_double(status.snr_db));
         add(keys().carrier_offset, pmt::from_double(status.carrier_offset));
         add(keys().doppler, pmt::from_double(status.doppler));
+        if (d_csi) {
+            add(d_channel_key, channel_rows(d_decoder.band(), d_decoder.first_estimate()));
+            add(d_power_key, pmt::from_double(power_db(result)));
+        }
         if (const pmt::pmt_t time = d_source.time_at(result.start))
             add(keys().rx_time, time);
         std::copy(result.payload.begin(), result.payload.end(),
@@ -260,7 +284,8 @@ private:
     pmt::pmt_t d_shift_key = pmt::intern("ofdm_sync_carr_offset");
     int d_shift = 0;
     pmt::pmt_t d_shift_value = pmt::from_long(0);
-    bool d_log_packets;
+    bool d_log_packets, d_csi = false;
+    pmt::pmt_t d_channel_key = pmt::intern("channel"), d_power_key = pmt::intern("power_db");
     std::array<std::atomic<std::uint64_t>, 6> d_counts{};
     std::array<std::atomic<std::uint64_t>, 4> d_retries{};
     std::int64_t d_next_report = INT64_MIN;

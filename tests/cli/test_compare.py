@@ -100,6 +100,14 @@ def test_gaps_and_the_senders_end_cost_frames_and_no_errors(call):
         assert row["ber_high"] > 1 / 16  # 46080 right bits do not rule out a frame's burst
 
 
+def test_overflows_cost_no_errors_in_rx_or_compare(call):
+    radio = chantrack.simulated_radio(1e6, overflow_every=5 * FRAME + 900, overflow_len=1234)
+    record(np.pad(frames(20), (0, 30)), radio=[radio])
+    assert re.search(r" 0 errors.* 3 gaps", call("rx --recording air"))
+    call("compare --recording air --estimator auto")
+    assert (results()[0]["sent"], results()[0]["bit_errors"]) == (17, 0)
+
+
 def test_a_fade_counts(call):
     samples = frames(20)
     samples[8 * FRAME : 10 * FRAME] = 0
@@ -181,6 +189,8 @@ def test_flags_stand_in_for_settings_that_cannot_be_read(call, old, new):
         ("compare --no-stream", "no packet"),
         ("rx --estimator mine.Bad", "the estimator has failed"),
         ("rx --estimator kalman:told", "told"),
+        ("rx --csi file", "--csi is for packets"),
+        ("rx --csi air.sigmf-data --overwrite", "is the recording"),
         ("rx --output file", "--output"),
         ("tx --stream --packets 3", "--seconds"),
         ("tx --seconds 3", "--stream"),

@@ -41,6 +41,8 @@ public:
     /// Packets that failed the first pass: "saved" by the second, "failed" in it too, or "skipped"
     /// for want of effort.
     virtual std::map<std::string, std::uint64_t> retries() const = 0;
+    /// Whether each packet also carries its "channel" and its "power_db".
+    virtual void set_csi(bool csi) = 0;
     /// Why energy arrives and no packet does, in plain words; otherwise empty.
     virtual std::string diagnosis() = 0;
 };

@@ -74,6 +74,7 @@ void bind_blocks(py::module_& module)
         .def("configure", &packet_receiver::configure, unlocked)
         .def("set_effort", &packet_receiver::set_effort, unlocked)
         .def("diagnosis", &packet_receiver::diagnosis, unlocked)
+        .def("set_csi", &packet_receiver::set_csi, unlocked)
         .def("retries", &packet_receiver::retries)
         .def("counts", &packet_receiver::counts);
     block<gain_tracker, gr::sync_block>(module, "gain_tracker");

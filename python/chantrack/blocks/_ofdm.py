@@ -85,6 +85,9 @@ class frame_sync(_native.frame_sync):
     times, "rx_time". Nothing comes out while there is no signal. The port "status" tells what is
     on the band, and feeds a `link_monitor`.
 
+    A frame that a gap or retune cuts is filled up with zeros, which an estimator turns into
+    erasures. The first is tagged "frame_cut", with their number.
+
     A grid is found by its prefixes and known cells. If those cannot show where its frame starts,
     a `ValueError` says why.
 

@@ -137,6 +137,8 @@ class ofdm_rx(_PacketBlock):
         fec, streams, alamouti: as the sender has them.
         antennas: 1 to 8, each with an input.
         pdu_output: leave out the stream port.
+        csi: each packet also carries its "channel", a row of `fft_len` gains with DC in the middle
+            for each pair of antennas, and its "power_db" over a magnitude of 1.
         max_offset: the largest carrier offset to look for, in carrier spacings.
         effort: the work that a second pass may do on packets that fail, in passes over each input
             sample. By default 8 for each pair of a transmit and a receive antenna, but 0.02 for a
@@ -171,6 +173,7 @@ class ofdm_rx(_PacketBlock):
         max_offset: float = 8.0,
         effort: float | None = None,
         clean: bool = True,
+        csi: bool = False,
         estimator: str | Estimator = "auto",
         observe: str = "symbol",
         taps: int | None = None,
@@ -202,6 +205,7 @@ class ofdm_rx(_PacketBlock):
             fmt, config, *keys, max_offset, bool(debug_log), bool(clean)
         )
         self.set_effort(effort)
+        self._block.set_csi(bool(csi))
         for antenna in range(antennas):
             self.connect((self, antenna), (self._block, antenna))
         self.connect(self._block, blocks.null_sink(gr.sizeof_char) if pdu_output else self)

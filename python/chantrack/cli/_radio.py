@@ -156,11 +156,24 @@ def _listen(station: Receiver, options: Namespace, tuning: Tuning | None) -> Non
             station.from_recording(options.recording, options.datatype, options.samp_rate)
 
 
+def _check_csi(options: Namespace) -> None:
+    others = [base_name(options.recording) + end for end in (META, DATA) if options.recording]
+    others += filter(None, (options.recording, options.output))
+    if any(Path(name).resolve() == options.csi.resolve() for name in others):
+        raise ValueError(f"--csi is {options.csi}, which is the recording or the --output")
+    if not options.csi.parent.is_dir():
+        raise FileNotFoundError(f"there is no folder {options.csi.parent} for --csi")
+    if options.csi.is_dir() or (options.csi.exists() and not options.overwrite):
+        raise FileExistsError(f"{options.csi} exists; choose another name, or use --overwrite")
+
+
 def _receive_stream(
     fmt: OfdmFormat, estimator: dict[str, Any], options: Namespace, tuning: Tuning | None
 ) -> None:
     if options.output:
         raise ValueError("--output is for a file in packets; the stream carries only its pattern")
+    if options.csi:
+        raise ValueError("--csi is for packets; chantrack sound measures the stream's channel")
     station = StreamReceiver(fmt)
     _listen(station, options, tuning)
     with plain_warnings():
@@ -187,6 +200,8 @@ def _receive_packets(
             lambda packet: (assembly or pattern).add(packet), receiver, options.seconds
         )
     assembly = FileAssembly(options.output, options.overwrite) if options.output else None
+    if options.csi:
+        station.write_csi(options.csi, options.overwrite)
 
     def status() -> str:
         missed = f"; {pattern.missed} test packets missed since the first"
@@ -213,13 +228,17 @@ def rx(options: Namespace) -> None:
     tuning = tuning_of(options)
     if options.seconds is not None:
         positive("--seconds", options.seconds)
+    if options.csi:
+        _check_csi(options)
     stored = None if tuning else stored_link(options.recording, options.datatype)
     link = chosen_link(options, options.stream, stored)
     estimator = Spec.read(options.estimator).options(None)
     if isinstance(link, OfdmFormat):
         _receive_stream(link, estimator, options, tuning)
     else:
-        _receive_packets(link, estimator | {"clean": options.clean}, options, tuning)
+        _receive_packets(
+            link, estimator | {"clean": options.clean, "csi": bool(options.csi)}, options, tuning
+        )
 
 
 def add_recording_arguments(add: Any) -> None:
@@ -290,6 +309,7 @@ def add_commands(commands: Any) -> None:
         type=Path,
         help="save a file that is received; by default count the test pattern",
     )
+    add("--csi", type=Path, metavar="FILE", help="write each packet's channel and power, as CSV")
     add_recording_arguments(add)
     _add_shared(add, 20.0)
     add("--estimator", default="auto", metavar="NAME[:OPTIONS]", help=SPEC_HELP)

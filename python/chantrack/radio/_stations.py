@@ -6,6 +6,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -14,6 +15,7 @@ from .._arguments import positive
 from .._format import constellation_points
 from ..blocks._channel import fading_channel, simulated_radio
 from ..blocks._packets import ofdm_rx, ofdm_tx
+from ._csi import CsiWriter
 from ._device import connect_sink, open_source
 from ._packet_io import LENGTH_KEY, PacketSink, PacketSource
 from ._transmit import tx_conditioner, uhd_tx_monitor
@@ -170,6 +172,7 @@ class Receiver:
 
 class PacketReceiver(Receiver):
     _link: PacketLink
+    _csi: CsiWriter | None = None
 
     def deliver_to(
         self, receive: Callable[[bytes], None], options: dict[str, Any], seconds: float | None
@@ -178,6 +181,12 @@ class PacketReceiver(Receiver):
         self._receiver = ofdm_rx(samp_rate=self._rate, **packet_options(*self._link), **options)
         self._sink = PacketSink(receive)
         self.top.connect(self._signal(seconds), self._receiver, self._sink)
+
+    def write_csi(self, path: Path, overwrite: bool) -> None:
+        """After `deliver_to`, with the option `csi`."""
+        carriers = sorted([*self._receiver.occupied_carriers[0], *self._receiver.pilot_carriers[0]])
+        self._csi = CsiWriter(path, carriers, overwrite)
+        self.top.connect(self._receiver, self._csi)
 
     def counts(self) -> dict[str, int]:
         return self._receiver.counts()
@@ -196,6 +205,6 @@ class PacketReceiver(Receiver):
         return text.format(**self.counts(), **tags)
 
     def check(self) -> None:
-        if self._sink.error:
-            raise self._sink.error
+        if error := self._sink.error or (self._csi and self._csi.error):
+            raise error
         super().check()

@@ -48,6 +48,8 @@ def link_fields(link: OfdmFormat | tuple[str, bool]) -> Fields:
         return {"signal": "packets"} | _packet_link(*link)._asdict()
     if not isinstance(link, OfdmFormat):
         raise ValueError(f"link is {link!r}, but must be an OfdmFormat, or such as ('qpsk', True)")
+    if link.transmitters > 1:
+        raise ValueError("link has two transmit antennas, but the commands that read it take one")
     fields = {name: getattr(link, name) for name in _PLAIN}
     fields["pilot_symbols"] = _pairs(link.pilot_symbols)
     points, training = link.constellation, link.training_symbols
