@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import starmap
+from pathlib import Path
 from typing import Any
 
 import pmt
@@ -20,6 +21,7 @@ from ..blocks._packets import ofdm_rx, ofdm_tx
 from ..blocks._pmts import dictionaries, entries, number
 from ..blocks._python_block import MessageBlock
 from ..blocks._wiring import connect_all, side_by_side
+from ._csi import CsiWriter
 from ._device import connect_sink, open_source
 from ._packet_io import LENGTH_KEY, PacketSink, PacketSource
 from ._transmit import tx_conditioner, uhd_tx_monitor
@@ -228,6 +230,7 @@ class Receiver:
 
 class PacketReceiver(Receiver):
     _link: PacketLink
+    _csi: CsiWriter | None = None
 
     def deliver_to(
         self, receive: Callable[[bytes], None], options: dict[str, Any], seconds: float | None
@@ -239,6 +242,12 @@ class PacketReceiver(Receiver):
         self._sink = PacketSink(receive)
         connect_all(self.top, self._signal(seconds), self._receiver, self._sink)
         self._follow_status()
+
+    def write_csi(self, path: Path, overwrite: bool) -> None:
+        """After `deliver_to`, with the option `csi`."""
+        carriers = sorted([*self._receiver.occupied_carriers[0], *self._receiver.pilot_carriers[0]])
+        self._csi = CsiWriter(path, carriers, overwrite)
+        self.top.connect(self._receiver, self._csi)
 
     def counts(self) -> dict[str, int]:
         return self._receiver.counts()
@@ -257,6 +266,6 @@ class PacketReceiver(Receiver):
         return text.format(**self.counts(), **tags) + self._status.antennas
 
     def check(self) -> None:
-        if self._sink.error:
-            raise self._sink.error
+        if error := self._sink.error or (self._csi and self._csi.error):
+            raise error
         super().check()
