@@ -30,18 +30,21 @@ def warn_of_jumps(sounding: Sounding) -> None:
         warn(f"the sounding has {count} segments, and its gains jump from each to the next")
 
 
+def first_antennas(sounding: Sounding, antennas: int) -> NDArray[Any]:
+    """Their taps, if it has so many."""
+    return sounding.taps[:, :antennas] if sounding.taps.ndim > 2 else sounding.taps
+
+
 def _measured(
     sounding: Sounding, antennas: int, samp_rate: float
 ) -> tuple[NDArray[Any], NDArray[Any], float]:
-    """Of its first antennas."""
     if samp_rate < sounding.snapshot_rate:
         raise ValueError(
             f"samp_rate is {samp_rate:g}, but a sounding needs the rate in hertz, and this one "
             f"{sounding.snapshot_rate:g} or more"
         )
     warn_of_jumps(sounding)
-    taps = sounding.taps[:, :antennas] if sounding.taps.ndim > 2 else sounding.taps
-    return taps, sounding.delays * samp_rate, sounding.snapshot_rate
+    return first_antennas(sounding, antennas), sounding.delays * samp_rate, sounding.snapshot_rate
 
 
 def _given(

@@ -85,6 +85,20 @@ def test_two_streams_of_packets_are_compared(call):
     assert float(row["delivered"]) == 1 and float(row["ber"]) < 0.01
 
 
+def test_each_link_has_its_columns_of_csi(call):
+    call("tx --recording air --packets 3 --streams 2")  # each antenna hears one sender alone
+    call("rx --recording air --csi results.csv")
+    row = results(".")[-1]
+    gains = [
+        [
+            abs(complex(*(float(row[f"{part}_5_rx{a}_tx{t}"]) for part in ("re", "im"))))
+            for t in (0, 1)
+        ]
+        for a in (0, 1)
+    ]
+    assert np.allclose(gains / np.max(gains), np.eye(2), atol=0.05)
+
+
 def diversity_ber(snr, branches):
     """QPSK, with maximum-ratio combining of independent Rayleigh branches."""
     miss = (1 - np.sqrt(snr / (2 + snr))) / 2

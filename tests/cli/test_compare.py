@@ -161,7 +161,7 @@ def test_a_recording_keeps_any_format(fmt):
     [
         ('"chantrack:link"', '"other:link"'),
         ('"fft_len": 128', '"fft_len": "x"'),
-        ("1.1.0", "2.0.0"),
+        ("1.2.0", "2.0.0"),
     ],
 )
 def test_flags_stand_in_for_settings_that_cannot_be_read(call, old, new):

@@ -132,7 +132,7 @@ def test_metadata_that_goes_unused_is_named(tmp_path):
     with pytest.warns(UserWarning, match=r"x\.sigmf-meta is ignored"):
         read(non_conforming(tmp_path, "x.sigmf-meta"), "int8")
     with pytest.warns(UserWarning, match="num_channels"):
-        read(non_conforming(tmp_path, "x.sigmf-meta", **{"core:num_channels": 2}))
+        read(non_conforming(tmp_path, "x.sigmf-meta", **{"core:num_channels": 0}))
 
 
 def test_a_file_that_shrinks_ends_the_stream_with_an_error(base):

@@ -20,7 +20,14 @@ from ..experiments._specs import HELP as SPEC_HELP
 from ..experiments._specs import Spec
 from ..radio._pieces import RecordingPieces
 from ._common import add_command, between, check_folder, new_folder, plain_warnings
-from ._link import add_link_arguments, chosen_link, stored_link
+from ._link import (
+    add_antennas_argument,
+    add_link_arguments,
+    add_sender_arguments,
+    chosen_link,
+    stored_antennas,
+    stored_link,
+)
 
 _SNR_RANGE = -100, 200  # dB, as in a sweep
 
@@ -34,7 +41,9 @@ def _source(options: Namespace) -> Source:
     limit = recording.count or 0
     if options.seconds is not None:
         limit = round(min(limit, positive("--seconds", options.seconds) * recording.samp_rate))
-    return Source(options.recording, options.datatype, recording.samp_rate, limit)
+    return Source(
+        options.recording, options.datatype, recording.samp_rate, limit, stored_antennas(options)
+    )
 
 
 def _steps(wanted: list[float], link: RecordedLink) -> list[float]:
@@ -102,3 +111,5 @@ def add_commands(commands: Any) -> None:
     add("--datatype", help="of a raw file whose extension does not say, as in rx")
     add("--samp-rate", type=float, help="in hertz, of a recording that does not say")
     add_link_arguments(add)
+    add_sender_arguments(add)
+    add_antennas_argument(add)

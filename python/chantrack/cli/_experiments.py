@@ -11,9 +11,10 @@ from typing import Any
 
 from gnuradio import gr
 
-from .._arguments import choice
+from .._arguments import choice, warn
+from .._fading import CORRELATIONS
 from .._format import CONSTELLATIONS
-from .._track import ESTIMATORS
+from .._track import ESTIMATORS, MOST_ANTENNAS
 from ..experiments import _bench, _choosing, _coded, _demo, _packets, _slides, _sweep, _thesis
 from ..experiments._link import CHANNELS, FORMATS, Scenario, warn_of_replay
 from ..experiments._specs import HELP as SPEC_HELP
@@ -57,10 +58,23 @@ def sweep(options: Namespace) -> None:
     grid = (tuple(sorted(set(values))) for values in (options.doppler, options.snr_db))
     rest = {
         name: getattr(options, name)
-        for name in ("constellation", "model", "samp_rate", "impulse_prob", "frames", "seed")
+        for name in (
+            "constellation",
+            "model",
+            "samp_rate",
+            "impulse_prob",
+            "frames",
+            "seed",
+            "correlation",
+            "streams",
+            "alamouti",
+        )
     }
+    rest["antennas"] = tuple(sorted(set(options.antennas or [options.streams])))
     settings = _sweep.Sweep(*itertools.chain(names, grid), **rest)  # type: ignore[arg-type]
     with plain_warnings():
+        if settings.single and settings.correlation != "low":
+            warn("--correlation is ignored: there is one antenna at each end")
         for scenario in settings.scenarios():
             warn_of_replay(scenario)
     try:
@@ -73,7 +87,17 @@ def sweep(options: Namespace) -> None:
             file=sys.stderr,
         )
         raise
-    columns = ("format", "channel", "doppler", "snr_db", "estimator", "ber", "channel_error")
+    several = () if settings.single else ("antennas",)
+    columns = (
+        "format",
+        "channel",
+        *several,
+        "doppler",
+        "snr_db",
+        "estimator",
+        "ber",
+        "channel_error",
+    )
     print(
         Table(
             f"{options.runs} runs of each",
@@ -171,6 +195,20 @@ def add_commands(commands: Any) -> None:
         help="on an active carrier",
     )
     _add_link_arguments(add, "jakes")
+    add(
+        "--antennas",
+        nargs="+",
+        type=between(1, MOST_ANTENNAS),
+        help="of the receiver; by default one for each stream",
+    )
+    add(
+        "--correlation",
+        choices=CORRELATIONS,
+        default="low",
+        help="between the antennas, as in 3GPP TS 36.101",
+    )
+    add("--streams", type=between(1, 2), default=1, help="2 for a stream from each of two antennas")
+    add("--alamouti", action="store_true", help="one stream from two antennas")
     add(
         "--samp-rate",
         type=float,

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
 from .._arguments import positive
+from .._fading import CORRELATIONS
 from .._format import OfdmFormat
 from .._native import PacketFormat
+from .._track import MOST_ANTENNAS
 from ..experiments._specs import HELP as SPEC_HELP
 from ..experiments._specs import Spec
 from ..radio._stations import PacketReceiver, PacketTransmitter, Receiver, Simulation, Transmitter
@@ -26,10 +28,17 @@ from ..radio._transfer import (
     pattern_packets,
 )
 from ..radio._tuning import Tuning
-from ..radio.recordings._link import PacketLink
+from ..radio.recordings._link import Link, PacketLink
 from ..radio.recordings._sigmf import DATA, META, base_name
 from ._common import add_command, between, plain_warnings
-from ._link import add_link_arguments, chosen_link, stored_link
+from ._link import (
+    add_antennas_argument,
+    add_link_arguments,
+    add_sender_arguments,
+    chosen_link,
+    stored_antennas,
+    stored_link,
+)
 
 _RECORDED_PACKETS = 1000
 _RECORDED_SECONDS = 2.0  # of the stream
@@ -61,7 +70,7 @@ def names_radio(options: Namespace) -> bool:
     return options.uhd is not None or options.soapy is not None
 
 
-def tuning_of(options: Namespace) -> Tuning | None:
+def tuning_of(options: Namespace, channels: int) -> Tuning | None:
     """None for a recording alone. A receiver may have both, and then writes the recording."""
     given = [flag for flag in ("uhd", "soapy") if getattr(options, flag) is not None]
     if options.recording is not None and (options.run is tx or not given):
@@ -80,7 +89,13 @@ def tuning_of(options: Namespace) -> Tuning | None:
             raise ValueError(f"{flag} is {value}, but must be finite")
     samp_rate = positive("--samp-rate", options.samp_rate)
     return Tuning(
-        getattr(options, api), options.freq, samp_rate, options.gain_db, options.antenna, api
+        getattr(options, api),
+        options.freq,
+        samp_rate,
+        options.gain_db,
+        options.antenna,
+        api,
+        channels,
     )
 
 
@@ -104,8 +119,7 @@ class _Simulated(Action):
         options.simulate = True
 
 
-def _transmitter(options: Namespace, endless: bool) -> Transmitter:
-    link = chosen_link(options, options.stream)
+def _transmitter(options: Namespace, link: Link, endless: bool) -> Transmitter:
     if isinstance(link, OfdmFormat):
         if options.file or options.packets or options.repeat > 1:
             raise ValueError("the stream carries only its pattern; give its length in --seconds")
@@ -127,20 +141,32 @@ def _transmitter(options: Namespace, endless: bool) -> Transmitter:
 
 def tx(options: Namespace) -> int:
     """Send a file or a test pattern, by a radio or into a SigMF recording."""
-    tuning = tuning_of(options)
+    link = chosen_link(options, options.stream)
+    tuning = tuning_of(options, link.transmitters)
+    if tuning and options.antennas:
+        raise ValueError(
+            "--antennas counts those of the simulated receiver; to send on two, give --alamouti or "
+            "--streams 2"
+        )
     if tuning and options.simulate:
         raise ValueError("the simulation is for recordings, and cannot go with a radio")
-    station = _transmitter(options, tuning is not None)
+    station = _transmitter(options, link, tuning is not None)
     if tuning:
         with plain_warnings():
             station.to_radio(tuning)
     else:
-        simulation = (
-            Simulation(options.doppler, options.snr_db, options.seed) if options.simulate else None
+        antennas = options.antennas or link.streams
+        air = Simulation(
+            options.doppler, options.snr_db, options.seed, antennas, options.correlation
         )
-        station.to_recording(
-            options.recording, options.samp_rate, options.freq, options.overwrite, simulation
-        )
+        with plain_warnings():
+            station.to_recording(
+                options.recording,
+                options.samp_rate,
+                options.freq,
+                options.overwrite,
+                air if options.simulate else None,
+            )
     finished = _watch(station.top, station.status)
     station.check()
     if not tuning:
@@ -174,7 +200,7 @@ def _receive_stream(
         raise ValueError("--output is for a file in packets; the stream carries only its pattern")
     if options.csi:
         raise ValueError("--csi is for packets; chantrack sound measures the stream's channel")
-    station = StreamReceiver(fmt)
+    station = StreamReceiver(fmt, options.antennas)
     _listen(station, options, tuning)
     with plain_warnings():
         station.count(estimator, options.clean, options.seconds)
@@ -193,7 +219,7 @@ def _receive_stream(
 def _receive_packets(
     link: PacketLink, receiver: dict[str, Any], options: Namespace, tuning: Tuning | None
 ) -> None:
-    station, pattern = PacketReceiver(link), PatternCheck()
+    station, pattern = PacketReceiver(link, options.antennas), PatternCheck()
     _listen(station, options, tuning)
     with plain_warnings():  # before a file is made, since the estimator's options may be wrong
         station.deliver_to(
@@ -225,13 +251,14 @@ def _receive_packets(
 
 def rx(options: Namespace) -> None:
     """Receive a file or the test pattern, from a radio or a recording."""
-    tuning = tuning_of(options)
+    tuning = tuning_of(options, options.antennas or options.streams or 1)
     if options.seconds is not None:
         positive("--seconds", options.seconds)
     if options.csi:
         _check_csi(options)
     stored = None if tuning else stored_link(options.recording, options.datatype)
     link = chosen_link(options, options.stream, stored)
+    options.antennas = tuning.channels if tuning else stored_antennas(options)
     estimator = Spec.read(options.estimator).options(None)
     if isinstance(link, OfdmFormat):
         _receive_stream(link, estimator, options, tuning)
@@ -259,13 +286,14 @@ def add_radio_arguments(add: Any, gain_db: float) -> None:
     add("--soapy", metavar="ARGS", help="another radio's, for SoapySDR, such as driver=hackrf")
     add("--freq", type=float, help="centre frequency in hertz; required with a radio")
     add("--gain-db", "--gain", type=float, default=gain_db, help="of the radio")
-    add("--antenna", help="such as TX/RX or RX2")
+    add("--antenna", help="the connector of each channel, such as TX/RX or RX2")
 
 
 def _add_shared(add: Any, gain_db: float) -> None:
     add_radio_arguments(add, gain_db)
     add("--samp-rate", type=float, default=1e6, help="in hertz; a recording's own rate comes first")
     add_link_arguments(add)
+    add_sender_arguments(add)
     add("--overwrite", action="store_true", help="replace files that exist")
 
 
@@ -301,6 +329,20 @@ def add_commands(commands: Any) -> None:
     )
     add("--snr-db", "--snr", type=float, default=30.0, action=_Simulated, help="of the simulation")
     add("--seed", type=between(0, 2**62), default=0, action=_Simulated, help="of the simulation")
+    add(
+        "--antennas",
+        type=between(1, MOST_ANTENNAS),
+        action=_Simulated,
+        help="of the simulated receiver, and so the recording's channels; "
+        "by default one for each stream",
+    )
+    add(
+        "--correlation",
+        choices=CORRELATIONS,
+        default="low",
+        action=_Simulated,
+        help="between the simulation's antennas, as in 3GPP TS 36.101",
+    )
 
     add = add_command(commands, rx)
     add(
@@ -312,6 +354,7 @@ def add_commands(commands: Any) -> None:
     add("--csi", type=Path, metavar="FILE", help="write each packet's channel and power, as CSV")
     add_recording_arguments(add)
     _add_shared(add, 20.0)
+    add_antennas_argument(add)
     add("--estimator", default="auto", metavar="NAME[:OPTIONS]", help=SPEC_HELP)
     add(
         "--clean",

@@ -19,7 +19,7 @@ from .._arguments import positive
 from .._format import OfdmFormat
 from ..layouts._lte import CELL_IDS
 from ..radio._pieces import Piece, RadioPieces, RecordingPieces
-from ..radio.recordings._link import Link, PacketLink
+from ..radio.recordings._link import Link
 from ..sounding._file import FILE_NAME, Sounding
 from ..sounding._record import record
 from ..sounding._samples import stretches
@@ -27,7 +27,13 @@ from ..sounding._snapshots import Sounder
 from ..sounding._sound import WAIT, sounder_for
 from ..sounding._words import findings, headline
 from ._common import add_command, between, check_folder, new_folder, plain_warnings
-from ._link import add_link_arguments, chosen_link, stored_link
+from ._link import (
+    add_antennas_argument,
+    add_link_arguments,
+    chosen_link,
+    stored_antennas,
+    stored_link,
+)
 from ._radio import add_radio_arguments, add_recording_arguments, names_radio, tuning_of
 
 _SUMMARY, _FIGURE = "summary.json", "channel.png"
@@ -62,10 +68,8 @@ def _link(options: Namespace) -> Link | None:
 
 
 def _sounder(options: Namespace, samp_rate: float) -> Sounder:
-    wait, link = WAIT if options.wait is None else options.wait, options.link
-    kind = link if isinstance(link, OfdmFormat) else options.signal
-    packets = link if isinstance(link, PacketLink) else PacketLink()
-    return sounder_for(kind, samp_rate, options.cell_id, wait, *packets)
+    wait = WAIT if options.wait is None else options.wait
+    return sounder_for(options.link, samp_rate, options.antennas, options.cell_id, wait)
 
 
 def _check(options: Namespace) -> None:
@@ -79,10 +83,14 @@ def _source(options: Namespace, files: ExitStack) -> RadioPieces | RecordingPiec
     if names_radio(options) and options.samp_rate is None:
         options.samp_rate = _RADIO_RATES[options.signal]
     with plain_warnings():
-        if tuning := tuning_of(options):
+        if tuning := tuning_of(options, options.antennas or 1):
+            options.antennas = tuning.channels
             _sounder(options, tuning.samp_rate)  # its errors come before the radio's slow start
             return RadioPieces(tuning, options.recording, options.overwrite)
-        return RecordingPieces(options.recording, options.datatype, options.samp_rate, files)
+        options.antennas = stored_antennas(options)
+        return RecordingPieces(
+            options.recording, options.datatype, options.samp_rate, files, options.antennas
+        )
 
 
 @contextmanager
@@ -128,7 +136,6 @@ def _measure(options: Namespace, source: RadioPieces | RecordingPieces, samp_rat
     # Beside the result, since the system's temporary folder may be in memory.
     with (
         tempfile.TemporaryDirectory(dir=options.output) as drafts,
-        tempfile.TemporaryFile(dir=options.output) as scratch,
         _interruption() as interrupted,
         closing(source.pieces(interrupted.is_set)) as pieces,
     ):
@@ -145,7 +152,13 @@ def _measure(options: Namespace, source: RadioPieces | RecordingPieces, samp_rat
 
         draft = Path(drafts, FILE_NAME)
         with draft.open("wb") as file:
-            record(sounder, batches(), scratch, file, {"samp_rate": samp_rate, "center_freq": freq})
+            record(
+                sounder,
+                batches(),
+                Path(drafts),
+                file,
+                {"samp_rate": samp_rate, "center_freq": freq},
+            )
         draft.replace(options.output / FILE_NAME)
 
 
@@ -193,6 +206,7 @@ def add_commands(commands: Any) -> None:
     add("--overwrite", action="store_true", help="replace files that exist")
     add_recording_arguments(add)
     add_radio_arguments(add, 30.0)
+    add_antennas_argument(add)
     add(
         "--samp-rate",
         type=float,

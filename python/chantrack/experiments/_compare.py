@@ -65,8 +65,9 @@ def _columns(link: RecordedLink) -> dict[str, tuple[str, float]]:
 
 
 def headline(link: RecordedLink) -> str:
+    where = f" on {link.source.antennas} antennas" * (link.source.antennas > 1)
     return (
-        f"{link.count} {link.unit}, recorded at {link.snr_db:.1f} dB SNR and "
+        f"{link.count} {link.unit}{where}, recorded at {link.snr_db:.1f} dB SNR and "
         f"{link.doppler:.3g} Hz Doppler; 95 % intervals"
     )
 
@@ -164,6 +165,7 @@ def write(
         "made_by": __version__,
         "recording": link.source.path,
         "samp_rate": link.source.samp_rate,
+        "antennas": link.source.antennas,
         link.unit: link.count,
         "measured": {name: getattr(link, name) for name in ("snr_db", "noise_var", "doppler")},
         "seed": seed,

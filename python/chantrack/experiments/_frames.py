@@ -17,6 +17,7 @@ from .._format import OfdmFormat
 from ..blocks._ofdm import frame_sync
 from ..blocks._pmts import number
 from ..blocks._python_block import WORK_DONE, SyncBlock
+from ..blocks._wiring import connect_all, side_by_side
 from ..radio._stream import largest_offset
 from ..radio.recordings._source import recording_source
 from ._recorded import Samples, Source, again
@@ -35,11 +36,11 @@ class Frame(NamedTuple):
 class _FrameSink(SyncBlock):
     """Queues the frames that are not cut, each with whether it opens a run."""
 
-    def __init__(self, length: int) -> None:
-        super().__init__("frame_sink", [np.complex64], None)
+    def __init__(self, length: int, antennas: int) -> None:
+        super().__init__("frame_sink", [np.complex64] * antennas, None)
         self.queue: queue.Queue[Frame] = queue.Queue(_WAITING)
         self.abandoned = False
-        self._samples, self._filled = np.empty(length, np.complex64), 0
+        self._samples, self._filled = np.empty((length, antennas), np.complex64), 0
         self._first = self._cut = False
 
     def work(self, input_items: Any, output_items: Any) -> int:
@@ -47,7 +48,9 @@ class _FrameSink(SyncBlock):
         for tag in self.get_tags_in_window(0, 0, count, _FRAME_START):
             self._first, self._cut = number(tag.value) == 0, False
         self._cut |= len(self.get_tags_in_window(0, 0, count, _FRAME_CUT)) > 0
-        self._samples[self._filled :][:count] = input_items[0][:count]
+        self._samples[self._filled :][:count] = np.stack(
+            [each[:count] for each in input_items], axis=1
+        )
         self._filled = (self._filled + count) % len(self._samples)
         while not (self._filled or self._cut or self.abandoned):
             with suppress(queue.Full):
@@ -61,13 +64,22 @@ class Frames:
 
     def __init__(self, source: Source, fmt: OfdmFormat) -> None:
         with again():
-            self._file = recording_source(source.path, source.datatype, source.samp_rate)
-        self._sync = frame_sync(fmt, source.samp_rate, largest_offset(fmt))
+            self._file = recording_source(
+                source.path, source.datatype, source.samp_rate, channels=source.antennas
+            )
+        self._sync = frame_sync(
+            fmt, source.samp_rate, largest_offset(fmt), antennas=source.antennas
+        )
         self._sync.set_log_level("error")  # it would say the same in every pass
-        symbols = len(fmt.training_symbols) + (fmt.data_len or 0)
-        self._sink, self._top = _FrameSink(symbols * fmt.symbol_len), gr.top_block()
-        head = blocks.head(gr.sizeof_gr_complex, source.limit)
-        self._top.connect(self._file, head, self._sync, self._sink)
+        symbols = fmt.training_len + (fmt.data_len or 0)
+        self._sink, self._top = (
+            _FrameSink(symbols * fmt.symbol_len, source.antennas),
+            gr.top_block(),
+        )
+        head = side_by_side(
+            source.antennas, lambda: blocks.head(gr.sizeof_gr_complex, source.limit)
+        )
+        connect_all(self._top, self._file, head, self._sync, self._sink)
 
     def problem(self) -> str:
         return str(self._file.error() or "")

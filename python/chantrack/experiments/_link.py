@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,12 @@ from numpy.typing import ArrayLike, NDArray
 from .._arguments import choice, warn
 from .._fading import fade
 from .._format import OfdmFormat
-from .._replay import warn_of_jumps
+from .._replay import first_antennas, warn_of_jumps
 from .._track import TrackResult, track
 from ..models import PROFILES, delay_profile
 from ..reference import modulate
 from ..sounding import Sounding
+from ._ideal import ideal_symbols, nearest_labels
 from ._specs import Spec
 
 Array = NDArray[Any]
@@ -35,17 +37,23 @@ CHANNELS = (*_OWN_CHANNELS, *PROFILES)
 _IMPULSE_DB = 30
 
 
-def named_format(name: str, constellation: Any = "qpsk") -> OfdmFormat:
+def named_format(
+    name: str, constellation: Any = "qpsk", streams: int = 1, alamouti: bool = False
+) -> OfdmFormat:
+    sender: dict[str, Any] = {"streams": streams, "alamouti": alamouti}
     if choice("format", name, FORMATS) == "thesis":
-        return OfdmFormat(constellation=constellation)
+        return OfdmFormat(constellation=constellation, **sender)
     fft_len, cp_len, edge, training, data_len = (
         (64, 16, 26, 2, 200) if name == "wlan" else (1024, 72, 300, 1, 69)
     )
+    training = max(training, streams + alamouti)  # one for each transmit antenna
     active = [k for k in range(-edge, edge + 1) if k]
     pilots = [-21, -7, 7, 21] if name == "wlan" else active[6::24]
     data = [k for k in active if k not in pilots]
     signs = np.random.RandomState(0).choice([-1, 1], (127, len(pilots)))
-    return OfdmFormat(fft_len, cp_len, constellation, data, pilots, signs, training, data_len)
+    return OfdmFormat(
+        fft_len, cp_len, constellation, data, pilots, signs, training, data_len, **sender
+    )
 
 
 @functools.cache
@@ -79,10 +87,18 @@ class Scenario:
     snr_db: float = 20.0  # mean power of an active carrier over the noise on it
     impulse_prob: float = 0.0
     frames: int = 10
+    antennas: int = 1
+    correlation: str = "low"
+    streams: int = 1
+    alamouti: bool = False
+
+    def layout(self) -> OfdmFormat:
+        return named_format(self.format, self.constellation, self.streams, self.alamouti)
 
     @property
     def noise_var(self) -> float:
-        return 10 ** (-self.snr_db / 10)
+        """Two transmit antennas send twice the power, and so get twice the noise."""
+        return (self.streams + self.alamouti) * 10 ** (-self.snr_db / 10)
 
     def fading(self, fmt: OfdmFormat) -> dict[str, Any]:
         """As arguments of `fading_channel`."""
@@ -93,8 +109,11 @@ class Scenario:
             "model": self.model,
             "hold": 1 if self.model == "jakes" else fmt.symbol_len,
         }
+        if self.antennas * fmt.transmitters > 1:
+            gains["correlation"] = self.correlation
         if sounding := sounding_of(self.channel):
-            gains = {"replay": sounding.taps, "replay_rate": sounding.snapshot_rate}
+            taps = first_antennas(sounding, self.antennas)
+            gains = {"replay": taps, "replay_rate": sounding.snapshot_rate}
         return gains | {
             "samp_rate": self.samp_rate,
             "delays": delays,
@@ -127,17 +146,8 @@ def _tracked(samples: ArrayLike, fmt: OfdmFormat, spec: Spec, scenario: Scenario
 
 
 def data_rows(fmt: OfdmFormat, symbols: int) -> Array:
-    training = len(fmt.training_symbols)
+    training = fmt.training_len
     return np.arange(symbols) % (training + (fmt.data_len or symbols)) >= training
-
-
-def nearest_labels(symbols: Array, points: Array) -> Array:
-    from scipy.spatial import cKDTree
-
-    def plane(values: Array) -> Array:
-        return np.ascontiguousarray(values, np.complex64).view(np.float32).reshape(-1, 2)
-
-    return cKDTree(plane(points)).query(plane(symbols))[1].reshape(symbols.shape)
 
 
 def point_errors(symbols: Array, labels: Array, points: Array) -> int:
@@ -162,22 +172,28 @@ def fitted(rows: Array, shape: tuple[int, ...]) -> Array:
 
 def symbol_gains(gains: Array, fmt: OfdmFormat) -> Array:
     """Each path's mean gain over each symbol's FFT, from its gain at each sample."""
-    bodies = gains.reshape(-1, fmt.symbol_len, gains.shape[1])[:, fmt.cp_len // 2 :]
+    bodies = gains.reshape(-1, fmt.symbol_len, *gains.shape[1:])[:, fmt.cp_len // 2 :]
     return bodies[:, : fmt.fft_len].mean(axis=1)
 
 
 def perfect_receiver(
     received: Array, gains: Array, delays: Any, fmt: OfdmFormat
 ) -> tuple[Array, Array]:
-    """The data carriers and their true channel, from each path's mean gain in each symbol."""
+    """The data carriers and their true channel, from each path's mean gain in each symbol.
+
+    Any axes for antennas, as `fade` gives them, come first in both.
+    """
     rows = data_rows(fmt, len(gains))
     early = max(int(fmt.cp_len - max(delays)) // 2, 0)
-    bodies = received.reshape(len(gains), -1)[rows, fmt.cp_len - early :][:, : fmt.fft_len]
+    symbols = received.reshape(*received.shape[:-1], len(gains), -1)
+    bodies = symbols[..., rows, fmt.cp_len - early :][..., : fmt.fft_len]
     carriers = np.array(fmt.data_carriers)
-    found = np.fft.fft(bodies, norm="ortho")[:, carriers] * np.exp(
+    found = np.fft.fft(bodies, norm="ortho")[..., carriers] * np.exp(
         2j * np.pi * early * carriers / fmt.fft_len
     )
-    return found, gains[rows] @ np.exp(-2j * np.pi * np.outer(delays, carriers) / fmt.fft_len)
+    return found, np.moveaxis(gains[rows], 0, -2) @ np.exp(
+        -2j * np.pi * np.outer(delays, carriers) / fmt.fft_len
+    )
 
 
 def run_link(
@@ -185,21 +201,28 @@ def run_link(
 ) -> dict[str, tuple[float, float]]:
     """Each estimator's bit error rate and mean squared channel error, on the same samples."""
     rng = np.random.default_rng(seed)
-    fmt = named_format(scenario.format, scenario.constellation)
-    labels = rng.integers(
-        0, len(fmt.constellation), (scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers))
-    )
+    fmt = scenario.layout()
+    shape = fmt.streams, scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers)
+    labels = rng.integers(0, len(fmt.constellation), shape)
     fading = scenario.fading(fmt) | {"seed": int(rng.integers(2**62))}
     if "replay" in fading:  # anywhere on its way there and back
         fading["replay_start"] = rng.uniform(0, 2 * len(fading["replay"]) / fading["replay_rate"])
-    received, gains = fade(modulate(labels, fmt), **fading)
+    received, gains = fade(modulate(labels, fmt), antennas=scenario.antennas, **fading)
     carriers, channel = perfect_receiver(received, symbol_gains(gains, fmt), fading["delays"], fmt)
     bits = labels.size * fmt.bits_per_carrier
-    results = {PERFECT: (bit_errors(carriers / channel, labels, fmt) / bits, 0.0)}
+
+    def by_symbol(values: Any) -> Array:
+        """As a row for each data symbol."""
+        rows = np.moveaxis(values, -2, 0)
+        return rows.reshape(len(rows), math.prod(rows.shape[1:]))
+
+    sent, true = by_symbol(labels), by_symbol(channel)
+    ideal = by_symbol(ideal_symbols(carriers, channel, fmt))
+    results = {PERFECT: (bit_errors(ideal, sent, fmt) / bits, 0.0)}
     for spec in estimators:
         out = _tracked(received, fmt, spec, scenario)
-        error = np.mean(abs(fitted(np.asarray(out.channel), channel.shape) - channel) ** 2)
-        results[spec.text] = bit_errors(out.symbols, labels, fmt) / bits, float(error)
+        error = np.mean(abs(fitted(by_symbol(out.channel), true.shape) - true) ** 2)
+        results[spec.text] = bit_errors(by_symbol(out.symbols), sent, fmt) / bits, float(error)
     return results
 
 
@@ -217,9 +240,11 @@ def warn_of_replay(scenario: Scenario) -> None:
 
 def check(scenario: Scenario, estimators: tuple[Spec, ...]) -> None:
     """Raise now whatever ValueError a run would."""
-    fmt = named_format(scenario.format, scenario.constellation)
+    fmt = scenario.layout()
     if not -100 <= scenario.snr_db <= 200:
         raise ValueError(f"snr_db is {scenario.snr_db}, but must be from -100 to 200")
-    fade([], **scenario.fading(fmt))
+    silence = fade(
+        np.zeros((fmt.transmitters, 0)), antennas=scenario.antennas, **scenario.fading(fmt)
+    )[0]
     for spec in estimators:
-        _tracked([], fmt, spec, scenario)
+        _tracked(silence, fmt, spec, scenario)

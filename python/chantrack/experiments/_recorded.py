@@ -26,6 +26,7 @@ class Source:
     datatype: str | None
     samp_rate: float
     limit: int  # samples
+    antennas: int = 1
 
 
 @contextmanager
@@ -37,16 +38,20 @@ def again() -> Iterator[None]:
 
 
 class Noise:
-    """The same for every estimator, and at every level but for its scale."""
+    """The same for every estimator, and at every level but for its scale.
 
-    def __init__(self, variance: float, seed: int) -> None:
-        self._scale, self._rng = np.float32((variance / 2) ** 0.5), np.random.default_rng(seed)
+    Samples have a column for each antenna, and the `variance` may have a value for each.
+    """
+
+    def __init__(self, variance: Any, seed: int) -> None:
+        self._scale = np.sqrt(np.divide(variance, 2)).astype(np.float32)
+        self._rng = np.random.default_rng(seed)
 
     def added_to(self, samples: Samples) -> Samples:
-        if not self._scale:
+        if not self._scale.any() or not len(samples):
             return samples
-        parts = self._rng.standard_normal(2 * len(samples), np.float32)
-        return samples + (self._scale * parts).view(np.complex64)
+        parts = self._rng.standard_normal((len(samples), 2 * samples.shape[1]), np.float32)
+        return samples + self._scale * parts.view(np.complex64)
 
 
 class Levels:
@@ -54,10 +59,19 @@ class Levels:
 
     def __init__(self) -> None:
         self._rows = array.array("d")
+        self._noises = array.array("d")
 
     def add(self, status: Any) -> None:
         power = status.noise_var * 10 ** (status.snr_db / 10)
         self._rows.extend((power, status.noise_var, status.doppler))
+        self._noises.extend([each.noise_var for each in status.antennas])
+
+    def noise_shares(self) -> Any:
+        """Each antenna's usual noise, over that which the status gives."""
+        if not self._noises:
+            return 1.0
+        noises = np.median(np.reshape(self._noises, (len(self._rows) // 3, -1)), axis=0)
+        return np.nan_to_num(noises / self.summary()[1], posinf=0)
 
     def summary(self) -> tuple[float, float, float]:
         """A data carrier's mean power, the usual noise on it, and the usual Doppler."""
@@ -76,15 +90,24 @@ class RecordedLink(ABC):
         self.source = source
         self.count = 0
         self.power = self.noise_var = self.doppler = 0.0
+        self._noise_shares: Any = 1.0  # so that added noise costs every antenna as many dB
         self.notes: list[str] = []
 
     @property
     def snr_db(self) -> float:
         return float(10 * np.log10(self.power / self.noise_var))
 
+    @property
+    def _receiving(self) -> dict[str, Any]:
+        return {"samp_rate": self.source.samp_rate, "antennas": self.source.antennas}
+
+    def _take_levels(self, levels: Levels) -> None:
+        self.power, self.noise_var, self.doppler = levels.summary()
+        self._noise_shares = levels.noise_shares()
+
     def options(self, spec: Spec, added_noise: float) -> dict[str, Any]:
         measured = {"doppler": self.doppler, "noise_var": self.noise_var + added_noise}
-        return spec.options(measured, self.extra_options) | {"samp_rate": self.source.samp_rate}
+        return spec.options(measured, self.extra_options) | self._receiving
 
     def check(self, spec: Spec) -> None:
         """Raise now whatever its options would."""
@@ -97,7 +120,7 @@ class RecordedLink(ABC):
         with spec.blamed():
             with again():
                 receiver = self._receiver(options)
-            self._run(receiver, Noise(added_noise, seed), tally)
+            self._run(receiver, Noise(added_noise * self._noise_shares, seed), tally)
         return tally
 
     @abstractmethod

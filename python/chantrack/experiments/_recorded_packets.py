@@ -15,6 +15,7 @@ import numpy as np
 from .. import _native
 from .._arguments import array
 from .._estimator import own_errors
+from .._format import transmission
 from .._track import tracker_config, tracker_options
 from ..blocks._packet_format import (
     OCCUPIED_CARRIERS,
@@ -54,7 +55,9 @@ class _Read(NamedTuple):
 class _Receiver:
     def __init__(self, link: PacketLink, options: dict[str, Any]) -> None:
         plan = carrier_plan(_FFT_LEN, _CP_LEN, OCCUPIED_CARRIERS, PILOT_CARRIERS, PILOT_SYMBOLS)
-        fmt, _ = packet_format(plan, None, None, **packet_options(*link))
+        settings = packet_options(*link)
+        sender = transmission(settings.pop("streams"), settings.pop("alamouti"))
+        fmt, _ = packet_format(plan, None, None, **settings, transmission=sender)
         effort = float(array("effort", options.get("effort", 0), float, 0))
         self._config = tracker_config(_FFT_LEN + _CP_LEN, **tracker_options(options))
         self.reader = _native.PacketReader(fmt, self._config, _MAX_OFFSET, effort)
@@ -64,7 +67,9 @@ class _Receiver:
         """The packets in order, and None at each gap."""
         with ExitStack() as files:
             with again():
-                recording = RecordingPieces(source.path, source.datatype, source.samp_rate, files)
+                recording = RecordingPieces(
+                    source.path, source.datatype, source.samp_rate, files, source.antennas
+                )
             end, left = 0, source.limit
             for start, samples in recording.pieces(lambda: False):
                 if left <= 0:
@@ -114,7 +119,7 @@ class RecordedPackets(RecordedLink):
         return _Receiver(self._link, options)
 
     def survey(self) -> None:
-        best = {"estimator": "auto", "effort": _SURVEY_EFFORT, "samp_rate": self.source.samp_rate}
+        best = {"estimator": "auto", "effort": _SURVEY_EFFORT} | self._receiving
         receiver, levels = self._receiver(best), Levels()
         before, failed, unknown = None, 0, 0
         with self._spool.open("wb") as spool:
@@ -136,7 +141,7 @@ class RecordedPackets(RecordedLink):
                 f"no packet of {self.source.path} passes its CRC, so what was sent is not known; "
                 f"check {LINK_ADVICE}, or give --stream for the continuous link"
             )
-        self.power, self.noise_var, self.doppler = levels.summary()
+        self._take_levels(levels)
         self.notes += filter(None, [receiver.problem])
         if left := unknown + failed:
             self.notes.append(f"packets left out, since what they held is not known: {left}")

@@ -19,7 +19,8 @@ from .._format import OfdmFormat, native_format
 from .._pattern import PERIOD, WINDOW, find_place, pattern_bits
 from .._track import tracker_config, tracker_options
 from ._frames import Frame, Frames
-from ._link import fitted, nearest_labels
+from ._ideal import nearest_labels
+from ._link import fitted
 from ._recorded import Levels, Noise, RecordedLink, Samples, Source
 from ._tally import Array, Tally
 
@@ -32,7 +33,10 @@ class _Receiver:
     """An estimator, which gives a frame's symbols once it has them all."""
 
     def __init__(self, fmt: OfdmFormat, options: dict[str, Any]) -> None:
-        self._format, self._shape = native_format(fmt), (fmt.data_len or 0, len(fmt.data_carriers))
+        self._format, self._shape = (
+            native_format(fmt),
+            (fmt.data_len or 0, fmt.streams * len(fmt.data_carriers)),
+        )
         self._config = tracker_config(fmt.symbol_len, **tracker_options(options))
         self._reader = _native.FrameReader(self._format, self._config)
         # frame_sync has put the paths around a quarter of the prefix, and `taps` start at 0.
@@ -45,7 +49,7 @@ class _Receiver:
 
     def _shifted(self, frame: Frame) -> Samples:
         before, after = -self._advance * frame.first, self._advance * frame.last
-        return np.pad(frame.samples[max(-before, 0) :], (max(before, 0), max(after, 0)))
+        return np.pad(frame.samples[max(-before, 0) :], ((max(before, 0), max(after, 0)), (0, 0)))
 
     def push(self, frame: Frame) -> Iterator[tuple[Frame, Array]]:
         samples, began = self._shifted(frame), time.thread_time()
@@ -70,7 +74,7 @@ class RecordedStream(RecordedLink):
         if fmt.data_len is None:
             raise ValueError("the format's data_len is None, but its training must repeat")
         super().__init__(source)
-        self._fmt, self._shape = fmt, (fmt.data_len, len(fmt.data_carriers))
+        self._fmt, self._shape = fmt, (fmt.data_len, fmt.streams * len(fmt.data_carriers))
         self._frame_bits = math.prod(self._shape) * fmt.bits_per_carrier
         self._weights = 1 << np.arange(fmt.bits_per_carrier)[::-1]
         self._places = array.array("i")  # of each frame's first bit
@@ -96,7 +100,7 @@ class RecordedStream(RecordedLink):
 
     def survey(self) -> None:
         frames, levels, places = Frames(self.source, self._fmt), Levels(), self._places
-        receiver = self._receiver({"estimator": "auto", "samp_rate": self.source.samp_rate})
+        receiver = self._receiver({"estimator": "auto"} | self._receiving)
         run_start, expected = 0, None
         with closing(frames.read()) as pushed:
             for frame, symbols in (done for each in pushed for done in receiver.push(each)):
@@ -117,7 +121,7 @@ class RecordedStream(RecordedLink):
         self.count = len(places) - places.count(_UNKNOWN)
         if not self.count:
             raise ValueError(self._failure(frames.diagnosis()))
-        self.power, self.noise_var, self.doppler = levels.summary()
+        self._take_levels(levels)
         self.notes += filter(None, [frames.problem()])
         if left := places.count(_UNKNOWN):
             self.notes.append(f"frames left out, in which the pattern breaks off: {left}")

@@ -22,7 +22,9 @@ from ._pool import run_all
 from ._specs import Spec
 from ._table import write_csv
 
-FORMAT_VERSION = 1
+# Version 2 has the antennas' settings. A sweep without them stays readable by every release.
+ONE_ANTENNA, SEVERAL_ANTENNAS = FORMAT_VERSIONS = 1, 2
+_ANTENNA_SETTINGS = ("antennas", "correlation", "streams", "alamouti")
 Results = dict[tuple[int, int], dict[str, Any]]  # by the scenario's index and the run's
 
 
@@ -39,6 +41,20 @@ class Sweep:
     impulse_prob: float = 0.0
     frames: int = 10
     seed: int = 0
+    antennas: tuple[int, ...] = (1,)
+    correlation: str = "low"
+    streams: int = 1
+    alamouti: bool = False
+
+    @property
+    def single(self) -> bool:
+        """Whether it has one antenna at each end."""
+        return self.antennas == (1,) and self.streams == 1 and not self.alamouti
+
+    def stored(self, settings: Sweep | Scenario) -> dict[str, Any]:
+        """The fields that its files hold."""
+        unused = _ANTENNA_SETTINGS if self.single else ()
+        return {key: value for key, value in asdict(settings).items() if key not in unused}
 
     @functools.cached_property
     def specs(self) -> tuple[Spec, ...]:
@@ -63,8 +79,14 @@ class Sweep:
                 snr_db,
                 self.impulse_prob,
                 self.frames,
+                antennas,
+                self.correlation,
+                self.streams,
+                self.alamouti,
             )
-            for name, channel in itertools.product(self.formats, self.channels)
+            for name, channel, antennas in itertools.product(
+                self.formats, self.channels, self.antennas
+            )
             for doppler, snr_db in itertools.product(self._dopplers_of(channel), self.snrs_db)
         ]
 
@@ -100,7 +122,7 @@ def _read_text(path: Path) -> str:
 def _claim(folder: Path, sweep: Sweep) -> None:
     """Record the settings in a new folder, or make sure that they are an old one's."""
     path = folder / "settings.json"
-    settings = json.loads(json.dumps(asdict(sweep)))
+    settings = json.loads(json.dumps(sweep.stored(sweep)))
     if soundings := list(filter(None, map(sounding_of, sweep.channels))):  # a path may be reused
         settings["soundings"] = [
             hashlib.sha256(np.ascontiguousarray(each.taps).data).hexdigest()[:16]
@@ -114,7 +136,8 @@ def _claim(folder: Path, sweep: Sweep) -> None:
         if folder.exists() and any(folder.iterdir()):
             raise FileExistsError(f"{folder} holds other files; choose an empty or new folder")
         folder.mkdir(parents=True, exist_ok=True)
-        record = {"format_version": FORMAT_VERSION, "made_by": __version__, "settings": settings}
+        version = ONE_ANTENNA if sweep.single else SEVERAL_ANTENNAS
+        record = {"format_version": version, "made_by": __version__, "settings": settings}
         path.write_text(json.dumps(record, indent=2) + "\n")
         return
     try:
@@ -122,11 +145,14 @@ def _claim(folder: Path, sweep: Sweep) -> None:
         version, stored = record["format_version"], dict(record["settings"])
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is not a sweep's settings ({error})") from None
-    if version != FORMAT_VERSION:
+    if version not in FORMAT_VERSIONS:
         raise ValueError(
-            f"{path} has format version {version!r}, but this release reads {FORMAT_VERSION}"
+            f"{path} has format version {version!r}, but this release reads "
+            f"{ONE_ANTENNA} and {SEVERAL_ANTENNAS}"
         )
-    for key, value in settings.items():
+    single = {key: json.loads(json.dumps(getattr(Sweep, key))) for key in _ANTENNA_SETTINGS}
+    stored = single | stored
+    for key, value in (single | settings).items():
         if stored.get(key) != value:
             raise ValueError(
                 f"{folder} holds a sweep with {key} {stored.get(key)}, not {value}; "
@@ -152,13 +178,20 @@ def _rows(sweep: Sweep, results: Results, runs: int) -> Iterator[dict[str, Any]]
     for (point, scenario), (name, (means, margins)) in itertools.product(
         enumerate(sweep.scenarios()), statistics.items()
     ):
-        row = asdict(scenario) | {"estimator": name, "runs": runs}
+        row = sweep.stored(scenario) | {"estimator": name, "runs": runs}
         for column, mean, margin in zip(
             ("ber", "channel_error"), means[point], margins[point], strict=True
         ):
             bounds = {"": mean, "_low": max(mean - margin, 0), "_high": mean + margin}
             row |= {column + suffix: f"{value:.6g}" for suffix, value in bounds.items()}
         yield row
+
+
+def _sender(sweep: Sweep) -> str:
+    parts = ["Alamouti"] * sweep.alamouti + ["2 streams"] * (sweep.streams == 2)
+    return "".join(
+        f", {part}" for part in parts + [f"{sweep.correlation} correlation"] * (not sweep.single)
+    )
 
 
 def _plot(sweep: Sweep, results: Results, runs: int, folder: Path) -> None:
@@ -168,7 +201,8 @@ def _plot(sweep: Sweep, results: Results, runs: int, folder: Path) -> None:
     for point, s in enumerate(scenarios):
         fixed = f"{s.doppler:g}Hz" if over_snr else f"{s.snr_db:g}dB"
         channel = re.sub(r"[\W_]+", "-", s.channel).strip("-")  # it may be a path
-        panels.setdefault(f"{s.format}_{channel}_{fixed}", []).append(point)
+        antennas = "" if sweep.single else f"_{s.streams + s.alamouti}x{s.antennas}"
+        panels.setdefault(f"{s.format}_{channel}_{fixed}{antennas}", []).append(point)
     statistics = {
         name: sweep.statistics(results, runs, name) for name in (*sweep.estimators, PERFECT)
     }
@@ -185,7 +219,8 @@ def _plot(sweep: Sweep, results: Results, runs: int, folder: Path) -> None:
             axis.set(xlabel="SNR (dB)" if over_snr else "Doppler (Hz)", ylabel=label)
             axis.set_xscale("log" if not over_snr and min(x) > 0 else "linear")
         drawing.suptitle(
-            f"{title.replace('_', ', ')}, {sweep.constellation}, {runs} runs, 95 % intervals"
+            f"{title.replace('_', ', ')}, {sweep.constellation}{_sender(sweep)}, "
+            f"{runs} runs, 95 % intervals"
         )
         drawing.savefig(folder / f"{title}.png")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, product
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -26,18 +26,24 @@ class CsiWriter(SyncBlock):
     An OSError ends it, and stays in `error`.
     """
 
-    def __init__(self, path: Path, carriers: Sequence[int], overwrite: bool) -> None:
+    def __init__(
+        self, path: Path, carriers: Sequence[int], antennas: int, transmitters: int, overwrite: bool
+    ) -> None:
         file = path.open("w" if overwrite else "x", newline="", buffering=1)
         super().__init__("csi_writer", [np.uint8], None)
         self._when_freed(file.close)
         self._rows, self._carriers = csv.writer(file), np.array(carriers)
-        gains = (f"{part}_{carrier}" for carrier in carriers for part in ("re", "im"))
+        links = [f"_rx{a}_tx{t}" for a, t in product(range(antennas), range(transmitters))]
+        self._links = len(links)
+        names = product(links if len(links) > 1 else [""], carriers, ("re", "im"))
+        gains = (f"{part}_{carrier}{link}" for link, carrier, part in names)
         self._rows.writerow(["format_version", "rx_time", *_FIGURES, *gains])
         self.error: OSError | None = None
 
     def _row(self, tags: dict[str | None, Any]) -> list[Any]:
         channel = np.array(pmt.c32vector_elements(tags["channel"]), np.complex64)
-        gains = channel[self._carriers + len(channel) // 2].view(np.float32)
+        rows = channel.reshape(self._links, -1)
+        gains = rows[:, self._carriers + rows.shape[1] // 2].ravel().view(np.float32)
         time = seconds(tags.get("rx_time", pmt.PMT_NIL))
         # To the nanosecond, which a float would lose of a date.
         when = "" if time is None else "{}.{:09}".format(*divmod(round(time * 10**9), 10**9))

@@ -62,7 +62,7 @@ class RecordingPieces:
         antennas: int | None = None,
     ) -> None:
         self._path, self._recording = path, open_recording(path, datatype, samp_rate, files)
-        self.antennas = self._recording.antennas(antennas, path)
+        self.antennas = self._recording.channels("antennas", antennas, path)
         self._segments = [each for each in self._recording.segments if each.count]
         if not self._segments:
             raise ValueError(f"{path} holds no samples")

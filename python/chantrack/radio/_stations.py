@@ -246,7 +246,7 @@ class PacketReceiver(Receiver):
     def write_csi(self, path: Path, overwrite: bool) -> None:
         """After `deliver_to`, with the option `csi`."""
         carriers = sorted([*self._receiver.occupied_carriers[0], *self._receiver.pilot_carriers[0]])
-        self._csi = CsiWriter(path, carriers, overwrite)
+        self._csi = CsiWriter(path, carriers, self._antennas, self._link.transmitters, overwrite)
         self.top.connect(self._receiver, self._csi)
 
     def counts(self) -> dict[str, int]:

@@ -17,13 +17,14 @@ def _columns(fmt: OfdmFormat, carriers: tuple[int, ...]) -> Matrix:
     return np.array(carriers, int) + fmt.fft_len // 2
 
 
-def _data_rows(fmt: OfdmFormat, points: Matrix, first: int) -> Matrix:
+def _data_rows(fmt: OfdmFormat, points: Matrix, first: int, sender: int = 0) -> Matrix:
     """Rows of carriers for a frame's data symbols from number `first`."""
     rows = np.zeros((len(points), fmt.fft_len), complex)
     rows[:, _columns(fmt, fmt.data_carriers)] = points
     if fmt.pilot_carriers:
-        cycle = (first + np.arange(len(points))) % len(fmt.pilot_symbols)
-        rows[:, _columns(fmt, fmt.pilot_carriers)] = fmt.pilot_symbols[cycle]
+        pilots = fmt.pilot_symbols.reshape(fmt.transmitters, -1, len(fmt.pilot_carriers))[sender]
+        cycle = (first + np.arange(len(points))) % len(pilots)
+        rows[:, _columns(fmt, fmt.pilot_carriers)] = pilots[cycle]
     return rows
 
 
@@ -50,14 +51,30 @@ def modulate(labels: ArrayLike, fmt: OfdmFormat | ResourceGrid) -> Matrix:
     """The samples, with training and prefixes, for labels of shape data symbols x data carriers.
 
     For a grid they are symbols x fft_len, and only those of data cells are read. Cells of unknown
-    content stay empty.
+    content stay empty. Two transmit antennas give a row each, and two streams take a first axis.
     """
     if isinstance(fmt, ResourceGrid):
         return _modulate_grid(np.reshape(labels, (-1, fmt.fft_len)), fmt)
-    points = fmt.constellation[np.reshape(labels, (-1, len(fmt.data_carriers)))]
+    points = fmt.constellation[np.reshape(labels, (fmt.streams, -1, len(fmt.data_carriers)))]
+    if fmt.alamouti:
+        points = np.stack([points[0], _alamouti(points[0])])
+    rows = [_send(each, fmt, sender) for sender, each in enumerate(points)]
+    return rows[0] if len(rows) == 1 else np.stack(rows)
+
+
+def _alamouti(points: Matrix) -> Matrix:
+    """What the second antenna sends. A carrier that is left over stays empty."""
+    second, paired = np.zeros_like(points), points.shape[1] // 2 * 2
+    second[:, 0:paired:2] = -points[:, 1:paired:2].conj()
+    second[:, 1:paired:2] = points[:, 0:paired:2].conj()
+    return second
+
+
+def _send(points: Matrix, fmt: OfdmFormat, sender: int) -> Matrix:
     step = fmt.data_len or len(points)
+    training = fmt.training_symbols.reshape(fmt.transmitters, -1, fmt.fft_len)[sender]
     frames = [
-        (fmt.training_symbols, _data_rows(fmt, points[at : at + step], 0))
+        (training, _data_rows(fmt, points[at : at + step], 0, sender))
         for at in range(0, len(points), step)
     ]
     bodies = _bodies(np.vstack([rows for frame in frames for rows in frame]))

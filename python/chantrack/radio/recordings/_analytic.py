@@ -21,17 +21,22 @@ def _hilbert_taps() -> NDArray[np.float32]:
     return (ideal * np.kaiser(len(lags), _KAISER_BETA)).astype(np.float32)
 
 
-def analytic(pieces: Iterable[NDArray[np.float32]]) -> Iterator[NDArray[np.complex64]]:
-    """As many samples as came in, undelayed: the input, plus j times its Hilbert transform."""
+def analytic(
+    pieces: Iterable[NDArray[np.float32]], channels: int
+) -> Iterator[NDArray[np.complex64]]:
+    """As many samples as came in, undelayed: the input, plus j times its Hilbert transform.
+
+    The pieces are samples x `channels`.
+    """
     from scipy.signal import oaconvolve  # slow to import, and few recordings need it
 
-    taps, silence = _hilbert_taps(), np.zeros(_REACH, np.float32)
+    taps, silence = _hilbert_taps()[:, None], np.zeros((_REACH, channels), np.float32)
     held = silence
     for piece in chain(pieces, [silence]):
         held = np.concatenate([held, piece])
         if len(held) >= len(taps):
             finite = np.where(np.isfinite(held), held, 0)  # an FFT would spread one NaN over all
             samples = held[_REACH:-_REACH].astype(np.complex64)
-            samples.imag = oaconvolve(finite, taps, "valid")
+            samples.imag = oaconvolve(finite, taps, "valid", axes=0)
             yield samples
             held = held[-2 * _REACH :]

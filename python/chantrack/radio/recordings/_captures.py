@@ -3,11 +3,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import IO
 
+from ..._arguments import whole
 from ._capture_times import capture_times
 from ._encoding import encoding_of
-from ._recording import Recording, Segment, warn
+from ._recording import MOST_CHANNELS, Recording, Segment, warn
 from ._sigmf import LINK_KEY, RATE_KEY, Metadata, count, quantity
 
 
@@ -23,11 +25,11 @@ def read_captures(
 ) -> Recording:
     """`samp_rate` is for metadata that has none."""
     info, captures = metadata.info, metadata.captures
-    if (channels := count(info, "core:num_channels", 1)) != 1:
-        raise ValueError(f"core:num_channels is {channels}, but only 1 can be read")
+    stated = quantity(info, "core:num_channels")
+    channels = 1 if stated is None else whole("core:num_channels", stated, 1, MOST_CHANNELS)
     if "core:datatype" not in info:
         raise ValueError('its "global" object has no core:datatype')
-    encoding = encoding_of(info["core:datatype"])
+    encoding = replace(encoding_of(info["core:datatype"]), channels=channels)
     rate = quantity(info, "core:sample_rate") or samp_rate
     starts, times = _starts(metadata), capture_times(captures, rate)
     if starts[0]:  # what comes before the first capture has no frequency and no time

@@ -26,14 +26,15 @@ class Encoding:
     is_complex: bool
     big_endian: bool = False
     zero: float | None = None  # of an unsigned type; by default the middle of its range
+    channels: int = 1  # a sample of each in turn
 
     @property
     def width(self) -> int:
-        """Bytes a sample."""
-        return self.size * (2 if self.is_complex else 1)
+        """Bytes a sample, of all channels together."""
+        return self.channels * self.size * (2 if self.is_complex else 1)
 
     def decode(self, raw: bytes) -> NDArray[Any]:
-        """Whole samples only, as complex64 or float32, with an integer type's full scale at 1."""
+        """Whole samples x channels, as complex64 or float32, with an integer's full scale at 1."""
         raw, size = raw[: len(raw) - len(raw) % self.width], self.size
         if size == 3:  # WAV's 24 bits become the upper bytes of 32
             triples = np.frombuffer(raw, np.uint8).reshape(-1, size)
@@ -44,7 +45,7 @@ class Encoding:
             values -= full_scale - 0.5 if self.zero is None else self.zero
         if self.kind != "f":
             values /= full_scale
-        return values.view(np.complex64) if self.is_complex else values
+        return (values.view(np.complex64) if self.is_complex else values).reshape(-1, self.channels)
 
 
 def encoding_of(datatype: Any) -> Encoding:

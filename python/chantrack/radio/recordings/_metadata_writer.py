@@ -48,11 +48,12 @@ class MetadataWriter:
     """The file is valid JSON between any two calls, also after one that a full disk ends."""
 
     def __init__(
-        self, path: Path, datatype: str, first: Capture, link: Fields | None = None
+        self, path: Path, datatype: str, channels: int, first: Capture, link: Fields | None = None
     ) -> None:
         self._path, self._first = path.absolute(), first
         info = {
             "core:datatype": datatype,
+            "core:num_channels": channels,
             "core:recorder": f"gr-chantrack {__version__}",
             "core:extensions": [EXTENSION],
         }

@@ -12,10 +12,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._arguments import whole
 from ._analytic import analytic
 from ._encoding import Encoding
 
 PIECE = 1 << 16  # samples read at once: few calls into Python, and still within the cache
+MOST_CHANNELS = 256  # a piece of so many still fits in memory
 
 
 @dataclass
@@ -42,9 +44,22 @@ class Recording:
     segments: list[Segment]  # at least one
     link: Any = None  # as it is stored, for link_of
 
-    def samples(self) -> Iterator[NDArray[np.complex64]]:
-        """Those of all segments, a piece at a time. Real ones come as their analytic signal."""
-        return self._stored() if self.encoding.is_complex else analytic(self._stored())
+    def channels(self, name: str, wanted: int | None, path: str) -> int:
+        """How many to read, where the option `name` asks for some, or with None for all."""
+        held = self.encoding.channels
+        if wanted is not None and whole(name, wanted, 1) > held:
+            raise ValueError(
+                f"{name} is {wanted}, but {path} has only {held} channel{'s' * (held > 1)}"
+            )
+        return held if wanted is None else int(wanted)
+
+    def samples(self, channels: int) -> Iterator[NDArray[np.complex64]]:
+        """Samples x the first channels, of all segments, a piece at a time.
+
+        Real ones come as their analytic signal.
+        """
+        stored = (piece[:, :channels] for piece in self._stored())
+        return stored if self.encoding.is_complex else analytic(stored, channels)
 
     def _stored(self) -> Iterator[NDArray[Any]]:
         for segment in self.segments:

@@ -16,8 +16,8 @@ META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 
 # Optional fields, for what SigMF's core cannot say. A reader of one major
 # version can read every other version with the same major number.
-EXTENSION = {"name": "chantrack", "version": "1.1.0", "optional": True}
-LINK_KEY = "chantrack:link"  # global, since 1.1.0: what was sent. The others are a capture's
+EXTENSION = {"name": "chantrack", "version": "1.2.0", "optional": True}
+LINK_KEY = "chantrack:link"  # global: what was sent. The others are a capture's
 RATE_KEY = "chantrack:sample_rate"  # where it differs from core:sample_rate
 TIME_KEY = "chantrack:time"  # the radio's own clock, as whole seconds and the rest
 

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..._arguments import choice, positive
+from ..._arguments import choice, positive, whole
 from ..._format import OfdmFormat
 from ...blocks._python_block import WORK_DONE, SyncBlock
 from ._link import link_fields
 from ._metadata_writer import MetadataWriter, write_all
+from ._recording import MOST_CHANNELS
 from ._sigmf import DATA, META, base_name, sigmf_library
 from ._timeline import Timeline
 
@@ -49,7 +50,12 @@ class recording_sink(SyncBlock):
         overwrite: without it, an existing recording raises FileExistsError.
         link: what is being sent, so that the commands rx, compare and sound need no flags: the
             format of a continuous link, or the constellation and code of the packets of
-            `chantrack tx`, as in ("qpsk", True).
+            `chantrack tx`, as in ("qpsk", True). For two transmit antennas, add the streams and
+            Alamouti, as in ("qpsk", True, 2, False).
+
+    Keyword Args:
+        channels: each has an input, and the file a sample of each in turn. Tags are read from the
+            first.
     """
 
     def __init__(
@@ -59,21 +65,24 @@ class recording_sink(SyncBlock):
         center_freq: float | None = None,
         datatype: str = "cf32",
         overwrite: bool = False,
-        link: OfdmFormat | tuple[str, bool] | None = None,
+        link: OfdmFormat | tuple[Any, ...] | None = None,
+        *,
+        channels: int = 1,
     ) -> None:
         sigmf_library()  # its absence must leave no file behind
         choice("datatype", datatype, _DATATYPES)
         samp_rate = positive("samp_rate", samp_rate)
+        channels = whole("channels", channels, 1, MOST_CHANNELS)
         if not np.isfinite(center_freq or 0):
             raise ValueError(f"center_freq is {center_freq}, but must be finite")
         fields = None if link is None else link_fields(link)
         base = _free_name(path, overwrite)
-        super().__init__("recording_sink", [np.complex64], None)
+        super().__init__("recording_sink", [np.complex64] * channels, None)
         self._file = Path(base + DATA).open("wb" if overwrite else "xb", buffering=0)  # noqa: SIM115
         self._when_freed(self._file.close)
         self._timeline = Timeline(samp_rate, float(center_freq) if center_freq else None)
         self._meta = MetadataWriter(
-            Path(base + META), _DATATYPES[datatype], self._timeline.state, fields
+            Path(base + META), _DATATYPES[datatype], channels, self._timeline.state, fields
         )
         self._written = 0  # GNU Radio's item counters restart with the flowgraph
         self._integers, self._clipped = datatype == "sc16", False
@@ -103,7 +112,7 @@ class recording_sink(SyncBlock):
     def work(self, input_items: Any, output_items: Any) -> int:
         if self._error:
             return WORK_DONE
-        samples = input_items[0]
+        samples = np.stack(input_items, axis=1)
         stored = self._to_integers(samples) if self._integers else samples
         try:
             self._describe(len(samples))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import gr
+from gnuradio.gr.gateway import py_io_signature
 
 from ..._arguments import positive
 from ...blocks._pmts import RX_FREQ, RX_RATE, RX_TIME, TIME_LIMIT, time_value
@@ -32,6 +33,10 @@ class recording_source(SyncBlock):
         datatype: of a raw file whose extension does not say: "cf32", "sc16", "int8", "uint8" or a
             SigMF datatype.
         samp_rate: in hertz, of a recording that does not say.
+
+    Keyword Args:
+        channels: how many of a SigMF recording's to play, from the first. Each has an output with
+            the tags. By default all have one, and those after the first may stay unconnected.
     """
 
     def __init__(
@@ -39,25 +44,35 @@ class recording_source(SyncBlock):
         path: str | os.PathLike[str],
         datatype: str | None = None,
         samp_rate: float | None = None,
+        *,
+        channels: int | None = None,
     ) -> None:
         samp_rate = None if samp_rate is None else positive("samp_rate", samp_rate)
         with ExitStack() as files:
             recording = open_recording(path, datatype, samp_rate, files)
-            super().__init__("recording_source", None, [np.complex64])
+            self._channels = recording.channels("channels", channels, os.fspath(path))
+            least = 1 if channels is None else self._channels
+            ports = py_io_signature(least, self._channels, [np.complex64])
+            super().__init__("recording_source", None, ports)
             self._close = files.pop_all().close
         self._when_freed(self._close)
         self._path, self._rate = os.fspath(path), recording.segments[0].samp_rate
         self._link = recording.link
         self._segments = (segment for segment in recording.segments if segment.count)
-        self._pieces = (piece for piece in recording.samples() if len(piece))
+        self._pieces = (piece for piece in recording.samples(self._channels) if len(piece))
         self._piece = np.zeros(0, np.complex64)
         self._segment, self._played, self._tags_due = Segment(0, 0), 0, True
         self._error: OSError | None = None
-        self.set_min_output_buffer(0, 2 * PIECE)  # a call may fill half of it
+        for port in range(self._channels):
+            self.set_min_output_buffer(port, 2 * PIECE)  # a call may fill half of it
 
     def samp_rate(self) -> float | None:
         """In hertz, at the start of the recording, if it is known."""
         return self._rate
+
+    def channels(self) -> int:
+        """How many outputs it has."""
+        return self._channels
 
     def link(self) -> Link | None:
         """What `recording_sink` was told is being sent, if anything."""
@@ -71,15 +86,14 @@ class recording_source(SyncBlock):
         self._tags_due = True  # a restart empties the buffers, and the time shows what was lost
         return True
 
-    def _tag(self) -> None:
+    def _tag(self, port: int) -> None:
         here, segment = self.nitems_written(0), self._segment
         for key, value in ((RX_RATE, segment.samp_rate), (RX_FREQ, segment.freq)):
             if value is not None:
-                self.add_item_tag(0, here, key, pmt.from_double(value))
+                self.add_item_tag(port, here, key, pmt.from_double(value))
         time = segment.time_at(self._played)
         if time is not None and 0 <= time < TIME_LIMIT:
-            self.add_item_tag(0, here, RX_TIME, time_value(time))
-        self._tags_due = False
+            self.add_item_tag(port, here, RX_TIME, time_value(time))
 
     def _refill(self) -> bool:
         try:
@@ -96,8 +110,12 @@ class recording_source(SyncBlock):
         if self._played == self._segment.count:
             self._segment, self._played, self._tags_due = next(self._segments), 0, True
         if self._tags_due:
-            self._tag()
+            for port in range(len(output_items)):
+                self._tag(port)
+            self._tags_due = False
         count = min(self._segment.count - self._played, len(self._piece), len(output_items[0]))
-        output_items[0][:count], self._piece = self._piece[:count], self._piece[count:]
+        for output, column in zip(output_items, self._piece.T, strict=False):
+            output[:count] = column[:count]
+        self._piece = self._piece[count:]
         self._played += count
         return count
