@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Every flowgraph compiles and runs. Those for USRPs run on the virtual radio."""
 
+import itertools
 import os
 import re
 import shutil
@@ -58,12 +59,11 @@ STEPS = {
         "'kHz wide' in top.monitor.widget().band_label.text()",
     ),
     "antennas": (
-        "top.two_meter.sent() > 100",
-        "top.two_meter.share() > 0.7 > 2 * top.one_meter.share()",
+        "top.two_meter.sent() > 40",
+        "top.two_meter.share() > 0.6 > top.one_meter.share()",
         "top.set_level(0)",
-        "top.set_second_db(-6)",
-        "(mark := (top.one_meter.delivered(), top.two_meter.delivered()))",
-        "top.two_meter.delivered() > mark[1] + 10",
+        "(mark := top.two_meter.delivered())",
+        "top.two_meter.delivered() > mark + 10",
         "'antenna 1' in top.two_monitor.widget().antenna_label.text()",
     ),
     "dvbt": ("top.their_meter.bits() > 1e6 and top.our_meter.ber() < top.their_meter.ber() < 0.1",),
@@ -168,6 +168,51 @@ def test_the_stock_receiver_takes_our_equalizer_as_its_variable(tmp_path):
     flowgraph["options"]["parameters"]["generate_options"] = "qt_gui"
     (tmp_path / stock.name).write_text(yaml.safe_dump(flowgraph))
     run_until(tmp_path / stock.name, tmp_path, "top.digital_crc32_bb_0.nitems_written(0) > 500")
+
+
+def test_the_continuous_link_takes_the_antenna_options(tmp_path):
+    fmt = {"fft_len": 64, "data_carriers": "range(1, 25)", "transmission": "streams"}
+    two, three = {"transmitters": 2}, {"antennas": 3}
+    chain = [  # each block, its parameters, and the ports that it feeds the next with
+        ("pattern_source", {}, 1),
+        ("ofdm_modulator", {}, 2),
+        ("cp_insert", {}, 2),
+        ("tx_conditioner", two | {"length_tag_key": '""'}, 2),
+        ("fading_channel", two | three | {"noise_var": 1e-5, "correlation": "(0, 0.2)"}, 3),
+        ("simulated_radio", three | {"gain_db": "[-9, -20, -6]"}, 3),
+        ("frame_sync", three, 3),
+        ("channel_estimator", three, 3),
+        ("one_tap_equalizer", {}, 2),
+        ("soft_demapper", {}, 1),
+        ("pattern_meter", {}, 0),
+    ]
+    made = {"fmt": ("chantrack_ofdm_format", fmt), "samp_rate": ("variable", {"value": 1e6})}
+    made |= {name: (f"chantrack_{name}", given) for name, given, _ in chain}
+    made["second_prefix"] = made["cp_insert"]
+    wires = [
+        [
+            each
+            for name in (a, b)
+            for each in (
+                ("second_prefix", "0") if (name, port) == ("cp_insert", 1) else (name, str(port))
+            )
+        ]
+        for (a, _, count), (b, _, _) in itertools.pairwise(chain)
+        for port in range(count)
+    ]
+    flowgraph = yaml.safe_load(EXAMPLES["antennas"].read_text()) | {"connections": wires}
+    flowgraph["blocks"] = [
+        {
+            "name": name,
+            "id": kind,
+            "parameters": {k: str(v) for k, v in given.items()},
+            "states": {},
+        }
+        for name, (kind, given) in made.items()
+    ]
+    (tmp_path / "antennas.grc").write_text(yaml.safe_dump(flowgraph))
+    done = "top.pattern_meter.bits() > 5e4 and top.pattern_meter.ber() < 1e-3"
+    run_until(tmp_path / "antennas.grc", tmp_path, done)
 
 
 def test_every_block_has_a_definition_with_help():

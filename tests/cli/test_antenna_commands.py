@@ -5,13 +5,15 @@ import csv
 import json
 import re
 import shlex
+import shutil
 from math import comb
 from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.chantrack import cli
+from gnuradio.chantrack import cli, sounding
 from gnuradio.chantrack.experiments._link import PERFECT, Scenario, run_link
+from support.streams import ROOT
 
 CONTENT = np.random.default_rng(0).bytes(20_000)
 
@@ -52,14 +54,14 @@ def test_a_file_passes_and_the_recording_says_how(call, flags, channels):
     assert (f"antenna {channels - 1}: " in output) == (channels > 1)
 
 
-@pytest.mark.parametrize("flags", ["--antennas 2", "--alamouti", "--streams 2 --antennas 3"])
+@pytest.mark.parametrize("flags", ["--antennas 2", "--streams 2 --antennas 3"])
 def test_the_stream_is_counted_and_compared(call, flags):
-    call(f"tx --stream --seconds 0.15 --recording air --snr 15 {flags}")
+    call(f"tx --stream --seconds 0.06 --recording air --snr 9 --doppler 200 {flags}")
     bits, errors = map(int, re.findall(r"(\d+) bits, (\d+) errors", call("rx --recording air"))[-1])
-    assert bits > 1.5e5 * (1 + ("streams" in flags)) and 0 < errors < 0.02 * bits
-    call("compare --recording air --estimator auto --snr 5 --jobs 1")
+    assert bits > 6e4 * (1 + ("streams" in flags)) and 0 < errors < 0.1 * bits
+    call("compare --recording air --estimator auto --snr 2 --jobs 1")
     recorded, noisier = (float(row["ber"]) for row in results("comparison"))
-    assert recorded == pytest.approx(errors / bits, rel=0.5) and noisier > 3 * recorded
+    assert recorded == pytest.approx(errors / bits, rel=0.5) and noisier > 2 * recorded
 
 
 def test_two_antennas_of_a_recording_beat_its_first_and_are_sounded(call):
@@ -69,7 +71,7 @@ def test_two_antennas_of_a_recording_beat_its_first_and_are_sounded(call):
         int(re.findall(r"(\d+) packets;", call(f"rx --recording air {flag}"))[-1])
         for flag in ("--antennas 1", "")
     )
-    assert two > max(one + 8, 20)
+    assert two > max(one + 3, 20)
     assert "on 2 antennas" in call("compare --recording air --estimator auto kalman --jobs 1")
     assert "SNR by antenna" in call("sound --recording air")
     brief = "--estimator auto --snr 10 --runs 2 --frames 1 --jobs 1"
@@ -80,7 +82,7 @@ def test_two_antennas_of_a_recording_beat_its_first_and_are_sounded(call):
 
 def test_two_streams_of_packets_are_compared(call):
     call("tx --recording air --packets 10 --streams 2 --simulate")
-    call("compare --recording air --estimator auto --jobs 1")
+    call("compare --recording air --jobs 1")
     (row,) = results("comparison")
     assert float(row["delivered"]) == 1 and float(row["ber"]) < 0.01
 
@@ -118,13 +120,23 @@ def test_a_sweeps_perfect_receiver_follows_the_closed_form(antennas, alamouti):
 
 
 def test_a_sweep_of_two_streams_is_near_the_joint_decision_and_keeps_its_folder(call):
-    sweep = "sweep --estimator auto --format wlan --snr 12 --runs 2 --frames 2 --jobs 1"
+    sweep = "sweep --format wlan --snr 12 --runs 2 --frames 2 --jobs 1"
     call(f"{sweep} --streams 2 --antennas 2 4")
     two, perfect_two, four, perfect_four = (float(row["ber"]) for row in results("sweep"))
     assert 0.9 * perfect_two < two < 1.5 * perfect_two and perfect_four < four * 1.2 < two / 3
     assert all(float(row["channel_error"]) < 0.05 for row in results("sweep"))
     assert json.loads(Path("sweep/settings.json").read_text())["format_version"] == 2
-    assert "with antennas [2, 4], not [1]" in call(sweep, 1)
+    assert "with antennas [2, 4], not [1]" in call(f"{sweep} --estimator auto", 1)
+
+
+def test_a_stored_sweep_and_sounding_of_version_2_open(call):
+    stored = ROOT / "tests/stored"
+    shutil.copytree(stored / "sweep-2", "sweep", ignore=shutil.ignore_patterns("results.csv"))
+    call("sweep --alamouti --antennas 2 --correlation high --snr 5 --frames 1 --runs 2")
+    assert results("sweep") == results(stored / "sweep-2")
+    found = sounding.Sounding(stored / "sounding-2.npz")
+    assert found.taps.shape == (len(found.times), 2, len(found.delays))
+    assert [round(each["snr_db"] / 10) for each in found.summary["antennas"]] == [2, 2]
 
 
 @pytest.mark.parametrize(

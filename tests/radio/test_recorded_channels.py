@@ -61,7 +61,9 @@ def test_a_wrong_number_of_channels_is_named(tmp_path, count):
         ("qam16", False, 2, False),
         chantrack.OfdmFormat(alamouti=True),
         guarded(streams=2),
-        chantrack.OfdmFormat(4, 1, training_symbols=np.eye(2)[..., None] * np.ones(4), streams=2),
+        chantrack.OfdmFormat(
+            4, 1, training_symbols=np.tile([[[1], [1]], [[1j], [-1j]]], 4), streams=2
+        ),
     ],
 )
 def test_the_senders_antennas_are_stored(tmp_path, link):

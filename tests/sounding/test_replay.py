@@ -81,7 +81,7 @@ def test_a_file_of_version_1_opens_and_replays():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": 2}, "version 2"),
+        ({"format_version": 3}, "version 3"),
         ({"taps": None}, "no array 'taps'"),
         ({"taps": ["a"]}, "'taps' has the type"),
         ({"delays": np.zeros(40)}, "delays has 40"),

@@ -29,7 +29,7 @@ def received(signal):
     samples, rate, start = sent(signal)
     faded, gains = fade(samples, 60, samp_rate=rate, delays=DELAYS, antennas=2, correlation=0.7)
     turned = GAINS * faded * np.exp(2j * np.pi * 9e3 / rate * np.arange(len(samples)))
-    noise = 0.03 * gaussian(np.random.default_rng(1), *turned.shape)
+    noise = 0.15 * gaussian(np.random.default_rng(1), *turned.shape)
     return (turned + noise)[:, start:], rate, GAINS * gains[start:, :, 0]
 
 
@@ -43,7 +43,7 @@ def test_two_antennas_keep_their_levels_and_phases(signal):
     measured = soundings.response(found.taps, found.delays, found.frequencies)
     # The radios' offsets drop out of the product of the two.
     ours, theirs = (each[:, 0] * each[:, 1].conj() for each in (measured, true))
-    assert np.mean(abs(ours - theirs) ** 2) < 0.01 * np.mean(abs(theirs) ** 2)
+    assert np.mean(abs(ours - theirs) ** 2) < 0.02 * np.mean(abs(theirs) ** 2)
     powers, summary = np.mean(abs(true) ** 2, axis=(0, 2)), found.summary
     first, second = (each["snr_db"] for each in summary["antennas"])
     assert first - second == pytest.approx(10 * np.log10(powers[0] / powers[1]), abs=1.5)

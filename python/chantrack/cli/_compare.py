@@ -30,6 +30,7 @@ from ._link import (
 )
 
 _SNR_RANGE = -100, 200  # dB, as in a sweep
+_COMPARED = ("auto", "kalman", "hinf")
 
 
 def _source(options: Namespace) -> Source:
@@ -65,6 +66,8 @@ def compare(options: Namespace) -> None:
     check_folder(options.output, _compare.FILES, options.overwrite)
     source = _source(options)
     settings = chosen_link(options, options.stream, stored_link(source.path, source.datatype))
+    if options.estimator is _COMPARED and settings.transmitters > 1:
+        specs = [Spec.read("auto")]  # no other follows two transmit antennas
     # Beside the results, since the system's temporary folder may be in memory.
     with new_folder(options.output), tempfile.TemporaryDirectory(dir=options.output) as scratch:
         link: RecordedLink = (
@@ -91,7 +94,7 @@ def add_commands(commands: Any) -> None:
     add(
         "--estimator",
         nargs="+",
-        default=("auto", "kalman", "hinf"),
+        default=_COMPARED,
         metavar="NAME[:OPTIONS]",
         help=f"{SPEC_HELP}, and 'told' for the Doppler and noise that auto has measured",
     )

@@ -23,6 +23,7 @@ from ..models import MODELS
 from ._common import add_command, between, plain_warnings
 
 _PARTS = ("thesis", "slides", "lectures", "choosing", "packets", "coded")
+_SWEPT = ("auto", "kalman:told,observe=cp")
 
 
 def _quiet() -> None:
@@ -51,6 +52,8 @@ def demo(options: Namespace) -> None:
 
 def sweep(options: Namespace) -> None:
     """Measure error rates against SNR or Doppler. The same command resumes an interrupted sweep."""
+    if options.estimator is _SWEPT and (options.streams == 2 or options.alamouti):
+        options.estimator = ("auto",)  # no other follows two transmit antennas
     names = (
         tuple(dict.fromkeys(values))
         for values in (options.estimator, options.format, options.channel)
@@ -170,7 +173,7 @@ def add_commands(commands: Any) -> None:
     add(
         "--estimator",
         nargs="+",
-        default=("auto", "kalman:told,observe=cp"),
+        default=_SWEPT,
         metavar="NAME[:OPTIONS]",
         help=f"{SPEC_HELP}, and 'told' for the true statistics",
     )

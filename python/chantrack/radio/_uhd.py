@@ -53,8 +53,10 @@ def open_usrp(tuning: Tuning, length_tag_key: str | None = None) -> Any:
         request = _tune(usrp, tuning, uhd.tune_request)
         if tuning.channels > 1:
             _tune_together(usrp, tuning, request, uhd.time_spec)
-    except LookupError as error:
-        raise ValueError(f"this radio does not have {tuning.channels} channels: {error}") from None
+    except (RuntimeError, LookupError) as error:
+        raise ValueError(
+            f"this radio refuses its settings{tuning.which_channels()}: {error}"
+        ) from None
     return usrp
 
 

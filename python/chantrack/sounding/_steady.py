@@ -62,8 +62,18 @@ def _line(x: Array, y: Array, weights: Array) -> tuple[float, float, float]:
     return float(x_mean), float(y_mean), float(rise / spread) if np.ptp(x) else 0.0
 
 
-def _products(later: Array, earlier: Array) -> Array:
-    return np.einsum("iaj,iaj->i", later, earlier.conj()).astype(complex)
+def _antenna_weights(response: Array) -> Array:
+    """Of their products: the power that lasts from one snapshot to the next, over the whole squared.
+
+    So neither its gain nor its noise lets one antenna outweigh a better one.
+    """
+    if response.shape[1] == 1:
+        return np.ones(1)
+    some = response[:_BLOCK].astype(complex)
+    lasting = abs(np.einsum("iaj,iaj->a", some[1:], some[:-1].conj()))
+    whole = np.sum(abs(some) ** 2, axis=(0, 2))
+    weights = np.divide(lasting, whole**2, out=np.zeros(len(whole)), where=whole > 0)
+    return weights / weights.max() if weights.any() else np.ones(len(weights))
 
 
 def _coherent(phasors: Array) -> float:
@@ -78,6 +88,7 @@ class Steadier:
         self._probe, self._focus = probe, Focus(probe)
         self._time = self._phase = self._delay = 0.0  # where the last window's lines ended
         self._count = 0
+        self._weights = np.ones(probe.antennas)
         self._offset_sum = self._drift_sum = self._drift_weight = 0.0
         self._drift, self._certainty = 0.0, 0.0  # of the latest windows
 
@@ -93,6 +104,7 @@ class Steadier:
         for window in _windows(batches):
             if window["opens_run"][0]:
                 self._time, self._phase = window["time"][0], window["phase"][0]
+            self._weights = _antenna_weights(window["response"])
             times = window["time"] - self._time
             self._turn(window, "delay", self._delay_line(window, times))
             self._turn(window, "phase", self._phase_curve(window, times))
@@ -100,6 +112,9 @@ class Steadier:
                 window[-1][n] for n in ("time", "phase", "delay")
             )
             yield window
+
+    def _products(self, later: Array, earlier: Array) -> Array:
+        return np.einsum("iaj,iaj->ia", later, earlier.conj()).astype(complex) @ self._weights
 
     def _turn(self, window: Array, name: str, steady: Array) -> None:
         """Take this phase or delay out of the responses, in place of the receiver's."""
@@ -121,7 +136,7 @@ class Steadier:
         adjacent = np.isclose(steps, step)
         blocks = (response[start : start + _BLOCK] for start in range(0, len(window), _BLOCK))
         phasors = np.concatenate(
-            [_products(each[..., 1:] * adjacent, each[..., :-1]) for each in blocks]
+            [self._products(each[..., 1:] * adjacent, each[..., :-1]) for each in blocks]
         )
         middle, level, slope = _line(times, window["delay"], np.ones(len(times)))
         beyond = window["delay"] - level - slope * (times - middle)
@@ -141,7 +156,7 @@ class Steadier:
         rows = known[:: len(known) // _FOCUSED + 1]
         change = level + slope * (times[rows] - middle) - window["delay"][rows]
         back = turns(np.outer(change, self._probe.frequencies))
-        responses = window["response"][rows] * back[:, None]
+        responses = window["response"][rows] * back[:, None] * self._weights[:, None] ** 0.5
         slope += self._focus.drift(times[rows] - middle, responses)
 
         certainty = np.ptp(times) ** 3  # the variance of a slope falls with it
@@ -157,7 +172,7 @@ class Steadier:
         """How each response differs from that `lag` before, with the phase `steady` taken out."""
         response = window["response"]
         blocks = (response[start : start + _BLOCK + lag] for start in range(0, len(window), _BLOCK))
-        phasors = np.concatenate([_products(each[lag:], each[:-lag]) for each in blocks])
+        phasors = np.concatenate([self._products(each[lag:], each[:-lag]) for each in blocks])
         beyond, segments = window["phase"] - steady, np.cumsum(window["opens_segment"])
         return phasors * turns(beyond[lag:] - beyond[:-lag]) * (segments[lag:] == segments[:-lag])
 
