@@ -143,14 +143,8 @@ bool Links::aim_blindly(Stretch stretch)
 
 bool Links::aim(Stretch recent, Stretch kept)
 {
-    const std::optional<AntennaMatrix> correlation = scatter(recent).correlation();
-    if (!correlation)
-        return false;
-    PerAntenna<float> noise{};
-    for (std::int64_t n = recent.first; n < recent.end; ++n)
-        for (int a = 0; a < d_antennas; ++a)
-            noise[a] += cells(n, a).usual_noise;
-    const auto found = correlation->with_variances(noise).decorrelator(error_coherence);
+    const Scatter sum = scatter(recent);
+    const auto found = sum.correlation() ? sum.sum.decorrelator(error_coherence) : std::nullopt;
     if (!found)
         return false;
     for (std::int64_t n = kept.first; n < kept.end; ++n)
@@ -172,11 +166,8 @@ void Links::turn(std::int64_t n, const AntennaMatrix& turn)
     noise = turn.mix_variances(noise);
     for (int a = 0; a < d_antennas; ++a)
         drop[a] = std::max<float>(covariance(a, a).real(), Refiner::least_noise) / noise[a];
-    if (Errors& own = errors(n); own.symbol == n) {
-        PerAntenna<float> counts{};
-        counts.fill(static_cast<float>(own.scatter.cells));
-        own.scatter.sum = covariance.with_variances(counts);
-    }
+    if (Errors& own = errors(n); own.symbol == n)
+        own.scatter.sum = turn * own.scatter.sum * turn.adjoint();
 
     const LinkCells links = view(n);
     for (int t = 0; t < d_transmitters; ++t) {
@@ -374,7 +365,8 @@ std::optional<AntennaMatrix> Links::whitener(std::int64_t n)
     for (int away = 1; away <= farthest_symbol && sum.cells < cells_for_antenna * d_antennas;
          ++away)
         for (const std::int64_t other : {n - away, n + away})
-            sum += scatter({other, other + 1});
+            if (const Scatter more = scatter({other, other + 1}); sum.resembles(more))
+                sum += more;
     const std::optional<AntennaMatrix> correlation = sum.correlation();
     return correlation ? std::optional(correlation->whitener()) : std::nullopt;
 }

@@ -10,6 +10,8 @@ constexpr double chance_nats = 7;
 /// The variances are raised by this over the cells for each antenna, since a null that is measured
 /// on few cells is not as deep as it seems.
 constexpr double loading = 0.05;
+/// Variances that differ by more than this factor are of another interferer, or of none.
+constexpr double like_ratio = 3;
 /// A cell counts as no more than this misfit, since it may have met an impulse.
 constexpr float largest_misfit = 20;
 
@@ -33,11 +35,12 @@ void Scatter::add(const LinkCells& links, int index, bool known_only)
             expected +=
                 link.cavity_variance[index] * (power(link.sent[index]) + link.uncertainty[index]);
         }
-        errors[a] /= std::sqrt(expected);
+        largest = std::max(largest, power(errors[a]) / expected);
+        const float scale = links(a).usual_noise / expected;
+        errors[a] *= std::sqrt(scale);
         // Two streams are confused only where their doubts cancel.
         if (transmitters == 1)
-            doubts[a] = links(a).cavity[index] * std::sqrt(links(a).uncertainty[index] / expected);
-        largest = std::max(largest, power(errors[a]));
+            doubts[a] = links(a).cavity[index] * std::sqrt(links(a).uncertainty[index] * scale);
     }
     const float weight = largest_misfit / std::max(largest, largest_misfit);
     for (int a = 0; a < links.antennas; ++a)
@@ -52,6 +55,16 @@ Scatter& Scatter::operator+=(const Scatter& other)
     sum += other.sum;
     cells += other.cells;
     return *this;
+}
+
+bool Scatter::resembles(const Scatter& other) const
+{
+    for (int a = 0; a < sum.size(); ++a) {
+        const double own = sum(a, a).real() * other.cells, theirs = other.sum(a, a).real() * cells;
+        if (std::max(own, theirs) > like_ratio * std::min(own, theirs))
+            return false;
+    }
+    return true;
 }
 
 std::optional<AntennaMatrix> Scatter::correlation() const

@@ -14,6 +14,9 @@ void SymbolRing::store_samples(std::int64_t n, const cfloat* samples, double sli
 {
     slot(n).samples.assign(samples, samples + d_band.symbol_len());
     slot(n).slipped = slipped;
+    // An input that is stuck is silent, though taking out a carrier offset would make a tone of it.
+    if (std::equal(samples + 1, samples + d_band.symbol_len(), samples))
+        slot(n).samples.assign(d_band.symbol_len(), 0);
 }
 
 void SymbolRing::store_cells(std::int64_t n, const cfloat* row)

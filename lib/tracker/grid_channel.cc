@@ -26,6 +26,8 @@ constexpr double least_noise_share = 0.1;
 constexpr double clear_share = 0.1;
 /// The best antenna changes only for one with so many times its SNR.
 constexpr double better = 4;
+/// Chance and a fade's end do not bring a symbol so many times the power that was predicted.
+constexpr double surprise = 2.5;
 /// Symbols over which the channels' power is averaged, as the offsets are.
 constexpr int signal_memory = 256;
 /// Leakage is cancelled from this share of the noise, where it costs 0.2 dB.
@@ -81,7 +83,7 @@ double GridChannel::real_noise(int antenna) const
     return d_links.from_beams().mix_variances(noise)[antenna];
 }
 
-PerAntenna<bool> GridChannel::clear(std::int64_t n) const
+PerAntenna<double> GridChannel::snr(std::int64_t n) const
 {
     PerAntenna<double> ratios{};
     for (int a = 0; a < antennas(); ++a)
@@ -90,6 +92,14 @@ PerAntenna<bool> GridChannel::clear(std::int64_t n) const
             ratios[a] += inner(cells.channel.in(), cells.channel.in(), d_band.size()).real() /
                          cells.usual_noise;
         }
+    for (double& ratio : ratios)
+        ratio *= d_plans.mean_power() / d_band.active();
+    return ratios;
+}
+
+PerAntenna<bool> GridChannel::clear(std::int64_t n) const
+{
+    const PerAntenna<double> ratios = snr(n);
     const double most = *std::max_element(ratios.begin(), ratios.end());
     PerAntenna<bool> found{};
     for (int a = 0; a < antennas(); ++a)
@@ -219,8 +229,33 @@ bool GridChannel::aim(Stretch recent, Stretch kept)
     return true;
 }
 
+/// What a predicted channel cannot explain of an antenna's power is noise. Known before the
+/// decisions, that keeps the antenna from spoiling those of the others.
+void GridChannel::expect_noise(std::int64_t n)
+{
+    const PerAntenna<double> ratios = snr(n);
+    bool louder = false;
+    for (int a = 0; a < antennas(); ++a) {
+        const simd::In cells = d_links.cells(n, a).received.in();
+        const double received =
+            inner(cells, cells, d_band.size()).real() / static_cast<double>(d_band.active());
+        const double noise = state(n).noise[a],
+                     expected = noise * (ratios[a] + d_noise[a].profile().mean_factor());
+        if (usable(n, a) && received > surprise * expected) {
+            state(n).noise[a] += received - expected;
+            louder = true;
+        }
+    }
+    if (louder)
+        fill(n, true);
+}
+
 void GridChannel::follow(std::int64_t n, bool again)
 {
+    if (antennas() > 1 && !plan(n).is_training()) {
+        d_links.predict(n);
+        expect_noise(n);
+    }
     const auto decide = [&] {
         d_links.open(n, again);
         if (plan(n).occupied() > 0 || !d_links.single())

@@ -55,7 +55,8 @@ public:
     double real_level(int antenna) const { return d_signal(antenna, antenna).real(); }
     /// The antenna with the highest SNR, when the model was last renewed.
     int best() const { return d_best; }
-    /// Whether an antenna has a tenth of the highest SNR in a symbol, or more.
+    /// Of each antenna in a symbol; and whether that is a tenth of the highest, or more.
+    PerAntenna<double> snr(std::int64_t n) const;
     PerAntenna<bool> clear(std::int64_t n) const;
     const OffsetMeter& offsets() const { return d_offsets; }
     /// Of the paths, from the reference's timing, when the model was last renewed.
@@ -116,6 +117,7 @@ private:
     const State& state(std::int64_t n) const { return d_states[n % d_states.size()]; }
     std::optional<double> told_noise(std::int64_t n, int antenna) const;
     void fill(std::int64_t n, bool with_leakage);
+    void expect_noise(std::int64_t n);
     void find_extent();
     void find_slope(Refiner& link, std::int64_t n, Stretch known);
     void cancel_leakage(std::int64_t n, int antenna, Stretch known);

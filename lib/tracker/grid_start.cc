@@ -202,6 +202,7 @@ void GridStart::decide_data(Stretch stretch)
 {
     for (int count = 0; count < data_passes; ++count) {
         if (count > 0 && count <= learning_passes) {
+            d_channel.aim(stretch, stretch);
             learn_anew(stretch);
             d_channel.renew_model();
             d_channel.links().mark();

@@ -29,7 +29,9 @@ constexpr int age_per_interval = 4, longest_interval = 32;
 constexpr double misfit_nats = 10, misfit_carriers = 64;
 constexpr int redo_interval = 8;
 /// Symbols between two turns of the beams, each of which runs the filters over the history again.
-constexpr int aim_interval = 4;
+constexpr int aim_interval = 2;
+/// From this SNR, known cells that fit show that the channel is still there.
+constexpr double witness_snr = 4;
 /// A change of the gain by less than this factor is left to the channel.
 constexpr double least_gain_step = 1.2;
 
@@ -176,21 +178,27 @@ void GridTracker::follow(std::int64_t n)
     search_from(std::max(*lost, d_next - d_youth));
 }
 
-/// One clear antenna that fits is enough, since another may have been unplugged. A jump is the
+/// One antenna that fits is enough, since another may have been unplugged. A jump is the
 /// radio's or the caller's doing, and so goes into the reference.
 PilotCheck::Verdict GridTracker::check_pilots(std::int64_t n)
 {
     Links& links = d_channel.links();
     links.predict(n);
     const PerAntenna<bool> clear = d_channel.clear(n);
+    const PerAntenna<double> snr = d_channel.snr(n);
     PilotCheck::Result found{PilotCheck::Verdict::contradicted};
+    bool confirmed = false;
     for (int a = 0; a < links.antennas(); ++a) {
-        if (!clear[a] || !d_channel.usable(n, a) || d_channel.under_the_noise(n, a))
+        if (!(clear[a] || snr[a] > witness_snr) || !d_channel.usable(n, a) ||
+            d_channel.under_the_noise(n, a))
             continue;
         const PilotCheck::Result own = d_check.run(
             links.cells(n, a), links.transmitters() > 1 ? &links.cells(n, a, 1) : nullptr);
-        found = own.verdict < found.verdict ? own : found;
+        found = clear[a] && own.verdict < found.verdict ? own : found;
+        confirmed |= own.verdict == PilotCheck::Verdict::usual;
     }
+    if (confirmed && found.verdict == PilotCheck::Verdict::contradicted)
+        return PilotCheck::Verdict::usual;
     if (found.verdict == PilotCheck::Verdict::jumped) {
         const double step = std::abs(found.factor);
         d_channel.jump(n) = {std::arg(found.factor), found.delay,

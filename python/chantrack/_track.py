@@ -28,6 +28,7 @@ _USERS = {
     **dict.fromkeys(("doppler", "tap_powers", "model", "ar"), ("auto", *_AR_FILTERS)),
     "gamma": _BOUNDED,
     "lag": ("auto",),
+    "joint": ("auto",),
     "step": ("lms", "rls", "sta"),
     "predict": tuple(name for name in ESTIMATORS if name != "auto"),
 }
@@ -82,6 +83,7 @@ def tracker_config(
     step: float | None = None,
     predict: bool = True,
     antennas: int = 1,
+    joint: bool = True,
 ) -> Any:
     """The C++ form of the options that `track` describes."""
     if model != "ar2" and ar is None:
@@ -102,6 +104,7 @@ def tracker_config(
         lag=lag,
         step=step,
         predict=predict,
+        joint=bool(joint),
         antennas=whole("antennas", antennas, 1, MOST_ANTENNAS),
     )
     return choose(config, estimator, [])
@@ -125,6 +128,8 @@ def tracker_options(arguments: dict[str, Any]) -> dict[str, Any]:
     on_grid = isinstance(arguments.get("grid", arguments.get("fmt")), ResourceGrid)
     if on_grid and options["estimator"] == "pilot_ls":
         del reasons["lag"]
+    if on_grid or getattr(arguments.get("fmt"), "transmitters", 1) > 1:
+        reasons["joint"] = "a grid, or two transmit antennas, can only be tracked jointly"
     if options.get("step") == _DEFAULT_STEP:
         reasons.pop("step", None)
     warn_ignored(tracker_config, options, reasons)
@@ -161,6 +166,7 @@ def track(
     lag: int = 4,
     step: float | None = None,
     predict: bool = True,
+    joint: bool = True,
 ) -> TrackResult:
     """Estimate the channel and equalize. An estimator learns whatever it is not told.
 
@@ -186,6 +192,8 @@ def track(
         lag: later symbols that "auto" smooths over, and that "pilot_ls" waits for on a grid.
         step: the weight of the newest symbol in "lms", "rls" and "sta"; None for 0.5.
         predict: if False, decide with the previous symbol's taps, as the thesis does.
+        joint: if False, "auto" tracks each receive antenna by itself, as the other estimators do.
+            That is faster, but shares no decisions and rejects no interferer.
     """
     native = native_layout(fmt)
     values, antennas = by_antenna("samples", samples, 1)

@@ -30,6 +30,9 @@ struct TrackerConfig {
     /// 1 to 8. Arrays then hold a value of each in turn, as SigMF has them, and blocks a port for
     /// each.
     int antennas = 1;
+    /// False tracks each antenna of a format by itself, and combines the results. That is as fast
+    /// as so many single trackers, but rejects no interferer. Only "auto" can do otherwise.
+    bool joint = true;
 };
 
 struct AntennaStatus {

@@ -54,6 +54,7 @@ void bind_configs(py::module_& module)
             .FIELD(lag)
             .FIELD(step)
             .FIELD(predict)
+            .FIELD(joint)
             .FIELD(antennas);
     }
     {

@@ -143,7 +143,7 @@ class channel_estimator(_native.channel_estimator):
         taps, doppler, noise_var, samp_rate, tap_powers: what the estimator is told; see `track`.
         antennas: 1 to 8, each with an input. With several at either end, the outputs are those
             after combining, at a variance of 1. Two streams follow each other in a vector.
-        model, ar, gamma, lag, step, predict: how it is tuned; see `track`.
+        model, ar, gamma, lag, step, predict, joint: how it is tuned; see `track`.
     """
 
     def __init__(
@@ -165,6 +165,7 @@ class channel_estimator(_native.channel_estimator):
         step: float | None = None,
         predict: bool = True,
         antennas: int = 1,
+        joint: bool = True,
     ) -> None:
         native = native_layout(fmt)
         options = tracker_options(locals())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import choice, positive
+from .._arguments import choice, positive, whole
 from ._lattice import Real, angles_of, drive_share
 
 _SIDES = {"qpsk": 2, "qam16": 4, "qam64": 8, "qam256": 16}
@@ -20,23 +20,36 @@ def _nodes(count: int) -> tuple[Real, Real]:
     return (nodes + 1) / 2, weights / 2
 
 
-def _wedge(ratio: Real, angle: float, fading: bool) -> Real:
-    """Craig's integral of exp(-ratio / sin^2) from 0 to an angle, over pi."""
+def _wedge(ratio: Real, angle: float, branches: int) -> Real:
+    """Craig's integral of exp(-ratio / sin^2) from 0 to an angle, over pi.
+
+    It is averaged over so many Rayleigh branches, or for 0 over none.
+    """
     nodes, weights = _nodes(400)
     exponent = ratio[..., None] / np.sin(angle * nodes) ** 2
-    return (1 / (1 + exponent) if fading else np.exp(-exponent)) @ weights * angle / np.pi
+    return (
+        ((1 + exponent) ** -branches if branches else np.exp(-exponent)) @ weights * angle / np.pi
+    )
 
 
-def perfect_ber(snr_db: ArrayLike, constellation: str = "qpsk", fading: bool = True) -> Real:
-    """The bit error rate of Gray labels on a known channel: Rayleigh, or steady if not `fading`."""
+def perfect_ber(
+    snr_db: ArrayLike, constellation: str = "qpsk", fading: bool = True, *, branches: int = 1
+) -> Real:
+    """The bit error rate of Gray labels on a known channel: Rayleigh, or steady if not `fading`.
+
+    `branches` independent ones, each at `snr_db`, are combined by maximum ratio. That is the number
+    of receive antennas, or twice that with Alamouti coding.
+    """
     choice("constellation", constellation, ("bpsk", "8psk", *_SIDES))
-    snr = 10 ** (np.asarray(snr_db, float) / 10)
+    branches = whole("branches", branches, 1)
+    snr = 10 ** (np.asarray(snr_db, float) / 10) * (1 if fading else branches)
+    branches *= bool(fading)
     if constellation == "bpsk":
-        return _wedge(snr, np.pi / 2, fading)
+        return _wedge(snr, np.pi / 2, branches)
     if constellation == "8psk":
         # Past each boundary the wrong bits go up by 1, 1, 0 and 0, on average over both directions.
         edges = np.pi / 8, 3 * np.pi / 8
-        near, far = (_wedge(snr * np.sin(edge) ** 2, np.pi - edge, fading) for edge in edges)
+        near, far = (_wedge(snr * np.sin(edge) ** 2, np.pi - edge, branches) for edge in edges)
         return (near + far) / 3
     side = _SIDES[constellation]
     labels = np.arange(side) ^ (np.arange(side) >> 1)
@@ -45,7 +58,7 @@ def perfect_ber(snr_db: ArrayLike, constellation: str = "qpsk", fading: bool = T
         for level in range(sent + 1, side):
             wrong = [bin(labels[sent] ^ labels[k]).count("1") for k in (level - 1, level)]
             ratio = snr * 1.5 * (2 * (level - sent) - 1) ** 2 / (side**2 - 1)
-            total += 2 * (wrong[1] - wrong[0]) * _wedge(ratio, np.pi / 2, fading)
+            total += 2 * (wrong[1] - wrong[0]) * _wedge(ratio, np.pi / 2, branches)
     return total / (side * np.log2(side))
 
 
