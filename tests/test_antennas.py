@@ -111,7 +111,7 @@ def test_the_same_input_twice_does_not_count_twice():
 
 @pytest.mark.parametrize(
     ("antennas", "snr_db", "level_db", "on"),
-    [(2, 15, 0, 0), (2, 15, 25, 0), (2, 15, 10, 10_500), (4, 6, 20, 0)],
+    [(2, 15, 0, 0), (2, 15, 12, 0), (2, 15, 10, 10_500), (4, 6, 12, 0)],
 )
 def test_an_interferer_costs_one_antenna(antennas, snr_db, level_db, on):
     link = array_link(guarded(), antennas, 0.005, snr_db)

@@ -6,13 +6,14 @@
 namespace gr::chantrack {
 namespace {
 
-/// Prefixes are a small share of the samples, and so many show them 5 dB under the noise.
-constexpr int prefix_block = 4096;
-/// An interferer is measured on the last so many samples of a block of the second number: its null
-/// is then 24 dB under the signal, and follows its fading.
-constexpr int measured_samples = 256, interferer_block = 1024;
-/// Of the measurements so far, when a block is added.
-constexpr double kept = 0.5;
+/// Prefixes are a small share of the samples, and it takes some thousand to show them 5 dB under
+/// the noise. So a block of this length keeps this share of the measurements before it.
+constexpr int prefix_block = 1024;
+constexpr double kept_share = 0.8;
+/// A source that rules may be an interferer, whose null must follow its fading, so then nothing is
+/// kept. It is measured on the last so many samples of a block: its null is then 24 dB under the
+/// signal.
+constexpr int measured_samples = 256, interferer_block = 384;
 /// A source rules two antennas from this squared correlation, where it has 4 dB more than all else.
 constexpr double ruling_coherence = 0.5;
 /// Eigenvectors are good enough once no more than this is left.
@@ -31,6 +32,7 @@ Beam::Beam(const Band& band, int antennas, Aim aim)
 
 void Beam::measure(const AntennaStores& stores, std::int64_t first, int count)
 {
+    const double kept = d_ruled ? 0 : kept_share;
     const auto add = [&](cdouble& sum, const cfloat* early, const cfloat* late) {
         const simd::Sums sums = simd::kernels().lagged(as_floats(early), as_floats(late), count);
         sum = kept * sum + (std::isfinite(sums.energy) ? cdouble(sums.re, sums.im) : 0);
@@ -44,6 +46,7 @@ void Beam::measure(const AntennaStores& stores, std::int64_t first, int count)
     for (int a = 0; a < d_antennas; ++a)
         d_scales[a] =
             d_covariance[a][a].real() > 1e-30 ? 1 / std::sqrt(d_covariance[a][a].real()) : 0;
+    d_ruled = correlation().decorrelator(ruling_coherence).has_value();
 }
 
 AntennaMatrix Beam::correlation() const
@@ -98,9 +101,8 @@ void Beam::aim_at_prefixes()
 void Beam::aim_past_strongest()
 {
     const AntennaMatrix found = correlation();
-    const std::optional<AntennaMatrix> turn = found.decorrelator(ruling_coherence)
-                                                  ? found.decorrelator(diagonal_coherence)
-                                                  : std::nullopt;
+    const std::optional<AntennaMatrix> turn =
+        d_ruled ? found.decorrelator(diagonal_coherence) : std::nullopt;
     if (turn)
         set_weights(*turn, (*turn * found * turn->adjoint()).by_variance()[1]);
     else

@@ -46,6 +46,7 @@ private:
     PerAntenna<double> d_scales{};  // bring each antenna to unit power
     PerAntenna<cfloat> d_weights{}; // on antennas at that scale
     int d_strongest = 0;
+    bool d_ruled = false; // by one source
     std::vector<cfloat> d_samples;
 };
 

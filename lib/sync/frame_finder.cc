@@ -44,7 +44,7 @@ WantedSignal wanted_signal(const OfdmFormat& format, const Band& band, double ma
 FrameFinder::FrameFinder(const OfdmFormat& format, double max_offset, double delay, bool clean)
     : d_format(format),
       d_band(format),
-      d_matcher(d_band, format.training_symbols),
+      d_matcher(d_band, format.training_symbols, format.second_training_symbols),
       d_delay(delay),
       d_training_len(static_cast<std::int64_t>(format.training_symbols.size()) *
                      format.symbol_len()),

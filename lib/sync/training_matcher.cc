@@ -48,6 +48,27 @@ int normalize(const Band& band, Split& row)
     return used;
 }
 
+/// Scales the rows of each group so that noise keeps its variance. Returns how many even and odd
+/// carriers they use.
+std::array<int, 2> normalize_groups(const Band& band, std::vector<Split>& rows)
+{
+    std::array<int, 2> used{};
+    for (int i = 0; i < band.span(); ++i) {
+        bool in_use = false;
+        for (std::size_t first = 0; first < rows.size(); first += group) {
+            const std::size_t last = std::min(first + group, rows.size());
+            float energy = 0;
+            for (std::size_t row = first; row < last; ++row)
+                energy += power(rows[row][i]);
+            for (std::size_t row = first; row < last && energy > 0; ++row)
+                rows[row].set(i, rows[row][i] / std::sqrt(energy));
+            in_use |= energy > 0;
+        }
+        used[i % 2] += in_use ? 1 : 0;
+    }
+    return used;
+}
+
 /// The exponent of the odds that noise puts `share` of its energy where `chance` is its due.
 double log_likelihood_ratio(double share, double chance, double dimensions)
 {
@@ -79,7 +100,8 @@ void DelayProfile::clear()
     rows = groups = 0;
 }
 
-TrainingMatcher::TrainingMatcher(const Band& band, const SymbolRows& training)
+TrainingMatcher::TrainingMatcher(const Band& band, const SymbolRows& training,
+                                 const SymbolRows& second)
     : d_band(band),
       d_references(std::min(training.size(), max_rows), Split(band.size())),
       d_bins(d_references.size(), std::vector<cfloat>(band.fft_len())),
@@ -101,22 +123,13 @@ TrainingMatcher::TrainingMatcher(const Band& band, const SymbolRows& training)
     for (std::size_t row = 0; row < d_references.size(); ++row) {
         band.load(training[row].data(), d_references[row]);
         d_used.push_back(normalize(band, d_references[row]));
-    }
-    std::array<int, 2> used{}; // even and odd carriers
-    for (int i = 0; i < band.span(); ++i) {
-        bool in_use = false;
-        for (std::size_t first = 0; first < d_references.size(); first += group) {
-            const std::size_t last = std::min(first + group, d_references.size());
-            float energy = 0;
-            for (std::size_t row = first; row < last; ++row)
-                energy += power(d_references[row][i]);
-            // Scaled so that noise keeps its variance.
-            for (std::size_t row = first; row < last && energy > 0; ++row)
-                d_references[row].set(i, d_references[row][i] / std::sqrt(energy));
-            in_use |= energy > 0;
+        if (!second.empty()) {
+            band.load(second[row].data(), d_second_references.emplace_back(band.size()));
+            normalize(band, d_second_references.back());
         }
-        used[i % 2] += in_use ? 1 : 0;
     }
+    normalize_groups(band, d_second_references);
+    const std::array<int, 2> used = normalize_groups(band, d_references);
     d_images = std::min(used[0], used[1]) == 0 ? 2 : 1;
     d_per_delay = 1.0 * d_images * (used[0] + used[1]) / band.fft_len();
 }
@@ -174,17 +187,24 @@ float TrainingMatcher::limit_carriers(int used)
 /// Makes d_profile of the first `rows` transformed rows.
 void TrainingMatcher::correlate(int shift, std::size_t rows)
 {
+    d_profile.clear();
+    add_profile(d_references, shift, rows);
+    if (!d_second_references.empty())
+        add_profile(d_second_references, shift, rows);
+    for (std::size_t row = 0; row < rows; ++row)
+        d_profile.rows += d_used[row] > 0 ? 1 : 0;
+}
+
+void TrainingMatcher::add_profile(const std::vector<Split>& references, int shift, std::size_t rows)
+{
     const auto& simd = simd::kernels();
     const int size = d_band.fft_len();
-    d_profile.clear();
     for (std::size_t row = 0; row < rows; ++row) {
         if (row % group == 0)
             d_sum.clear();
         load(row, shift);
-        simd.multiply(d_carriers.in(), d_references[row].in(), true, d_band.size(),
-                      d_carriers.out());
+        simd.multiply(d_carriers.in(), references[row].in(), true, d_band.size(), d_carriers.out());
         simd.subtract(d_sum.in(), d_carriers.in(), -d_inverse.scale(), d_band.size(), d_sum.out());
-        d_profile.rows += d_used[row] > 0 ? 1 : 0;
         if (row % group == group - 1 || row + 1 == rows) {
             d_band.scatter(d_sum, d_inverse.in());
             d_inverse.run();

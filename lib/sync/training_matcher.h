@@ -51,7 +51,8 @@ public:
         double timing(double delay) const { return middle - std::max(delay, spread / 2 - 1); }
     };
 
-    TrainingMatcher(const Band& band, const SymbolRows& training);
+    /// `second` is the training of a second transmit antenna, if there is one.
+    TrainingMatcher(const Band& band, const SymbolRows& training, const SymbolRows& second = {});
 
     /// Samples that a test reads from `start` on. The paths may lie a quarter of the FFT length
     /// to either side of it.
@@ -80,6 +81,7 @@ private:
     void transform(const cfloat* start, double offset, std::size_t first, std::size_t last);
     void load(std::size_t row, int shift);
     float limit_carriers(int used);
+    void add_profile(const std::vector<Split>& references, int shift, std::size_t rows);
     void correlate(int shift, std::size_t rows);
     Match best_window(const DelayProfile& profile);
     void locate(const DelayProfile& profile, Match& match) const;
@@ -88,7 +90,7 @@ private:
     double chance(const DelayProfile& profile, int width) const;
 
     const Band& d_band;
-    std::vector<Split> d_references;
+    std::vector<Split> d_references, d_second_references;
     std::vector<int> d_used; // carriers, in each row
     std::vector<std::vector<cfloat>> d_bins;
     std::vector<cfloat> d_mirrored;
