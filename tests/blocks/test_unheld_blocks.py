@@ -19,6 +19,7 @@ ARGUMENTS = {
     "cp_remove": (64, 16),
     "error_meter": (2,),
     "fading_channel": (0.001,),
+    "pattern_source": (2000,),
     "recording_sink": ("out", 1e6),
     "recording_source": ("in.cf32",),
     "training_ls": ([1, -1, 1j],),
