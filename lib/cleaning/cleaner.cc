@@ -11,8 +11,9 @@ namespace {
 constexpr int runs_per_block = 2;
 /// Surveys for which the filter stays on after the last band, which may be sent in bursts.
 constexpr int filter_hold = 64;
-/// One survey in so many looks for such bursts.
-constexpr int burst_stride = 4;
+/// One survey in so many looks for such bursts. Once the band has been clean for the second number
+/// of surveys, the others take no spectrum either, unless the level has changed.
+constexpr int routine_stride = 4, calm_after = 16;
 /// Surveys over which the level is averaged.
 constexpr double level_memory = 8;
 /// Surveys between two moves of the buffer. More would not stay in the cache.
@@ -52,6 +53,7 @@ void Cleaner::begin_stream()
     d_received = d_cancelled = d_blanked = d_given = 0;
     d_frame.reset();
     d_faint.interrupt();
+    d_surveys_to_calm = calm_after;
 }
 
 void Cleaner::forget()
@@ -140,23 +142,32 @@ void Cleaner::survey()
                 d_tones.power());
     if (d_stages.impulses)
         d_blanker.survey(samples, powers, d_filter_surveys > 0 ? d_filter.passed() : 1);
-    if (d_stages.image)
+    const bool routine = d_received / d_interval % routine_stride == 0;
+    if (d_stages.image && (routine || !calm()))
         d_image.survey(samples, powers);
-    d_survey.look(samples, powers);
-    const bool adopted = d_stages.tones && adopt_tones(samples, powers);
+    bool adopted = false;
+    if (routine || !calm() || !d_survey.is_familiar(powers)) {
+        d_survey.look(samples, powers);
+        adopted = d_stages.tones && adopt_lines(samples);
+        if (d_stages.bands && !adopted) // a new tone is still there, and would pass for a band
+            d_survey.find_bands();
+    }
+    if (adopted)
+        d_faint.forget();
+    else if (d_stages.tones)
+        adopt_faint_tones(samples, powers);
+    const bool busy = d_tones.active() || d_filter_surveys > 0 || d_image.shows();
+    d_surveys_to_calm = busy ? calm_after : std::max(d_surveys_to_calm - 1, 0);
     if (!d_stages.bands)
         return;
-    if (!adopted) // a new tone is still in this spectrum, and would pass for a band
-        d_survey.find_bands();
     // A tone that hops or comes and goes is left to the filter until it has been found again.
     const bool needed = d_tones.take_surprise() || d_survey.has_bands() ||
-                        (!adopted && d_received / d_interval % burst_stride == 0 &&
-                         d_survey.sees_burst(samples, powers));
+                        (!adopted && routine && d_survey.sees_burst(samples, powers));
     d_filter_surveys = needed ? filter_hold : std::max(d_filter_surveys - 1, 0);
 }
 
 /// Returns whether it has taken on a tone that stands out of the survey's spectrum.
-bool Cleaner::adopt_tones(const cfloat* samples, const RunPowers& powers)
+bool Cleaner::adopt_lines(const cfloat* samples)
 {
     using Verdict = ToneCanceller::Verdict;
     bool adopted = false;
@@ -167,14 +178,14 @@ bool Cleaner::adopt_tones(const cfloat* samples, const RunPowers& powers)
         if (verdict == Verdict::own) // and so are most of the weaker lines
             break;
     }
-    if (adopted) {
-        d_faint.forget();
-        return true;
-    }
+    return adopted;
+}
+
+void Cleaner::adopt_faint_tones(const cfloat* samples, const RunPowers& powers)
+{
     for (const FaintToneSearch::Tone& tone : d_faint.survey(samples, powers))
         d_tones.adopt_measured(d_faint.stretch(), d_faint.stretch_len() / d_tones.block(),
                                tone.frequency, tone.power);
-    return false;
 }
 
 bool Cleaner::cancels_dc() const { return d_tones.has_tone_near(0, 0.5 / d_tones.block()); }

@@ -52,7 +52,9 @@ private:
     void run_stages(bool ended);
     void filter(bool ended);
     void survey();
-    bool adopt_tones(const cfloat* samples, const RunPowers& powers);
+    bool calm() const { return d_surveys_to_calm == 0; }
+    bool adopt_lines(const cfloat* samples);
+    void adopt_faint_tones(const cfloat* samples, const RunPowers& powers);
 
     Stages d_stages;
     Sink d_sink;
@@ -70,6 +72,7 @@ private:
     std::int64_t d_begin = 0, d_received = 0, d_cancelled = 0, d_blanked = 0, d_given = 0;
     std::optional<std::int64_t> d_frame; // where the filter's next one starts, while it works
     int d_filter_surveys = 0;            // for which it stays on
+    int d_surveys_to_calm = 0;
     RunningMean d_level;
 };
 

@@ -20,6 +20,8 @@ public:
 
     /// b, or 0 while none is taken out.
     cfloat image() const { return d_image; }
+    /// Whether there may be one that is not yet well known.
+    bool shows() const { return d_hurry; }
     void correct(cfloat* samples, int count) const;
     /// Learns from the corrected samples of a survey, and reads a symbol before them.
     void survey(const cfloat* samples, const RunPowers& powers);

@@ -13,6 +13,8 @@ constexpr int bins_per_cell = RunPowers::frame;
 constexpr double noise_bins = 1.5;
 /// A frame whose runs differ by more than this holds the edge of a burst, with a wide spectrum.
 constexpr float most_unevenness = 8;
+/// Frames of one signal differ by less. A tone that adds less hardly shows in a single frame.
+constexpr float same_power = 1.15F;
 /// What lies 50 dB under the loudest frame harms no constellation.
 constexpr float dynamic_range = 1e-5F, least_level = 1e-30F;
 
@@ -70,6 +72,16 @@ void SpectrumSurvey::look(const cfloat* samples, const RunPowers& powers)
     transform(samples, powers,
               *most <= most_unevenness * *least ? powers.quietest : powers.loudest);
     find_lines();
+    std::rotate(d_looked_at.begin(), d_looked_at.end() - 1, d_looked_at.end());
+    d_looked_at[0] = powers.frame_power(powers.quietest);
+}
+
+bool SpectrumSurvey::is_familiar(const RunPowers& powers) const
+{
+    const float now = powers.frame_power(powers.quietest);
+    return std::any_of(d_looked_at.begin(), d_looked_at.end(), [now](float before) {
+        return now <= same_power * before && before <= same_power * now;
+    });
 }
 
 bool SpectrumSurvey::sees_burst(const cfloat* samples, const RunPowers& powers)

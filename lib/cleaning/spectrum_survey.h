@@ -24,6 +24,8 @@ public:
 
     /// Takes the spectrum of a survey's quietest frame.
     void look(const cfloat* samples, const RunPowers& powers);
+    /// Whether that frame has the power of one that was looked at lately.
+    bool is_familiar(const RunPowers& powers) const;
     /// Whether the loudest frame has a cell that towers over the rest, as bursts of interference
     /// do. This replaces the spectrum.
     bool sees_burst(const cfloat* samples, const RunPowers& powers);
@@ -54,6 +56,7 @@ private:
     Floats d_window, d_bins, d_cells, d_sorted;
     float d_level = 0;
     std::vector<Line> d_lines;
+    std::array<float, 4> d_looked_at{}; // the last frames' powers: of gaps, and of bursts
 
     // Over the recent frames, each divided by its level.
     std::vector<double> d_sums;
