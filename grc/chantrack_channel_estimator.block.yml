@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format
+  label: Format or grid
   dtype: raw
   default: fmt
 - id: estimator
@@ -22,7 +22,7 @@ parameters:
   default: '''symbol'''
   options: ['''symbol''', '''cp''']
   option_labels: [Whole symbol, Prefix alone]
-  hide: ${ 'all' if estimator in ('auto', 'pilot_ls', 'lmmse', 'sta') else 'none' }
+  hide: ${ 'none' if estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'ls', 'lms', 'rls') else 'all' }
 - id: samp_rate
   label: Sample rate (Hz)
   dtype: real
@@ -96,16 +96,16 @@ outputs:
 - label: carriers
   domain: stream
   dtype: complex
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
 - label: channel
   domain: stream
   dtype: complex
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 - label: variance
   domain: stream
   dtype: float
-  vlen: ${ len(getattr(fmt, 'data_carriers', 'x')) }
+  vlen: ${ len(fmt.data_carriers) if hasattr(fmt, 'data_carriers') else getattr(fmt, 'fft_len', 1) }
   optional: true
 - label: taps
   domain: stream
@@ -118,8 +118,8 @@ outputs:
   optional: true
 
 asserts:
-- ${ hasattr(fmt, 'data_carriers') }
-- ${ 0 <= taps <= getattr(fmt, 'cp_len', 0) + 1 }
+- ${ hasattr(fmt, 'symbol_len') }
+- ${ 0 <= taps <= getattr(fmt, 'symbol_len', 0) - getattr(fmt, 'fft_len', 0) + 1 }
 - ${ report_every >= 0 }
 - ${ samp_rate > 0 }
 - ${ gamma > 0 }
@@ -134,7 +134,7 @@ templates:
     chantrack.channel_estimator(
         ${fmt},
         estimator=${estimator},
-        observe='symbol' if ${estimator} in ('auto', 'pilot_ls', 'lmmse', 'sta') else ${observe},
+        observe=${observe} if ${estimator} in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'ls', 'lms', 'rls') else 'symbol',
         taps=${taps} or None,
         samp_rate=${samp_rate},
         doppler=${doppler},
@@ -157,6 +157,11 @@ documentation: |
   The default tracker needs nothing from the Tuning tab. Every estimator learns what is left at
   None, and the estimator can be changed while the flowgraph runs.
 
+  For an estimator of your own, put its class in a Python Module block, say with the ID mine, and
+  type mine.AlphaBeta() as the Estimator.
+
   The status port reports lock, SNR, Doppler and the AR model, and feeds the Link Monitor.
+
+  With a Resource Grid, every symbol gives vectors of all its cells.
 
 file_format: 1

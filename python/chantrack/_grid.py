@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -159,8 +159,13 @@ class ResourceGrid:
         )
 
 
+Layout: TypeAlias = OfdmFormat | ResourceGrid
+
+
 def grid_of_format(fmt: OfdmFormat) -> ResourceGrid:
     """One frame of a format."""
+    if fmt.transmitters > 1:
+        raise ValueError("the format has two transmit antennas, but a grid describes one")
     training, dc = fmt.training_symbols, fmt.fft_len // 2
     if fmt.data_len is None or (len(training) + fmt.data_len) * fmt.fft_len > _MOST_CELLS:
         raise ValueError(
@@ -175,7 +180,7 @@ def grid_of_format(fmt: OfdmFormat) -> ResourceGrid:
     return ResourceGrid(kinds, values, fmt.cp_len, [fmt.constellation])
 
 
-def as_grid(grid: ResourceGrid | OfdmFormat) -> ResourceGrid:
+def as_grid(grid: Layout) -> ResourceGrid:
     """A grid as it is, or that of a format."""
     if isinstance(grid, OfdmFormat):
         return grid.grid()
@@ -184,7 +189,7 @@ def as_grid(grid: ResourceGrid | OfdmFormat) -> ResourceGrid:
     return grid
 
 
-def native_layout(fmt: ResourceGrid | OfdmFormat) -> Any:
+def native_layout(fmt: Layout) -> Any:
     """The C++ form of either."""
     if not isinstance(fmt, (OfdmFormat, ResourceGrid)):
         raise ValueError(f"fmt is {fmt!r}, but must be a chantrack.OfdmFormat or ResourceGrid")

@@ -10,9 +10,11 @@
 
 namespace gr::chantrack {
 
+class EstimatorFactory; // in estimator.h
+
 /// Which estimator runs, and what it is told. It learns whatever is left empty.
 struct TrackerConfig {
-    std::string estimator = "auto"; ///< one of estimator_names()
+    std::string estimator = "auto"; ///< one of estimator_names(), or "own"
     std::string observe = "symbol"; ///< or "cp", the prefix alone
     std::optional<int> taps;        ///< the channel lies at delays 0 to taps - 1
     std::optional<double> doppler;  ///< largest shift in hertz
@@ -24,6 +26,14 @@ struct TrackerConfig {
     int lag = 4;                    ///< later symbols that "auto" smooths over
     std::optional<double> step;     ///< weight of the newest symbol in "lms", "rls" and "sta"
     bool predict = true;            ///< false: decide with the previous symbol's taps
+    std::shared_ptr<const EstimatorFactory> own; ///< makes the estimator "own"
+    /// 1 to 8. Arrays then hold a value of each in turn, as SigMF has them, and blocks a port for
+    /// each.
+    int antennas = 1;
+};
+
+struct AntennaStatus {
+    double snr_db, noise_var; ///< an interferer counts as noise
 };
 
 /// What an estimator has learned.
@@ -38,9 +48,15 @@ struct TrackerStatus {
     double last_delay = 0;
     std::vector<double> ar;
     double drive_var = 0; ///< of the AR model, summed over the taps
+    /// With several. `snr_db` above is then that of all together, and `noise_var` that of the best.
+    std::vector<AntennaStatus> antennas;
 };
 
 /// Memory of the caller's that track() fills. Null pointers are skipped.
+///
+/// With two streams, a row of `symbols` and `noise_var` has the first's and then the second's. A
+/// row of `channel` or `taps` has those of each receive antenna in turn, from each transmit
+/// antenna.
 struct TrackOutput {
     std::size_t capacity = 0;      ///< OFDM symbols that each array has room for
     gr_complex* symbols = nullptr; ///< data symbols x data carriers: received over channel
@@ -59,6 +75,7 @@ struct TrackSummary {
 CHANTRACK_API const std::vector<std::string>& estimator_names();
 
 /// Tracks the channel through samples that start at the prefix of the first training symbol.
+/// `count` is that of one antenna.
 CHANTRACK_API TrackSummary track(const gr_complex* samples, std::size_t count,
                                  const OfdmFormat& format, const TrackerConfig& config,
                                  const TrackOutput& output);
@@ -76,12 +93,14 @@ class CHANTRACK_API CellStream
 {
 public:
     CellStream(const ResourceGrid& grid, const TrackerConfig& config);
+    /// The rows that come out are then those of track() on that format.
+    CellStream(const OfdmFormat& format, const TrackerConfig& config);
     CellStream(const CellStream&) = delete;
     CellStream& operator=(const CellStream&) = delete;
 
-    /// Takes rows of fft_len cells with DC in the middle; the first of all is row 0. Writes the rows
-    /// that are ready, as track() does: all but the latest `lag`, and those too if these are the
-    /// `last`. So the output needs room for `symbols` + `lag`.
+    /// Takes rows of fft_len cells with DC in the middle; the first of all is row 0. Writes the
+    /// rows that are ready, as track() does: all but the latest `lag`, and those too if these are
+    /// the `last`. So the output needs room for `symbols` + `lag`.
     TrackSummary track(const gr_complex* cells, std::size_t symbols, bool last,
                        const TrackOutput& output);
 

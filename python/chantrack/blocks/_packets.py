@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from .._arguments import array, warn_ignored, whole
-from .._format import constellation_points
-from .._track import switched_config, tracker_config, tracker_options
+from .._estimator import Estimator
+from .._format import constellation_points, transmission
+from .._track import MOST_ANTENNAS, switched_config, tracker_config, tracker_options
 from ._packet_format import (
     OCCUPIED_CARRIERS,
     PILOT_CARRIERS,
@@ -47,6 +48,7 @@ class _PacketBlock(Shell):
             scramble_bits=bool(arguments["scramble_bits"]),
             fec=bool(arguments["fec"]),
             rolloff=arguments.get("rolloff", 0),
+            transmission=transmission(arguments["streams"], arguments["alamouti"]),
         )
         self.scramble_seed = _SCRAMBLE_SEED if fmt.scramble_bits else 0
         return fmt
@@ -74,6 +76,8 @@ class ofdm_tx(_PacketBlock):
         fec: protect header and payload with a rate-1/2 convolutional code and an interleaver.
         pdu_input: take PDUs on the message port "pdus" in place of the stream. Up to 65536 may
             wait; beyond that the oldest are dropped.
+        streams: 2 sends the payload in two streams, from two antennas with an output each.
+        alamouti: send one stream from two antennas, so that a receiver with one gains diversity.
     """
 
     def __init__(
@@ -94,13 +98,17 @@ class ofdm_tx(_PacketBlock):
         *,
         fec: bool = False,
         pdu_input: bool = False,
+        streams: int = 1,
+        alamouti: bool = False,
     ) -> None:
-        samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        ports = 2 if streams == 2 or alamouti else 1
+        samples = gr.io_signature(ports, ports, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "ofdm_tx", _byte_stream(not pdu_input), samples)
         fmt = self._take_format(locals())
         self.sync_words = [word for word in (self.sync_word1, self.sync_word2) if len(word)]
         self._block = _native.packet_transmitter(fmt, packet_length_tag_key, bool(pdu_input))
-        self.connect(self._block, self)
+        for port in range(ports):
+            self.connect((self._block, port), (self, port))
         if pdu_input:
             self.message_port_register_hier_in("pdus")
             self.msg_connect(self, "pdus", self._block, "pdus")
@@ -126,11 +134,13 @@ class ofdm_rx(_PacketBlock):
         debug_log: log the fate of every packet.
 
     Keyword Args:
-        fec: as the sender has it.
+        fec, streams, alamouti: as the sender has them.
+        antennas: 1 to 8, each with an input.
         pdu_output: leave out the stream port.
         max_offset: the largest carrier offset to look for, in carrier spacings.
         effort: the work that a second pass may do on packets that fail, in passes over each input
-            sample. By default 8 with `fec` and 0.02 without; 0 turns it off. Only "auto" has one.
+            sample. By default 8 for each pair of a transmit and a receive antenna, but 0.02 for a
+            single pair without `fec`. 0 turns it off. Only "auto" has one.
         clean: take interference out first, as `cleaner` does, and undo swapped I and Q.
         samp_rate: in hertz at this block. An rx_rate tag refines and changes it, and is scaled
             if it shows a resampler in between. Left at 1, the tag gives it.
@@ -161,7 +171,7 @@ class ofdm_rx(_PacketBlock):
         max_offset: float = 8.0,
         effort: float | None = None,
         clean: bool = True,
-        estimator: str = "auto",
+        estimator: str | Estimator = "auto",
         observe: str = "symbol",
         taps: int | None = None,
         doppler: float | None = None,
@@ -174,20 +184,27 @@ class ofdm_rx(_PacketBlock):
         lag: int = 4,
         step: float | None = None,
         predict: bool = True,
+        antennas: int = 1,
+        streams: int = 1,
+        alamouti: bool = False,
     ) -> None:
-        samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        antennas = whole("antennas", antennas, 1, MOST_ANTENNAS)
+        samples = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "ofdm_rx", samples, _byte_stream(not pdu_output))
         fmt = self._take_format(locals())
         self.frame_length_tag_key = frame_length_tag_key
         self._symbol_len = fmt.carriers.fft_len + fmt.carriers.cp_len
         self._options = tracker_options(locals())
         config = tracker_config(self._symbol_len, **self._options)
+        self._errors = config.errors
         keys = packet_length_tag_key, packet_num_tag_key
         self._block = _native.packet_receiver(
             fmt, config, *keys, max_offset, bool(debug_log), bool(clean)
         )
         self.set_effort(effort)
-        self.connect(self, self._block, blocks.null_sink(gr.sizeof_char) if pdu_output else self)
+        for antenna in range(antennas):
+            self.connect((self, antenna), (self._block, antenna))
+        self.connect(self._block, blocks.null_sink(gr.sizeof_char) if pdu_output else self)
         for port in ("pdus", "status"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self._block, port, self, port)
@@ -217,9 +234,15 @@ class ofdm_rx(_PacketBlock):
         """Change the second pass's work for each input sample. None is the default."""
         self._block.set_effort(None if effort is None else float(array("effort", effort, float, 0)))
 
-    def set_estimator(self, estimator: str) -> None:
+    def set_estimator(self, estimator: str | Estimator) -> None:
         """Go on with another estimator from the next packet."""
-        self._block.configure(switched_config(self._symbol_len, estimator, self._options))
+        self._block.configure(
+            switched_config(self._symbol_len, estimator, self._options, self._errors)
+        )
+
+    def error(self) -> BaseException | None:
+        """What an `Estimator` of your own raised, which has ended the stream."""
+        return next(iter(self._errors), None)
 
 
 class ofdm_equalizer_tracking(_native.ofdm_equalizer_tracking):
