@@ -86,7 +86,7 @@ parameters:
   category: Band
   dtype: raw
   default: '[]'
-  hide: part
+  hide: ${ 'none' if interferers else 'part' }
 - id: impulse_rate
   label: Impulses a second
   category: Band
@@ -207,11 +207,16 @@ documentation: |
   source. Tags on the input are dropped, as the air drops them. Levels are powers at the input, where
   a magnitude of 1 is 0 dB.
 
-  Interferers: a list such as [dict(frequency=50e3, level_db=-10)]. Each is a tone, or flat noise if
-  it has a bandwidth in hertz. It may have a drift in hertz a second, and be on for a share duty of
-  each period in seconds.
+  Interferers: a list such as [{'frequency': 50e3, 'level_db': -10}]. Each is a tone, or flat noise
+  if it has a 'bandwidth' in hertz. It may have a 'drift' in hertz a second, and be on for a share
+  'duty' of each 'period' in seconds.
 
-  The sender's oscillator is pulled at each length tag or tx_sob.
+  Impulses are one sample long and come at random, with the given mean level.
+
+  Amplifier saturates at: the level of its largest output, by Rapp's model; float('inf') for none.
+
+  Oscillator pull: how far the sender is off frequency at each length tag or tx_sob. That falls to
+  1 / e in the settling time.
 
   Every option but the seed and the key can be changed while it runs.
 

@@ -6,6 +6,7 @@
 #include <volk/volk.h>
 
 #include <numeric>
+#include <utility>
 
 namespace gr::chantrack {
 namespace {
@@ -14,6 +15,8 @@ namespace {
 constexpr float memory = 4;
 /// A delay's mean over that of all others, which noise passes less than once in 1e7 symbols.
 constexpr float significance = 8;
+/// A fitted path over the strongest. That one's side lobes lie 10 dB lower a prefix away.
+constexpr float least_fitted = 0.01F;
 /// Samples that the window reaches past the echo, for its main lobe and the timing's error.
 constexpr double margin = 2.5;
 /// Frames or packets for which an echo is kept, which may be in a fade.
@@ -28,7 +31,8 @@ EchoSearch::EchoSearch(const Band& band, bool enabled)
       d_fft(band.fft_len(), Fft::inverse),
       d_shifted(band.size()),
       d_powers(band.fft_len()),
-      d_profile(band.fft_len())
+      d_profile(band.fft_len()),
+      d_fitted(band.fft_len())
 {
 }
 
@@ -46,6 +50,15 @@ void EchoSearch::confirm(Window window)
         d_frames_left = hold;
 }
 
+void EchoSearch::add_fitted(const Split& channel, Window window)
+{
+    transform(channel, window);
+    const auto strongest = std::max_element(d_powers.begin(), d_powers.begin() + d_end);
+    const int first = static_cast<int>(strongest - d_powers.begin()) + d_band.cp_len() + 1;
+    for (int delay = std::max(first, d_first); delay < d_end; ++delay)
+        d_fitted[delay] = d_powers[delay] > least_fitted * *strongest ? d_powers[delay] : 0;
+}
+
 void EchoSearch::add(const Split& residual, Window window)
 {
     if (d_first >= d_end)
@@ -59,7 +72,8 @@ void EchoSearch::add(const Split& residual, Window window)
     const double outside = std::max(d_fft.size() - window.basis->width() - 3, d_fft.size() / 4.0);
     const auto noise = static_cast<float>(std::max(rest, 1e-3 * *peak) / outside + 1e-30);
     for (int delay = d_first; delay < d_end; ++delay) {
-        d_profile[delay] += (d_powers[delay] / noise - d_profile[delay]) / memory;
+        const float found = d_powers[delay] + std::exchange(d_fitted[delay], 0.0F);
+        d_profile[delay] += (found / noise - d_profile[delay]) / memory;
         if (d_profile[delay] > significance) {
             d_latest = std::max(d_latest.value_or(0), delay + margin);
             d_frames_left = hold;

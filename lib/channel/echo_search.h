@@ -18,6 +18,13 @@ public:
     std::optional<double> latest() const { return d_latest; }
     /// Counts the `residual` of a training symbol on all carriers, after a fit in `window`.
     void add(const Split& residual, Window window);
+    /// Whether a window has moved so late that a fit may take an unknown echo in.
+    bool may_hide(Window window) const
+    {
+        return !d_latest && d_first < d_end && window.last() > d_first;
+    }
+    /// Before add(), if so: the `channel` of that fit.
+    void add_fitted(const Split& channel, Window window);
     /// The window search has chosen this. An echo is given up once it has long needed none.
     void confirm(Window window);
 
@@ -29,6 +36,7 @@ private:
     Fft d_fft;
     Split d_shifted;
     Floats d_powers, d_profile; // by delay: of a symbol, and their mean over its noise
+    Floats d_fitted;            // by delay: the late paths of the fit in hand
     std::optional<double> d_latest;
     int d_frames_left = 0;
 };

@@ -18,6 +18,8 @@ constexpr float least_own_peak = 2 * threshold;
 constexpr float recurring_share = 0.25F;
 /// Powers within this factor are the same peak. Two impulses are so alike one time in five.
 constexpr float same_peak = 1.5F;
+/// Over the level: an impulse that would spoil a symbol of any length if it were spared.
+constexpr float towering = 200;
 /// Surveys for which the blanker stays on after the last sure impulse.
 constexpr int hold = 256;
 /// Runs over which the share of blanked samples is averaged.
@@ -98,10 +100,10 @@ void Blanker::blank(cfloat* run)
             continue;
         level = std::max(level, median_level(sample)); // a burst may be starting
         // Impulses come a symbol apart by chance, so one that towers must be repeated closely.
-        const bool towers = power(*sample) > d_own_peak * level;
+        const bool towers = power(*sample) > std::min(d_own_peak, towering) * level;
         if (power(*sample) <= threshold * level || (towers ? repeats(sample) : recurs(sample)))
             continue;
-        if (towers)
+        if (power(*sample) > d_own_peak * level)
             d_surveys_left = hold;
         *sample = 0;
         ++blanked;

@@ -234,8 +234,13 @@ SymbolFit AutoTracker::fit_symbol(const SymbolPlan& plan)
 /// An echo past the prefix takes effect with the next start.
 void AutoTracker::learn_echo(const SymbolPlan& plan)
 {
-    if (plan.is_training() && !plan.is_comb() && (!d_previous.training || d_previous.comb))
+    if (plan.is_training() && !plan.is_comb() && (!d_previous.training || d_previous.comb)) {
+        if (d_echo.may_hide(d_filter.window())) {
+            d_filter.subspace().synthesize(d_fitter.components(), d_slope);
+            d_echo.add_fitted(d_slope, d_filter.window());
+        }
         d_echo.add(d_fitter.decisions().gradient, d_filter.window());
+    }
     if (d_echo.latest() && !d_spill)
         d_spill = std::make_unique<Spill>(d_band);
     if (d_demodulator.overhang > 0 && d_spill)

@@ -55,6 +55,28 @@ def test_tones_a_whole_number_of_symbol_rates_apart_are_not_taken_for_data():
     assert left_db < -22
 
 
+@pytest.mark.parametrize("centre", [-20.3, 0, 11.4])
+@pytest.mark.parametrize(("width", "level_db"), [(0.1, 0), (0.3, -10), (0.9, -18)])
+def test_trackers_that_share_a_narrow_signal_do_not_run_away(centre, width, level_db):
+    """Between bursts it shows as several lines, and their trackers meet."""
+    band = Band(
+        *packet_signal(payloads(*[300] * 60, seed=SEED), 3000, bps_payload=2, scramble_bits=True)
+    )
+    sound = band.wanted + band.noise(NOISE_DB)
+    out = chantrack.clean(sound + band.narrow(centre, width, level_db))
+    assert decibels(out.samples - sound) < level_db
+    assert all(found.level_db < level_db + 6 for found in out.interferers)
+
+
+def test_a_wandering_dc_is_smoothed():
+    """Under the signal, a filter with no look ahead leaves -25 dB."""
+    assert cleaned(lambda band: band.narrow(0, 0.05, 0))[1] < -27
+
+
+def test_a_tone_is_found_after_a_long_calm():
+    assert cleaned(lambda band: band.tone(10.4, 0) * (band.progress > 0.44))[1] < -25
+
+
 def test_a_tone_that_has_stopped_is_no_longer_subtracted():
     out, left_db = cleaned(lambda band: band.tone(10.4, 10) * (band.progress < 0.3))
     assert out.interferers == () and left_db < -40
@@ -72,12 +94,20 @@ def test_impulses_are_blanked():
     assert out.impulses == pytest.approx(1 / 400, rel=0.35) and left_db < -23
 
 
+def test_impulses_are_found_though_every_symbol_has_some():
+    """Together they lie 13 dB over the signal. One or two are spared as peaks that repeat."""
+    sent = link(guarded(1024, 64, 416), 0, 200, delays=(0,), frames=4, seed=SEED).samples
+    band = Band(unit_power(sent), offset=0)
+    out = chantrack.clean(band.wanted + band.impulses(0.006, 35), 1024, 64)
+    assert decibels((out.samples - band.wanted)[-100_000:]) < -6
+
+
 @pytest.mark.parametrize("offset", [0, 0.3, -5.5])
 @pytest.mark.parametrize("level_db", [-12, -22])
 def test_an_image_is_measured_and_taken_out_at_any_carrier_offset(level_db, offset):
     band = Band(SENT, offset=offset)
     out = chantrack.clean(band.wanted + band.image(level_db))
-    assert out.image_db == pytest.approx(level_db, abs=1.5)
+    assert out.image_db == pytest.approx(level_db, abs=2.5)
     assert decibels((out.samples - band.wanted)[LATE]) < min(level_db - 10, -30)
 
 

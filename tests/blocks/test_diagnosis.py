@@ -95,7 +95,7 @@ def test_a_delivered_packet_clears_the_cause():
 @pytest.mark.parametrize(
     ("sender", "words"),
     [
-        (guarded(128, 32, 52), "128 samples long, not 64"),
+        (guarded(128, 32, 52, data_len=45), "128 samples long, not 64"),
         (guarded(training_symbols=OTHER_TRAINING), "known symbols"),
     ],
     ids=["fft_len", "training"],

@@ -106,10 +106,15 @@ def stream(fault, snr_db=28):
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_stream_gets_through_with_honest_variances(name):
     """A band costs its carriers and its skirts, and a blanked sample or a switch some symbols."""
-    most = {"narrow signal": 0.13, "keyed tone": 0.04, "impulses": 0.03, "wandering DC": 0.02}
+    most = {"narrow signal": 0.13, "keyed tone": 0.04, "impulses": 0.03}
     wrong, ratios = stream(FAULTS[name][1])
     assert wrong.mean() < most.get(name, 0.005)
     assert 0.6 < np.median(ratios.mean(axis=0)) < 1.3
+
+
+@pytest.mark.parametrize("delay", range(19, 25))
+def test_a_stream_finds_a_late_echo_whether_or_not_its_window_has_moved_there(delay):
+    assert stream(lambda band: band.wanted + band.echo(delay, -9))[0].mean() < 0.01
 
 
 @pytest.mark.parametrize("level_db", [-18, -8])

@@ -34,7 +34,8 @@ def _hertz(value: float) -> str:
 
 def _interferer(found: dict[str, float]) -> str:
     kind = f"signal {_hertz(found['bandwidth'])} wide" if found["bandwidth"] else "tone"
-    return f"{kind} at {_hertz(found['frequency'])}, {found['level_db']:.0f} dB"
+    level = round(found["level_db"], 0) + 0  # never -0
+    return f"{kind} at {_hertz(found['frequency'])}, {level:.0f} dB"
 
 
 def band_summary(report: Report) -> str:
