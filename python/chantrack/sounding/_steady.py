@@ -63,7 +63,7 @@ def _line(x: Array, y: Array, weights: Array) -> tuple[float, float, float]:
 
 
 def _antenna_weights(response: Array) -> Array:
-    """Of their products: the power that lasts from one snapshot to the next, over the whole squared.
+    """Of their products: the power that lasts to the next snapshot, over the whole squared.
 
     So neither its gain nor its noise lets one antenna outweigh a better one.
     """
