@@ -61,9 +61,10 @@ STEPS = {
     "antennas": (
         "top.two_meter.sent() > 40",
         "top.two_meter.share() > 0.6 > top.one_meter.share()",
-        "top.set_level(0)",
+        "top.set_snr_db(35)",
+        "top.set_level(-10)",
         "(mark := top.two_meter.delivered())",
-        "top.two_meter.delivered() > mark + 10",
+        "top.two_meter.delivered() > mark + 30",
         "'antenna 1' in top.two_monitor.widget().antenna_label.text()",
     ),
     "dvbt": ("top.their_meter.bits() > 1e6 and top.our_meter.ber() < top.their_meter.ber() < 0.1",),
