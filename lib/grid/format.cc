@@ -81,6 +81,9 @@ void OfdmFormat::validate() const
         require_range("data_len", *data_len, 1, 1 << 30);
     if (transmitters() > 1)
         validate_second_antenna(*this);
+    else
+        require(second_training_symbols.empty() && second_pilot_symbols.empty(),
+                "symbols are given for a second transmit antenna, but transmission is single");
 }
 
 } // namespace gr::chantrack

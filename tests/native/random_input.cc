@@ -31,6 +31,7 @@ public:
     void packets();
     void frames();
     void grids();
+    void antennas();
     void cleaning();
 
 private:
@@ -63,6 +64,7 @@ private:
 
     TrackerConfig tracker(int cp_len);
     ResourceGrid random_grid();
+    Samples hear(const std::vector<Samples>& sent);
     void damage(Samples& samples);
     std::vector<gr::tag_t> source_tags(std::size_t samples);
 
@@ -313,6 +315,106 @@ void Trial::grids()
         expect(!std::isnan(value.real()) && !std::isnan(value.imag()), "no cell is NaN");
 }
 
+/// On one antenna.
+Samples Trial::hear(const std::vector<Samples>& sent)
+{
+    Samples samples(sent[0].size() + 500);
+    for (const Samples& each : sent) {
+        const gr_complex gain = below(8) == 0 ? 0 : noise();
+        for (std::size_t i = 0, delay = below(3); i < each.size(); ++i)
+            samples[i + delay] += gain * each[i];
+    }
+    if (below(3) > 0)
+        damage(samples);
+    return samples;
+}
+
+void Trial::antennas()
+{
+    const auto transmission =
+        one_of<Transmission>({Transmission::single, Transmission::single, Transmission::two_streams,
+                              Transmission::alamouti});
+    const int size = one_of<int>({16, 64}), cp_len = one_of<int>({0, size / 4, size / 4});
+    std::vector<int> data, pilots;
+    for (int carrier = -size * 3 / 8; carrier < size * 3 / 8; ++carrier)
+        (carrier % 11 == 5 ? pilots : data).push_back(carrier);
+    const Samples word = row(size, data), ones(pilots.size(), 1);
+    Samples negated = word;
+    std::transform(word.begin(), word.end(), negated.begin(), std::negate<>());
+    OfdmFormat frames{size,
+                      cp_len,
+                      constellation_points(one_of<const char*>({"bpsk", "8psk", "qam16"})),
+                      data,
+                      pilots,
+                      {ones},
+                      {word, word},
+                      below(4) == 0 ? std::nullopt : std::optional(1 + below(30)),
+                      transmission};
+    if (frames.transmitters() > 1) {
+        frames.second_pilot_symbols = {ones};
+        frames.second_training_symbols = {word, negated};
+    }
+    const PacketFormat packets{{size, cp_len, {data}, {pilots}, {ones}},
+                               {row(size, data, 2), word},
+                               1,
+                               one_of<int>({1, 2, 3, 4}),
+                               true,
+                               below(2) == 0,
+                               0,
+                               transmission};
+    TrackerConfig config = transmission == Transmission::single ? tracker(cp_len) : TrackerConfig();
+    config.antennas = one_of<int>({1, 2, 2, 3, 8});
+    config.joint = below(4) > 0;
+
+    const bool as_packets = below(2) == 0;
+    const auto sender = gr::make_top_block("sender");
+    const int length = 1 + below(100);
+    std::vector<gr::tag_t> tags;
+    for (std::uint64_t packet = 0; packet < 4; ++packet)
+        tags.push_back(make_tag(packet * length, "length", pmt::from_long(length)));
+    const auto source = gr::blocks::vector_source_b::make(
+        bytes(as_packets ? 4 * length : 100 * size), false, 1, tags);
+    const auto transmitter =
+        as_packets ? gr::basic_block_sptr(packet_transmitter::make(packets, "length", false))
+                   : ofdm_modulator::make(frames);
+    sender->connect(source, 0, transmitter, 0);
+    std::vector<gr::blocks::vector_sink_c::sptr> sinks;
+    for (int port = 0; port < frames.transmitters(); ++port) {
+        const gr::basic_block_sptr sink = sinks.emplace_back(gr::blocks::vector_sink_c::make());
+        const gr::basic_block_sptr next = as_packets ? sink : cp_insert::make(size, cp_len);
+        sender->connect(transmitter, port, next, 0);
+        if (next != sink)
+            sender->connect(next, 0, sink, 0);
+    }
+    sender->run();
+    std::vector<Samples> sent(sinks.size());
+    std::transform(sinks.begin(), sinks.end(), sent.begin(),
+                   [](const auto& sink) { return sink->data(); });
+
+    const auto top = gr::make_top_block("receiver");
+    const auto sink = gr::blocks::vector_sink_c::make(frames.streams() * data.size());
+    const auto receiver =
+        as_packets
+            ? gr::basic_block_sptr(packet_receiver::make(packets, config, "length", "", 2, false))
+            : channel_estimator::make(frames, config, 9);
+    const auto front = as_packets || below(2) == 0
+                           ? receiver
+                           : frame_sync::make(frames, 1, 2, cp_len / 4.0, true, config.antennas);
+    for (int port = 0; port < config.antennas; ++port) {
+        const Samples samples = hear(sent);
+        top->connect(
+            gr::blocks::vector_source_c::make(samples, false, 1, source_tags(samples.size())), 0,
+            front, port);
+        if (front != receiver)
+            top->connect(front, port, receiver, port);
+    }
+    top->connect(receiver, 0,
+                 as_packets ? gr::basic_block_sptr(gr::blocks::null_sink::make(1)) : sink, 0);
+    top->run();
+    for (const gr_complex value : sink->data())
+        expect(std::isfinite(value.real() + value.imag()), "combined cells are finite");
+}
+
 void Trial::cleaning()
 {
     CleanerConfig config;
@@ -371,6 +473,7 @@ int main(int argc, char** argv)
             Trial(seed).packets();
             Trial(seed).frames();
             Trial(seed).grids();
+            Trial(seed).antennas();
             Trial(seed).cleaning();
         } catch (const std::exception& error) {
             std::cerr << "seed " << seed << " breaks this: " << error.what() << "\n";
