@@ -54,6 +54,7 @@ void bind_configs(py::module_& module)
             .FIELD(lag)
             .FIELD(step)
             .FIELD(predict)
+            .FIELD(joint)
             .FIELD(antennas);
     }
     {
@@ -133,7 +134,8 @@ void bind_configs(py::module_& module)
             .FIELD(bandwidth)
             .FIELD(drift)
             .FIELD(period)
-            .FIELD(duty);
+            .FIELD(duty)
+            .FIELD(angle);
     }
     {
         STRUCT(RadioConfig)
@@ -159,6 +161,8 @@ void bind_configs(py::module_& module)
             .FIELD(pull)
             .FIELD(pull_time)
             .FIELD(length_tag_key)
+            .FIELD(antennas)
+            .FIELD(antenna_gains_db)
             .FIELD(seed);
     }
     {
@@ -184,6 +188,10 @@ void bind_configs(py::module_& module)
             .FIELD(noise_var)
             .FIELD(impulse_prob)
             .FIELD(impulse_var)
+            .FIELD(transmitters)
+            .FIELD(antennas)
+            .FIELD(tx_correlation)
+            .FIELD(rx_correlation)
             .FIELD(seed);
     }
 }
