@@ -203,3 +203,9 @@ def test_a_long_link_at_40_ppm_stays_near_the_rayleigh_limit():
     top.run()
     assert meter.bits() > 1380 * 90 * 208
     assert meter.ber() < 1.12 * chantrack.models.perfect_ber(25.2)
+
+
+def test_data_in_a_selective_channel_do_not_pass_for_training():
+    fmt = guarded(1024, 72, 300, training_symbols=1, data_len=600)
+    samples = link(fmt, 0.01, 20, delays=(0, 4, 9), frames=1).samples[fmt.symbol_len :]
+    assert len(run(chantrack.frame_sync(fmt, max_offset=64), samples).data) == 0

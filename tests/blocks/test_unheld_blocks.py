@@ -15,6 +15,8 @@ from support.recordings import RAMP, read
 from support.streams import Stream, run, source, wait_for
 
 ARGUMENTS = {
+    "cell_picker": (THESIS,),
+    "cell_tracker": (THESIS,),
     "cp_insert": (64, 16),
     "cp_remove": (64, 16),
     "error_meter": (2,),
