@@ -46,8 +46,10 @@ void BandFilter::find_shares(SpectrumSurvey& survey)
         const float highest = std::max({d_cells[cell > 0 ? cell - 1 : count - 1], d_cells[cell],
                                         d_cells[cell + 1 < count ? cell + 1 : 0]});
         const bool towers = highest > ceiling * level && d_cells[cell] > skirt * level;
+        const float known = survey.interference()[cell];
         const float interference =
-            std::max(survey.interference()[cell], towers ? d_cells[cell] : 0);
+            std::max(d_cells[cell] < SpectrumSurvey::stopped * known ? 0 : known,
+                     towers ? d_cells[cell] : 0);
         const float share = interference / (interference + level);
         std::fill_n(bins(cell), bins_per_cell, share / 2);
         d_interference[cell] += (share * d_cells[cell] - d_interference[cell]) / memory;

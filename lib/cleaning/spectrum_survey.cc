@@ -30,9 +30,8 @@ constexpr double band_start = 25, band_hold = 8, band_skirt = 3;
 constexpr int skirt_cells = 2;
 /// The same for a single frame, whose cells scatter more.
 constexpr float burst_start = 80;
-/// What the mean spectrum keeps in each survey. A cell that drops to the second share of its mean
-/// shows that its interferer has stopped.
-constexpr double forgetting = 0.75, stopped = 1.0 / 64;
+/// What the mean spectrum keeps in each survey.
+constexpr double forgetting = 0.75;
 
 } // namespace
 

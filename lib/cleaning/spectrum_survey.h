@@ -20,6 +20,9 @@ public:
         double own_power; ///< the most that a line of the wanted signal could have there
     };
 
+    /// A cell that drops to this share of its interference shows that the interferer has stopped.
+    static constexpr float stopped = 1.0F / 64;
+
     explicit SpectrumSurvey(const WantedSignal& wanted);
 
     /// Takes the spectrum of a survey's quietest frame.

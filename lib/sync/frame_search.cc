@@ -14,8 +14,9 @@ constexpr std::int64_t most_earlier_frames = 15;
 /// A gathered match must score so many times more than at any other carrier, of at least so many
 /// on either side. Chance matches differ by far less.
 constexpr double clear_lead = 3, least_rivals = 8;
-/// A match must also explain half of the signal that the prefixes show, unless it scores so much. Data
-/// in a selective channel have fewer dimensions than noise has, and so reach the score by chance.
+/// A match must also explain half of the signal that the prefixes show, unless it scores so much.
+/// Data in a selective channel have fewer dimensions than noise has, and so reach the score by
+/// chance.
 constexpr double least_explained = 0.5, beyond_chance = 3 * score_to_find;
 /// A place one symbol on must explain this much more, or both lie within repeated rows.
 constexpr double better_share = 1.02;
