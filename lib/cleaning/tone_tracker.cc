@@ -140,15 +140,14 @@ void ToneTracker::follow(cdouble measured, double noise)
         d_miss += (std::min(miss - noise, 2 * d_power) * d_power / (d_power + noise) - d_miss) /
                   error_memory;
     // A tone that stops within a block makes that one a jump, and only the next is empty.
-    if (std::exchange(d_jumped, false) && power(measured) < stopped * d_power &&
-        d_power > jump_significance * noise) {
-        d_blocks_off = 1;
-    } else if (miss < std::max(jump_significance * expected, least_jump * d_power)) {
+    const bool emptied = std::exchange(d_jumped, false) && power(measured) < stopped * d_power &&
+                         d_power > jump_significance * noise;
+    if (!emptied && miss < std::max(jump_significance * expected, least_jump * d_power)) {
         d_colour *= 1 + (std::min(miss / expected, jump_significance) - 1) / error_memory;
         d_colour = std::clamp(d_colour, least_colour, most_colour);
         revise(best, measured - best.mean[0], noise);
         score(measured, noise);
-    } else if (power(measured) < stopped * power(best.mean[0])) {
+    } else if (emptied || power(measured) < stopped * power(best.mean[0])) {
         d_blocks_off = 1;
     } else {
         jump(measured, noise);
@@ -206,9 +205,11 @@ void ToneTracker::score(cdouble measured, double noise)
     if (d_best != before)
         end_revisions();
     const Model best = d_models[d_best];
-    for (Model& model : d_models)
-        if (!((model.score -= best.score) > -most_deficit))
+    for (Model& model : d_models) {
+        model.score -= best.score;
+        if (!(model.score > -most_deficit))
             model = {best.mean, best.covariance, -most_deficit};
+    }
     d_power += (power(best.mean[0]) - d_power) / memory;
 }
 
