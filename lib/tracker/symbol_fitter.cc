@@ -44,6 +44,9 @@ constexpr double disregarded = 1e-4;
 constexpr int unweighted_symbols = 2;
 /// Symbols after a start in which any model's slope is better than none.
 constexpr int young = 4;
+/// Of the signal's power. In fast fading, leakage leaves errors this small that differ from carrier
+/// to carrier. They must not pass for a jammer, and a jammer that weak harms little.
+constexpr double harmless_share = 1e-3;
 
 } // namespace
 
@@ -321,6 +324,11 @@ void SymbolFitter::learn_noise(const SymbolPlan& plan, const SymbolFit& fit)
 {
     if (d_filter.age() < unweighted_symbols || !d_noise.wants_symbol())
         return;
+    const double harmless = harmless_share * d_filter.level() * plan.mean_power();
+    if (const Floats* factors = d_noise.factors();
+        factors != nullptr &&
+        *std::max_element(factors->begin(), factors->end()) * fit.noise < harmless)
+        d_noise = NoiseProfile(d_band);
     if (!d_noise.even() && !plan.is_training())
         d_noise.add_levels(*d_carriers, d_channel, plan.mean_power(), fit.noise);
     if (d_refined) {
@@ -332,7 +340,8 @@ void SymbolFitter::learn_noise(const SymbolPlan& plan, const SymbolFit& fit)
     const simd::In y = whitened(*d_carriers, d_white_carriers).in(),
                    h = whitened(d_work, d_white_channel).in(), x = d_decisions.mean.in();
     const float* sent_power = d_decisions.weight.data();
-    const auto precision = static_cast<float>(1 / fit.noise);
+    const auto floor = static_cast<float>(d_noise.even() ? harmless : 0);
+    const auto precision = static_cast<float>(1 / (fit.noise + floor));
     // The fit has taken up as much of the noise as its own error. Without that term, the carriers
     // that weigh most would seem ever cleaner.
     const auto error = static_cast<float>(mean(d_filter.belief().error));
@@ -345,7 +354,7 @@ void SymbolFitter::learn_noise(const SymbolPlan& plan, const SymbolFit& fit)
                                  square(y.im[i] - x.re[i] * h.im[i] - x.im[i] * h.re[i]) +
                                  std::max(doubt - 1e-6F * sent_power[i], 0.0F) *
                                      (square(h.re[i]) + square(h.im[i])) +
-                                 error * sent_power[i] * square(weights[i]));
+                                 error * sent_power[i] * square(weights[i]) + floor);
     }
     d_noise.add(d_misfit);
 }

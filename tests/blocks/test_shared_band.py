@@ -129,6 +129,17 @@ def test_jammed_carriers_get_their_own_variance_and_the_others_keep_theirs(level
     assert variances[:, distance <= 1].mean() > 10 * variances[:, distance > 8].mean()
 
 
+def test_the_leakage_of_fast_fading_is_not_taken_for_a_jammer():
+    """At 40 dB it is the larger error, and differs from carrier to carrier."""
+    band = Band(*sent(2, False, 400), paths=(1,))
+    fading = chantrack.fading_channel(
+        0.02, 64, [0, 0.7, 2.3, 4.1, 6.6], [0, -2, -5, -9, -14], seed=SEED
+    )
+    samples = run(fading, np.tile(band.wanted, 4)).data + np.tile(band.noise(-41), 4)
+    rows = [each["noise"] for each in receive(samples, bps_payload=2, scramble_bits=True)[1]]
+    assert np.mean([np.ptp(row[row > 0]) > 0 for row in rows]) < 0.2
+
+
 STEADY_PILOTS = {"pilot_symbols": ((2, 2, 2, -2),)}
 
 
