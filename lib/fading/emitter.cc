@@ -60,7 +60,8 @@ void EmitterSource::configure(const Emitter& emitter, double samp_rate, int ante
 cfloat EmitterSource::next_noise()
 {
     static const std::vector<float> table = pulse_table(taps, places);
-    if ((d_place += d_bandwidth) >= 1) {
+    d_place += d_bandwidth;
+    if (d_place >= 1) {
         d_place -= 1;
         d_values[d_oldest] = d_values[d_oldest + taps] = cfloat(d_random.gaussian());
         d_oldest = (d_oldest + 1) % taps;
