@@ -368,7 +368,15 @@ std::optional<AntennaMatrix> Links::whitener(std::int64_t n)
             if (const Scatter more = scatter({other, other + 1}); sum.resembles(more))
                 sum += more;
     const std::optional<AntennaMatrix> correlation = sum.correlation();
-    return correlation ? std::optional(correlation->whitener()) : std::nullopt;
+    if (!correlation)
+        return std::nullopt;
+    // The variances must be the measured ones too, or the null would lie beside the interferer.
+    PerAntenna<float> misfits{};
+    for (int a = 0; a < d_antennas; ++a)
+        misfits[a] = std::max(sum.sum(a, a).real() / static_cast<float>(sum.cells),
+                              static_cast<float>(Refiner::least_noise)) /
+                     cells(n, a).usual_noise;
+    return correlation->with_variances(misfits).whitener();
 }
 
 void Links::count_errors(std::int64_t n, bool known_only)

@@ -25,8 +25,8 @@ struct LinkCells {
 /// together, and turns the decisions into evidence on each link.
 ///
 /// Two streams are decided jointly, and so are the two points of an Alamouti pair, each cell with
-/// its own channel. `whitener` removes the correlation of the antennas' errors, once each is at
-/// unit variance. It is null if they have none.
+/// its own channel. `whitener` makes the antennas' errors white, once each is divided by
+/// the deviation that is expected of it. It is null if they are uncorrelated.
 class JointDetector
 {
 public:

@@ -219,6 +219,8 @@ const PacketDecoder::Result* PacketDecoder::next()
 /// A second pass needs no lock, so it is worth reading on for one if the header's CRC has passed.
 bool PacketDecoder::given_up() const
 {
+    if (d_antennas > 1 && has_second_pass()) // an interferer may keep each antenna out of lock
+        return false;
     if (!d_format.fec)
         return d_unlocked > most_unlocked;
     return d_unlocked > most_unlocked_coded && !(d_header_checked && has_second_pass());

@@ -275,6 +275,21 @@ double SecondPass::open(const AntennaStores& stores, const Packet& packet, int p
     return start_statistics();
 }
 
+void SecondPass::aim(Stretch stretch)
+{
+    if (d_links.antennas() == 1 || !d_links.aim(stretch, stretch))
+        return;
+    PerAntenna<double> noise{};
+    for (int a = 0; a < d_links.antennas(); ++a) {
+        std::vector<float> all;
+        for (std::int64_t n = stretch.first; n < stretch.end; ++n)
+            all.push_back(d_links.cells(n, a).usual_noise);
+        std::sort(all.begin(), all.end());
+        noise[a] = all[(all.size() - 1) / 2];
+    }
+    set_noise(noise);
+}
+
 double SecondPass::start_links(const AntennaStores& stores)
 {
     const Stretch head{0, header_field().symbols.end};
@@ -299,9 +314,8 @@ double SecondPass::start_links(const AntennaStores& stores)
             d_links.weigh_known_cells(n);
         noise = measure_noise(head, true);
         set_noise(noise);
-        if (count + 1 < sync_passes && d_links.aim(head, head))
-            for (int a = 0; a < d_links.antennas(); ++a)
-                noise[a] = d_links.cells(head.end - 2, a).usual_noise;
+        aim(head);
+        noise = d_noise;
     }
     reload(d_symbols);
     d_links.take_known_cells(d_symbols);
@@ -395,7 +409,8 @@ void SecondPass::cancel_leakage(CellRing& cells, std::int64_t n)
     d_leakage.cancel(cells[n].received, cells[n].sent, d_slope, d_early, cells[n].received);
 }
 
-/// What fading leaks between the carriers, and a late echo between the symbols.
+/// What fading leaks between the carriers, and a late echo between the symbols. Loading the cells
+/// anew also takes out the leakage of an offset that several antennas have found only since.
 void SecondPass::cancel_self_interference(const AntennaStores& stores)
 {
     const double slope_power = square(d_links.rate()) / 2; // of Jakes fading
@@ -404,7 +419,8 @@ void SecondPass::cancel_self_interference(const AntennaStores& stores)
         Leakage::least_share *
             *std::min_element(d_noise.begin(), d_noise.begin() + d_links.antennas());
     d_spill.interrupt();
-    for (std::int64_t n = 0; n < d_symbols.end && (leaks || d_packet.late_echo); ++n) {
+    for (std::int64_t n = 0;
+         n < d_symbols.end && (leaks || d_packet.late_echo || !d_links.single()); ++n) {
         load(stores, n);
         for (int a = 0; a < d_links.antennas(); ++a) {
             for (int t = 0; t < d_links.transmitters() && leaks; ++t) {
@@ -502,6 +518,7 @@ bool SecondPass::read_payload(const AntennaStores& stores, const Packet& packet,
             return good;
         last_doubt = doubt;
         learn_noise(d_found_noise);
+        aim(d_symbols);
         cancel_self_interference(stores);
         credit -= learn(site_step, d_rounds == 1 ? d_symbols.size() : 0);
     }

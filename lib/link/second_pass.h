@@ -86,6 +86,7 @@ private:
     void learn_noise(const PerAntenna<double>& noise);
     double pass() const;
     double start_statistics();
+    void aim(Stretch stretch);
     double start_links(const AntennaStores& stores);
     double learn(float step, double elapsed);
     void restart_filters();

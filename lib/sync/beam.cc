@@ -16,6 +16,8 @@ constexpr double kept_share = 0.8;
 constexpr int measured_samples = 256, interferer_block = 384;
 /// A source rules two antennas from this squared correlation, where it has 4 dB more than all else.
 constexpr double ruling_coherence = 0.5;
+/// One that is as strong as the signal gives 0.25, and noise alone stays far under this.
+constexpr double telling_coherence = 0.1;
 /// Eigenvectors are good enough once no more than this is left.
 constexpr double diagonal_coherence = 1e-6;
 
@@ -46,7 +48,9 @@ void Beam::measure(const AntennaStores& stores, std::int64_t first, int count)
     for (int a = 0; a < d_antennas; ++a)
         d_scales[a] =
             d_covariance[a][a].real() > 1e-30 ? 1 / std::sqrt(d_covariance[a][a].real()) : 0;
-    d_ruled = correlation().decorrelator(ruling_coherence).has_value();
+    d_ruled = correlation()
+                  .decorrelator(d_aim == Aim::prefixes ? ruling_coherence : telling_coherence)
+                  .has_value();
 }
 
 AntennaMatrix Beam::correlation() const

@@ -78,6 +78,7 @@ void GridFinder::restart(bool retuned)
 {
     d_store.restart(retuned);
     d_searched = d_store.end() - band().cp_len() / 2;
+    d_searching = true;
     d_best.reset();
     d_in_run = false;
 }
@@ -86,11 +87,11 @@ const GridFinder::Symbol* GridFinder::next()
 {
     for (;;) {
         const std::int64_t position = d_run_start + d_plans.start(d_symbols);
-        const std::int64_t oldest = d_in_run ? position : d_best ? d_best->start : *d_searched;
+        const std::int64_t oldest = d_in_run ? position : d_best ? d_best->start : d_searched;
         d_store.release(oldest - 3 * std::int64_t{band().symbol_len()});
         if (d_in_run && position < d_due)
             return give_symbol();
-        if (d_searched) {
+        if (d_searching) {
             if (!search())
                 return nullptr;
         } else if (d_due < d_store.end() && d_store.holds(d_due + d_reach)) {
@@ -104,10 +105,11 @@ const GridFinder::Symbol* GridFinder::next()
 /// One step. False when more samples are needed.
 bool GridFinder::search()
 {
-    const std::int64_t first = *d_searched;
+    const std::int64_t first = d_searched;
     const bool ended = d_store.closed() && first >= d_store.end();
     if (d_best && (first >= d_deadline || ended)) {
-        open(*std::exchange(d_best, std::nullopt));
+        open(*d_best);
+        d_best.reset();
         return true;
     }
     if (ended || !d_store.holds(first + d_hop + d_reach))
@@ -118,7 +120,7 @@ bool GridFinder::search()
         if (const auto peak = d_prefixes.peak(place, place + band().symbol_len());
             peak.score > prefix_score)
             consider(first + peak.place, peak);
-    *d_searched += d_hop;
+    d_searched += d_hop;
     return true;
 }
 
@@ -166,7 +168,7 @@ void GridFinder::open(const Find& find)
     else
         start_run(start, offset);
     d_score.reset(find.match.score, 1);
-    d_searched.reset();
+    d_searching = false;
 }
 
 /// With a frame that has been seen.
@@ -191,6 +193,7 @@ void GridFinder::check_frame()
     const bool near = std::abs(peak.place) <= band().cp_len();
     if (score < std::max(score_to_keep, whole ? usual_share * d_score.value() : 0) ||
         (!near && peak.score > score_to_find)) {
+        d_searching = true;
         d_searched = d_due - band().symbol_len() / 2;
         return;
     }

@@ -53,7 +53,8 @@ private:
     SampleStore d_store;
 
     // The search.
-    std::optional<std::int64_t> d_searched; // up to where; empty while frames are followed
+    bool d_searching = true;     // false while frames are followed
+    std::int64_t d_searched = 0; // up to where
     std::optional<Find> d_best;
     std::int64_t d_deadline = 0; // for a better one
 

@@ -110,6 +110,7 @@ std::pair<int, double> PilotSurvey::strongest_cluster() const
     const int size = d_fft.size(), half = nearest(cluster_share * d_reach / 2);
     const int rates = rates_per_lag * std::max(d_products.rbegin()->first, 1);
     std::vector<std::pair<int, Products>> clusters;
+    clusters.reserve(d_products.size());
     for (const auto& [lag, products] : d_products)
         clusters.emplace_back(lag, pooled(pooled(products, half), half + 1));
 

@@ -71,9 +71,11 @@ void Combiner::add(const Estimate& estimate)
 
 const Estimate* Combiner::pop()
 {
-    for (std::size_t a = 0; a < d_trackers.size(); ++a)
-        if (d_popped[a] == nullptr && (d_popped[a] = d_trackers[a]->pop()) == nullptr)
+    for (std::size_t a = 0; a < d_trackers.size(); ++a) {
+        d_popped[a] = d_popped[a] != nullptr ? d_popped[a] : d_trackers[a]->pop();
+        if (d_popped[a] == nullptr)
             return nullptr;
+    }
     Estimate& out = d_estimate;
     out.erase();
     std::fill(d_gains.begin(), d_gains.end(), 0.0F);

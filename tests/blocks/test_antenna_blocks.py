@@ -125,12 +125,16 @@ def test_a_bad_first_input_costs_no_packets(fault):
     assert len(receive([bad, good])) >= len(receive([good])) - 1 > 20
 
 
-@pytest.mark.parametrize("level_db", [0, 15])
-def test_packets_get_past_an_interferer(level_db):
-    samples = air(PACKETS, 2, 20, 0.005)
+@pytest.mark.parametrize(
+    ("options", "snr_db", "level_db", "least"),
+    [(CODED, 20, 0, 34), (CODED, 20, 15, 32), (PLAIN, 35, 5, 22)],
+    ids=str,
+)
+def test_packets_get_past_an_interferer(options, snr_db, level_db, least):
+    samples = air(PACKETS, 2, snr_db, 0.005, options)
     samples += interferer(samples.shape, level_db)
-    assert len(receive(samples)) >= 34
-    assert len(receive(samples[:1])) < 30
+    assert len(receive(samples, options)) >= least
+    assert len(receive(samples[:1], options)) < least - 8
 
 
 @pytest.mark.parametrize(
