@@ -39,6 +39,8 @@ constexpr int few_fades = 3, first_iterations = 4;
 /// it.
 constexpr double first_noise = 0.1;
 constexpr int sync_passes = 3;
+/// Decisions that fit too well may hide noise, but not more than this allows.
+constexpr double least_noise_share = 0.5;
 /// Symbols that are taken to pass between two packets, which is long enough for a new fade.
 constexpr double between_packets = 1000;
 
@@ -186,13 +188,28 @@ PerAntenna<double> SecondPass::weigh(float step)
     return measure_noise(d_symbols, false);
 }
 
+/// Gives symbol `n` the noise that symbol `shown` has shown, but no less than a share of the usual.
+/// What a beam lets through of an interferer changes as that fades.
+void SecondPass::follow_noise(std::int64_t n, std::int64_t shown)
+{
+    const PerAntenna<double> noise = measure_noise({shown, shown + 1}, false);
+    for (int a = 0; a < d_links.antennas(); ++a)
+        for (int t = 0; t < d_links.transmitters(); ++t)
+            d_links.cells(n, a, t).set_noise(
+                std::max({noise[a], least_noise_share * d_noise[a], Refiner::least_noise}),
+                d_profiles[a].factors());
+}
+
 /// With the decoder's help, the cells show a jammed carrier better than the first pass saw it.
 void SecondPass::learn_noise(const PerAntenna<double>& noise)
 {
     for (int a = 0; a < d_links.antennas(); ++a)
         for (std::int64_t n = 0; n < d_symbols.end; ++n)
             d_profiles[a].add(d_links.cells(n, a).misfit);
-    set_noise(noise);
+    if (d_links.antennas() == 1)
+        set_noise(noise);
+    for (std::int64_t n = 0; n < d_symbols.end && d_links.antennas() > 1; ++n)
+        follow_noise(n, n);
 }
 
 void SecondPass::set_plans(int payload_points)
@@ -377,6 +394,8 @@ double SecondPass::smooth(bool deciding)
     restart_filters();
     const auto filter = [&](Stretch stretch) {
         for (std::int64_t n = stretch.first; deciding && n < stretch.end; ++n) {
+            if (n > header_field().symbols.end && d_links.antennas() > 1)
+                follow_noise(n, n - 1);
             d_links.open(n, true);
             d_links.decide(n);
             d_links.accept(n);
@@ -518,7 +537,8 @@ bool SecondPass::read_payload(const AntennaStores& stores, const Packet& packet,
             return good;
         last_doubt = doubt;
         learn_noise(d_found_noise);
-        aim(d_symbols);
+        if (d_links.antennas() > 1)
+            d_links.aim(d_symbols, d_symbols);
         cancel_self_interference(stores);
         credit -= learn(site_step, d_rounds == 1 ? d_symbols.size() : 0);
     }

@@ -83,6 +83,7 @@ private:
     void set_noise(const PerAntenna<double>& noise);
     PerAntenna<double> measure_noise(Stretch stretch, bool known_only) const;
     PerAntenna<double> weigh(float step);
+    void follow_noise(std::int64_t n, std::int64_t shown);
     void learn_noise(const PerAntenna<double>& noise);
     double pass() const;
     double start_statistics();
