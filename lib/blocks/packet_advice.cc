@@ -63,6 +63,8 @@ void PacketAdvice::note(const PacketDecoder::Result& result)
     if ((failed ? d_failures++ % failure_stride : d_successes++ % success_stride) == 0 &&
         d_decoder.clipped())
         say(d_clip_warning, clipping_advice);
+    if (result.outcome == Outcome::crc && d_format.streams() > d_decoder.stores().size())
+        say(d_warning, "Two streams need two receive antennas, and there is one.");
     const double snr_db = std::max(result.status.snr_db, result.header_snr_db);
     d_misfit_run = failed && result.status.snr_db < snr_db - misfit_db ? d_misfit_run + 1 : 0;
     d_weak_run = failed && snr_db < d_weak_snr_db ? d_weak_run + 1 : 0;

@@ -224,8 +224,9 @@ void JointDetector::equalize(const LinkCells& links, const AntennaMatrix* whiten
     find_grams(links, whitener);
     const auto set = [&](Estimate& stream, int i, PairPosterior::Equalized found) {
         const float scale = d_band.mask()[i] / std::sqrt(found.variance);
-        stream.channel.set(i, scale);
-        stream.carriers.set(i, found.value * scale);
+        const bool usable = std::isfinite(scale + power(found.value * scale));
+        stream.channel.set(i, usable ? scale : 0);
+        stream.carriers.set(i, usable ? found.value * scale : 0);
     };
     const SymbolPlan& other = links(0, links.transmitters - 1).plan;
     for (int i = 0; i < d_band.span(); ++i) {

@@ -146,8 +146,9 @@ std::unique_ptr<Tracker> make_tracker(const GridPlans& plans, const TrackerConfi
     const bool of_format = plans.data_carriers() != nullptr && input == GridInput::samples;
     if (full.estimator == "auto" && (full.joint || !of_format || plans.transmitters() > 1))
         return std::make_unique<GridTracker>(plans, full, input);
-    require(plans.transmitters() == 1, "the estimator '", full.estimator,
-            "' follows one transmit antenna, but the format has two. 'auto' follows both");
+    require(plans.transmitters() == 1,
+            full.own ? "an estimator of your own" : text("the estimator '", full.estimator, "'"),
+            " follows one transmit antenna, but the format has two. 'auto' follows both");
     if (of_format)
         return make_tracker(plans.band(), full, Frames::stream);
     if (full.estimator == "pilot_ls")

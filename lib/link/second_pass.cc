@@ -41,6 +41,8 @@ constexpr double first_noise = 0.1;
 constexpr int sync_passes = 3;
 /// Decisions that fit too well may hide noise, but not more than this allows.
 constexpr double least_noise_share = 0.5;
+/// Of the model's Doppler, in the lag over which the channel's change is measured.
+constexpr double seen_radians = 1.5;
 /// Symbols that are taken to pass between two packets, which is long enough for a new fade.
 constexpr double between_packets = 1000;
 
@@ -569,6 +571,25 @@ void SecondPass::remember()
     d_memory = d_links.link(static_cast<int>(best)).statistics().memory();
 }
 
+/// By how much the channel changes over some symbols: a Jakes one loses (rate lag)^2 / 2 of its
+/// power. The model's own rate allows for each link's error from the others too, and so is higher.
+double SecondPass::seen_rate() const
+{
+    const int lag =
+        std::min(d_symbols.size() / 2, std::max(nearest(seen_radians / d_links.rate()), 1));
+    double change = 0, energy = 1e-30;
+    for (int a = 0; a < d_links.antennas(); ++a)
+        for (int t = 0; t < d_links.transmitters(); ++t)
+            for (std::int64_t n = lag; n < d_symbols.end; ++n) {
+                const Cells &now = d_links.cells(n, a, t), &before = d_links.cells(n - lag, a, t);
+                for (int i = 0; i < d_band.span(); ++i) {
+                    change += power(now.channel[i] - before.channel[i]) / now.usual_noise;
+                    energy += power(now.channel[i]) / now.usual_noise;
+                }
+            }
+    return std::sqrt(2 * change / energy) / lag;
+}
+
 SecondPass::Measurements SecondPass::measurements() const
 {
     const PerAntenna<double> of_beams = levels(true), real = levels(false);
@@ -581,6 +602,8 @@ SecondPass::Measurements SecondPass::measurements() const
         if (d_links.antennas() > 1)
             found.antennas.push_back({decibels(real[a] / (noise[a] + 1e-38)), noise[a]});
     }
+    if (!d_links.single())
+        found.rate = seen_rate();
     if (!found.antennas.empty())
         found.noise_var = found.antennas[best_antenna(found.antennas)].noise_var;
     return found;

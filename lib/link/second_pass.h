@@ -95,6 +95,7 @@ private:
     void cancel_self_interference(const AntennaStores& stores);
     void cancel_leakage(CellRing& cells, std::int64_t n);
     void remember();
+    double seen_rate() const;
     PerAntenna<double> levels(bool of_beams) const;
     void equalize(const Field& field, PacketCodec::Points& points);
     void set_priors(const Field& field, const std::vector<float>& ratios, float weight);

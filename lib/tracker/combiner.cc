@@ -97,6 +97,9 @@ const Estimate* Combiner::pop()
         y.im[i] *= mask[i] / (h.re[i] + 1e-20F);
     }
     out.variance = 1;
+    if (!std::isfinite(inner(out.carriers.in(), out.carriers.in(), d_band.size()).real() +
+                       inner(out.channel.in(), out.channel.in(), d_band.size()).real()))
+        out.erase(); // the sums have overflowed
     return &out;
 }
 

@@ -155,6 +155,20 @@ def test_packets_from_two_antennas(options, antennas, snr_db):
     assert got == [each for each in packets if each in got]
 
 
+@pytest.mark.parametrize("fdt", [0.002, 0.03])
+def test_packets_from_two_antennas_show_the_doppler(fdt):
+    options = CODED | TWO[0]
+    receiver = chantrack.ofdm_rx(**options, antennas=2, samp_rate=64)
+    out = run(receiver, *air(PACKETS[:12], 2, 30, fdt, options), outputs=(B,))
+    assert np.median([value for _, value in out.tagged("doppler")]) == pytest.approx(fdt, rel=0.5)
+
+
+def test_two_streams_on_one_antenna_are_diagnosed():
+    receiver = chantrack.ofdm_rx(**PLAIN, streams=2)
+    run(receiver, *air(PACKETS[:3], 1, 15, options=PLAIN | TWO[0]), outputs=(B,))
+    assert "need two receive antennas" in receiver.diagnosis()
+
+
 def test_two_streams_halve_the_payload():
     lengths = [air(payloads(1196), 1, 0, options=PLAIN | each).shape[1] for each in ({}, *TWO)]
     assert np.subtract(lengths, lengths[0]).tolist() == [0, (1 - 50) * 80, 80]

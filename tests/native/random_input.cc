@@ -369,9 +369,9 @@ void Trial::antennas()
     const bool as_packets = below(2) == 0;
     const auto sender = gr::make_top_block("sender");
     const int length = 1 + below(100);
-    std::vector<gr::tag_t> tags;
-    for (std::uint64_t packet = 0; packet < 4; ++packet)
-        tags.push_back(make_tag(packet * length, "length", pmt::from_long(length)));
+    std::vector<gr::tag_t> tags(4);
+    for (std::size_t packet = 0; packet < tags.size(); ++packet)
+        tags[packet] = make_tag(packet * length, "length", pmt::from_long(length));
     const auto source = gr::blocks::vector_source_b::make(
         bytes(as_packets ? 4 * length : 100 * size), false, 1, tags);
     const auto transmitter =

@@ -31,7 +31,9 @@ def _free_name(path: str | os.PathLike[str], overwrite: bool) -> str:
         raise ValueError(f"path is {os.fspath(path)!r}, but must end in the recording's name")
     for name in (base + META, base + DATA):
         if os.path.lexists(name) and not overwrite:
-            raise FileExistsError(f"{name} exists; choose another name, or set overwrite")
+            raise FileExistsError(
+                f"{name} exists; choose another name, or set overwrite (--overwrite in a command)"
+            )
     return base
 
 
