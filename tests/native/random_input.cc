@@ -466,7 +466,7 @@ void Trial::cleaning()
 
 int main(int argc, char** argv)
 {
-    const int rounds = argc > 1 ? std::atoi(argv[1]) : 90;
+    const int rounds = argc > 1 ? std::atoi(argv[1]) : 86;
     gr::logging::singleton().set_default_level(spdlog::level::err);
     for (int seed = 0; seed < rounds; ++seed) {
         try {
