@@ -102,7 +102,7 @@ bool SymbolFitter::weighted() const
 const Split& SymbolFitter::whitened(const Split& values, Split& spare) const
 {
     if (!weighted())
-        return values;
+        return values; // NOLINT(bugprone-return-const-ref-from-parameter): never a temporary
     d_noise.whiten(values, spare);
     return spare;
 }
