@@ -104,7 +104,7 @@ private:
     {
         while (const Estimate* estimate = d_tracker->pop()) {
             if (connected(taps))
-                d_writer.taps(*estimate, output(taps).append<cfloat>(1));
+                d_writer.taps(*estimate, output(taps).template append<cfloat>(1));
             if (!estimate->training)
                 send(*estimate);
             d_report_due |= d_report_every > 0 && d_tracker->popped() % d_report_every == 0;
@@ -124,9 +124,10 @@ private:
                 output(port).tag(keys().locked, pmt::from_bool(estimate.locked));
         d_tagged_lock = estimate.locked;
 
-        d_writer.restore(estimate, &Estimate::carriers, output(carriers).append<cfloat>(1));
-        d_writer.restore(estimate, &Estimate::channel, output(channel).append<cfloat>(1));
-        d_writer.variances(estimate, output(variance).append<float>(1));
+        d_writer.restore(estimate, &Estimate::carriers,
+                         output(carriers).template append<cfloat>(1));
+        d_writer.restore(estimate, &Estimate::channel, output(channel).template append<cfloat>(1));
+        d_writer.variances(estimate, output(variance).template append<float>(1));
     }
 
     void report(const Estimate& estimate)

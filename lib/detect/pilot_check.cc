@@ -64,7 +64,7 @@ PilotCheck::Result PilotCheck::run(const Cells& cells, const Cells* other)
         return std::max(1 - power(match(delay)) / (received * predicted), 1e-6);
     };
     const auto score = [&](int delay) {
-        return power(match(delay)) * (1 - delay_penalty * std::abs(delay) / (d_reach + 1.0));
+        return power(match(delay)) * (1 - delay_penalty * std::fabs(delay) / (d_reach + 1.0));
     };
     int delay = 0;
     for (int tried = -d_reach; tried <= d_reach; ++tried)
