@@ -14,7 +14,9 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
-add_compile_options(-Wall -Wextra)
+# GCC notes, for each small struct of complex values, that its passing changed in 2009.
+add_compile_options(-Wall -Wextra -Wno-psabi)
+add_link_options(-Wno-psabi)
 
 include(GNUInstallDirs)
 if(GR_PYTHON_DIR)
