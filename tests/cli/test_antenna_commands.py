@@ -4,31 +4,19 @@
 import csv
 import json
 import re
-import shlex
 import shutil
 from math import comb
 from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.chantrack import cli, sounding
+from gnuradio.chantrack import sounding
 from gnuradio.chantrack.experiments._link import PERFECT, Scenario, run_link
 from support.streams import ROOT
 
 CONTENT = np.random.default_rng(0).bytes(20_000)
 
-
-@pytest.fixture(autouse=True)
-def call(tmp_path, monkeypatch, capsys):
-    """Runs a command in this process. It gives what was printed."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
-
-    def call(text, status=0):
-        assert cli.main(shlex.split(text)) == status, capsys.readouterr().err
-        return "".join(capsys.readouterr())
-
-    return call
+pytestmark = pytest.mark.usefixtures("call")
 
 
 def results(folder):

@@ -2,14 +2,12 @@
 import csv
 import json
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 import sigmf
 from gnuradio import chantrack, gr
-from gnuradio.chantrack import cli
 from gnuradio.chantrack.experiments._tally import share_interval
 from scipy import special
 from support.links import gaussian, guarded
@@ -20,18 +18,7 @@ MINE = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
 FMT = guarded(data_len=30)
 FRAME, FRAME_BITS = 32 * 80, 30 * 96
 
-
-@pytest.fixture(autouse=True)
-def call(tmp_path, monkeypatch, capsys):
-    """Runs a command in this process, which is much quicker. It gives what was printed."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
-
-    def call(text, status=0):
-        assert cli.main(shlex.split(text)) == status, capsys.readouterr().err
-        return "".join(capsys.readouterr())
-
-    return call
+pytestmark = pytest.mark.usefixtures("call")
 
 
 def results(folder="comparison"):
