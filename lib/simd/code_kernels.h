@@ -10,15 +10,6 @@ namespace gr::chantrack::simd::CHANTRACK_PATH {
 constexpr long states = Trellis::states, butterflies = states / 2;
 constexpr float impossible = -1e30F;
 
-inline float highest(Vec values)
-{
-    float top = impossible;
-#pragma omp simd reduction(max : top)
-    for (int k = 0; k < width; ++k)
-        top = values[k] > top ? values[k] : top;
-    return top;
-}
-
 /// Butterfly i leads from states i and i + 32 to 2 i and 2 i + 1. Its straight branches have this
 /// metric, and its crossed ones the negative.
 inline Vec branch(const Trellis& trellis, const float* ratios, long i)

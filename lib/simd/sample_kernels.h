@@ -10,42 +10,12 @@ namespace gr::chantrack::simd::CHANTRACK_PATH {
 
 constexpr int pairs = width / 2;
 
-/// The first `count` floats, and zeros after them.
-inline Vec load_some(const float* from, long count)
-{
-    if (count >= width)
-        return load(from);
-#if CHANTRACK_WIDTH == 16
-    return _mm512_maskz_loadu_ps((1U << count) - 1, from);
-#else
-    Vec value{};
-    for (int i = 0; i < count; ++i)
-        value[i] = from[i];
-    return value;
-#endif
-}
-
-inline void store_some(float* to, long count, Vec value)
-{
-    if (count >= width)
-        store(to, value);
-    for (int i = 0; count < width && i < count; ++i)
-        to[i] = value[i];
-}
-
 inline Vec alternate(float even, float odd)
 {
     Vec value;
     for (int i = 0; i < width; ++i)
         value[i] = i % 2 == 0 ? even : odd;
     return value;
-}
-
-inline Vec swap_pairs(Vec a)
-{
-    using Wide = unsigned long long __attribute__((vector_size(4 * width)));
-    const Wide bits = reinterpret_cast<Wide>(a);
-    return reinterpret_cast<Vec>((bits << 32) | (bits >> 32));
 }
 
 inline void condition(const float* in, int n, float dc_re, float dc_im, float* out)
@@ -78,9 +48,7 @@ inline void run_powers(const float* in, int n, int count, float* means, float* p
             peak = max(peak, squares + swap_pairs(squares));
         }
         means[run] = sum(energy) / static_cast<float>(n);
-        peaks[run] = peak[0];
-        for (int k = 2; k < width; k += 2)
-            peaks[run] = peak[k] > peaks[run] ? peak[k] : peaks[run];
+        peaks[run] = highest(peak);
     }
 }
 

@@ -1,23 +1,24 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-// Arithmetic on the compiler's generic vectors, at the width that the build asks for.
-
-#ifndef CHANTRACK_PATH
-#define CHANTRACK_PATH portable
-#define CHANTRACK_WIDTH 4
-#endif
+// Arithmetic on the compiler's generic vectors, at the width that the build asks for. What has no
+// operator comes from the path's own header: paths/portable.h lists it.
 
 #include "simd/kernels.h"
 
-#if CHANTRACK_WIDTH > 4
-#include <immintrin.h>
+#if defined(CHANTRACK_AVX512)
+#include "simd/paths/avx512.h"
+#elif defined(CHANTRACK_AVX2)
+#include "simd/paths/avx2.h"
+#elif defined(CHANTRACK_NEON)
+#include "simd/paths/neon.h"
+#else
+#include "simd/paths/portable.h"
 #endif
 
 namespace gr::chantrack::simd::CHANTRACK_PATH {
 
 constexpr int width = CHANTRACK_WIDTH;
-using Vec = float __attribute__((vector_size(4 * width)));
 using Ints = int __attribute__((vector_size(4 * width)));
 
 inline Vec load(const float* from)
@@ -28,24 +29,20 @@ inline Vec load(const float* from)
 }
 inline void store(float* to, Vec value) { __builtin_memcpy(to, &value, sizeof value); }
 inline Vec splat(float value) { return value - Vec{}; }
-// GCC makes two instructions of these comparisons unless it may ignore NaN.
-#if CHANTRACK_WIDTH == 16
-inline Vec min(Vec a, Vec b) { return _mm512_maskz_min_ps(0xffff, a, b); }
-inline Vec max(Vec a, Vec b) { return _mm512_maskz_max_ps(0xffff, a, b); }
-#elif CHANTRACK_WIDTH == 8
-inline Vec min(Vec a, Vec b) { return _mm256_min_ps(a, b); }
-inline Vec max(Vec a, Vec b) { return _mm256_max_ps(a, b); }
-#else
-inline Vec min(Vec a, Vec b) { return a < b ? a : b; }
-inline Vec max(Vec a, Vec b) { return a > b ? a : b; }
-#endif
 inline Vec abs(Vec a) { return reinterpret_cast<Vec>(reinterpret_cast<Ints>(a) & 0x7fffffff); }
 
-inline Vec sqrt(Vec a)
+/// The first `count` floats, and zeros after them.
+inline Vec load_some(const float* from, long count)
 {
-    for (int k = 0; k < width; ++k)
-        a[k] = __builtin_sqrtf(a[k]);
-    return a;
+    return count >= width ? load(from) : load_first(from, count);
+}
+
+inline void store_some(float* to, long count, Vec value)
+{
+    if (count >= width)
+        store(to, value);
+    else
+        store_first(to, count, value);
 }
 
 inline Vec ramp()
@@ -59,29 +56,6 @@ inline Vec round(Vec a)
 {
     constexpr float big = 12582912;
     return (a + big) - big;
-}
-
-using Quad = float __attribute__((vector_size(16)));
-
-/// Adds a vector's quarters or halves together.
-inline Quad fold(Vec a)
-{
-#if CHANTRACK_WIDTH == 16
-    const __m256 half = _mm512_extractf32x8_ps(a, 0) + _mm512_extractf32x8_ps(a, 1);
-#elif CHANTRACK_WIDTH == 8
-    const __m256 half = a;
-#endif
-#if CHANTRACK_WIDTH == 4
-    return a;
-#else
-    return _mm256_castps256_ps128(half) + _mm256_extractf128_ps(half, 1);
-#endif
-}
-
-inline float sum(Vec a)
-{
-    const Quad total = fold(a);
-    return (total[0] + total[2]) + (total[1] + total[3]);
 }
 
 /// Four sums for little more than the price of one.
@@ -140,9 +114,11 @@ inline Complex operator*(Complex a, Complex b)
 inline Complex conj(Complex a) { return {a.re, -a.im}; }
 inline Vec power(Complex a) { return a.re * a.re + a.im * a.im; }
 
+/// What is left beside the nearest whole number. A cast to 64 bits would be a call on ARMv7.
 inline float fraction(double turns)
 {
-    return static_cast<float>(turns - static_cast<double>(static_cast<long long>(turns)));
+    constexpr double big = 0x1.8p52; // a sum with this has no bits left for a fraction
+    return static_cast<float>(turns - ((turns + big) - big));
 }
 
 /// exp(2 pi j turns), from the series of the half angle. The last terms take up the rest's mean.

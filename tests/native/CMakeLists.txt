@@ -16,11 +16,7 @@ add_test(NAME track_example COMMAND track_example)
 # The library exports none of its stages, so their tests link its objects.
 get_target_property(inlined gnuradio-chantrack INTERPROCEDURAL_OPTIMIZATION_RELEASE)
 add_library(chantrack-objects STATIC $<TARGET_OBJECTS:gnuradio-chantrack>)
-foreach(path avx2 avx512)
-    if(TARGET kernels_${path})
-        target_sources(chantrack-objects PRIVATE $<TARGET_OBJECTS:kernels_${path}>)
-    endif()
-endforeach()
+target_link_libraries(chantrack-objects PUBLIC chantrack-simd)
 file(GLOB stage_tests CONFIGURE_DEPENDS stages/*.cc)
 add_executable(stages ${stage_tests})
 set_target_properties(chantrack-objects stages PROPERTIES LINKER_LANGUAGE CXX

@@ -11,8 +11,8 @@
 
 namespace gr::chantrack {
 
-/// The instruction set in use: "avx512", "avx2" or "portable". The environment variable
-/// CHANTRACK_SIMD can name a lesser one.
+/// The instruction set in use: "avx512", "avx2", "neon" or "portable". The environment
+/// variable CHANTRACK_SIMD can name a lesser one.
 CHANTRACK_API const char* vector_path();
 
 } // namespace gr::chantrack
