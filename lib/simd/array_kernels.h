@@ -7,14 +7,17 @@
 
 namespace gr::chantrack::simd::CHANTRACK_PATH {
 
-inline void split(const float* __restrict in, int n, Out out)
+inline void split(const float* in, int n, Out out)
 {
-    float* __restrict re = out.re;
-    float* __restrict im = out.im;
-#pragma omp simd
-    for (long i = 0; i < n; ++i) {
-        re[i] = in[2 * i];
-        im[i] = in[2 * i + 1];
+    const int whole = n / width * width;
+    for (int i = 0; i < whole; i += width) {
+        Complex value;
+        load_pairs(in + 2L * i, value.re, value.im);
+        store(out, i, value);
+    }
+    for (long i = whole; i < whole + n % width; ++i) {
+        out.re[i] = in[2 * i];
+        out.im[i] = in[2 * i + 1];
     }
 }
 
@@ -151,12 +154,7 @@ inline void equalize(In carriers, In channel, Variance variance, int n, float* s
         const Complex x = load(carriers, i) * conj(h) * inverse;
         const Vec error = load(variance, i) * inverse;
         const Ints usable = power(x) + error < infinite; // false for NaN too
-        const Vec re = usable ? x.re : Vec{};
-        const Vec im = usable ? x.im : Vec{};
-        for (long k = 0; k < width; ++k) {
-            symbols[2 * (i + k)] = re[k];
-            symbols[2 * (i + k) + 1] = im[k];
-        }
+        store_pairs(symbols + 2L * i, usable ? x.re : Vec{}, usable ? x.im : Vec{});
         store(variances + i, usable ? error : infinite);
     }
 }
