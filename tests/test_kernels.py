@@ -18,6 +18,7 @@ ON_A_PATH = """
 import pickle, sys, numpy as np
 from gnuradio import chantrack
 from gnuradio.chantrack._fading import fade
+assert chantrack._native.vector_path() == sys.argv[1]
 samples, fmt = pickle.load(open("case", "rb"))
 faded = fade(samples, 1e-4, delays=(0, 1.5), noise_var=0.1)[0]
 tracked = [chantrack.track(samples, fmt, name).symbols for name in ("auto", "kalman")]
@@ -39,11 +40,31 @@ for count in (1000, 1000, 10000):
 """
 
 
-@pytest.mark.parametrize("path", ["avx2", "avx512"])
+VECTOR_PATHS = ["neon", "avx2", "avx512"]
+SKIPPED = 77  # the native tests' exit status for a path that this processor lacks
+
+
+def run_kernel_tests(path):
+    done = subprocess.run(
+        [BUILD / "tests/native/kernels/kernels", path], capture_output=True, text=True
+    )
+    if done.returncode == SKIPPED:
+        pytest.skip(f"this processor lacks the {path} path")
+    return done
+
+
+@pytest.mark.parametrize("path", ["portable", *VECTOR_PATHS])
+def test_each_kernel_agrees_with_plain_arithmetic(path):
+    done = run_kernel_tests(path)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("path", VECTOR_PATHS)
 def test_the_vector_paths_agree_with_the_portable_one(path, tmp_path):
+    run_kernel_tests(path)  # for its skip
     case = link(guarded(), frames=4, snr_db=30)
     (tmp_path / "case").write_bytes(pickle.dumps((case.samples, case.fmt)))
-    for name in ("portable", path):  # a processor that lacks a path uses its best
+    for name in ("portable", path):
         python(
             "-c",
             ON_A_PATH,
@@ -55,6 +76,12 @@ def test_the_vector_paths_agree_with_the_portable_one(path, tmp_path):
     portable, vector = (np.load(tmp_path / f"{name}.npz") for name in ("portable", path))
     for key in portable:
         assert np.quantile(abs(portable[key] - vector[key]), 0.99) < 1e-3
+
+
+def test_an_unknown_path_is_refused_with_the_choices():
+    code = "from gnuradio.chantrack import _native; _native.vector_path()"
+    done = python("-c", code, env=os.environ | {"CHANTRACK_SIMD": "sse"})
+    assert "CHANTRACK_SIMD is 'sse', but must be one of 'portable', 'neon'," in done.stderr
 
 
 @pytest.mark.parametrize("arguments", [["auto"], ["dual_kalman", "cp"], ["hinf"]], ids=str)

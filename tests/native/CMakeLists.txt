@@ -26,3 +26,5 @@ target_link_libraries(stages PRIVATE chantrack-objects gnuradio::gnuradio-digita
                                      gnuradio::gnuradio-fec Eigen3::Eigen fftw3f::fftw3f)
 target_compile_options(stages PRIVATE -O1 -fopenmp-simd) # Eigen is slow to optimise
 add_test(NAME stages COMMAND stages)
+
+add_subdirectory(kernels)

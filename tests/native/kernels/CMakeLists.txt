@@ -1,0 +1,21 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# Also a project by itself, which needs only a compiler and so builds for any processor.
+if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
+    cmake_minimum_required(VERSION 3.20)
+    project(chantrack-kernels LANGUAGES CXX)
+    set(CMAKE_CXX_STANDARD 17)
+    set(CMAKE_CXX_EXTENSIONS OFF)
+    add_compile_options(-Wall -Wextra -Wno-psabi)
+    enable_testing()
+    add_subdirectory(../../../lib/simd simd)
+endif()
+
+file(GLOB kernel_tests CONFIGURE_DEPENDS *.cc)
+add_executable(kernels ${kernel_tests})
+target_include_directories(kernels PRIVATE ../../../lib)
+target_link_libraries(kernels PRIVATE chantrack-simd)
+target_compile_options(kernels PRIVATE -O1)
+foreach(path portable neon avx2 avx512)
+    add_test(NAME kernels_${path} COMMAND kernels ${path})
+    set_tests_properties(kernels_${path} PROPERTIES SKIP_RETURN_CODE 77)
+endforeach()
