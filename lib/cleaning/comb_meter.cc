@@ -3,6 +3,8 @@
 
 #include "base/derotate.h"
 
+#include <volk/volk.h>
+
 #include <functional>
 
 namespace gr::chantrack {
@@ -48,7 +50,7 @@ bool CombMeter::stands_out(const cfloat* samples, int count, double frequency)
             d_fft.in()[i] += share * (d_symbol[i] - d_fft.in()[i]);
     }
     d_fft.run();
-    std::transform(d_fft.out(), d_fft.out() + length, d_lines.begin(), power<float>);
+    volk_32fc_magnitude_squared_32f(d_lines.data(), d_fft.out(), length);
     std::nth_element(d_lines.begin(), d_lines.begin() + d_rank, d_lines.end(), std::greater<>());
     return power(d_fft.out()[0]) > margin * d_lines[d_rank];
 }

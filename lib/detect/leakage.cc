@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/leakage.h"
 
-#include <functional>
+#include <volk/volk.h>
 
 namespace gr::chantrack {
 namespace {
@@ -41,8 +41,8 @@ void Leakage::apply_time_ramp(double delay)
     d_band.rotate(d_work, delay, 0, 1, d_work);
     d_band.scatter(d_work, d_inverse.in());
     d_inverse.run();
-    std::transform(d_time.begin(), d_time.end(), as_floats(d_inverse.out()),
-                   as_floats(d_forward.in()), std::multiplies<>());
+    volk_32f_x2_multiply_32f(as_floats(d_forward.in()), as_floats(d_inverse.out()), d_time.data(),
+                             d_time.size());
     d_forward.run();
     d_band.gather(d_forward.out(), d_work);
     d_band.rotate(d_work, -delay, 0, 1, d_work);

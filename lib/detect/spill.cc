@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "detect/spill.h"
 
+#include <volk/volk.h>
+
 #include <numeric>
 
 namespace gr::chantrack {
@@ -78,8 +80,7 @@ void Spill::compute(const Split& sent, double delay)
         d_forward.in()[wrap(1 - before, size)] =
             d_tail[d_reach - before] - body[wrap(-d_band.cp_len() - before, size)];
     d_forward.run();
-    std::transform(d_response.begin(), d_response.end(), d_forward.out(), d_inverse.in(),
-                   times<float>);
+    volk_32fc_x2_multiply_32fc(d_inverse.in(), d_response.data(), d_forward.out(), size);
     d_inverse.run();
     d_forward.clear();
     std::copy_n(d_inverse.out(), d_reach, d_forward.in());

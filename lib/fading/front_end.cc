@@ -3,8 +3,7 @@
 
 #include "base/antennas.h"
 #include "base/check.h"
-
-#include <numeric>
+#include "fading/weighted_sum.h"
 
 namespace gr::chantrack {
 namespace {
@@ -143,8 +142,7 @@ void FrontEnd::process(const cfloat* in, std::size_t count, std::vector<cfloat>&
         cfloat sample = *near;
         if (!d_table.empty()) {
             const SincTaps& taps = d_table[d_time % one >> (time_bits - phase_bits)];
-            sample =
-                std::transform_reduce(taps.begin(), taps.end(), near + 1 - sinc_reach, cfloat{});
+            sample = weighted_sum(near + 1 - sinc_reach, taps.data(), taps.size());
         }
         out.push_back(impair(sample));
     }

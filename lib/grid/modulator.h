@@ -3,6 +3,8 @@
 
 #include "grid/symbol_plan.h"
 
+#include <volk/volk.h>
+
 namespace gr::chantrack {
 
 /// Makes the samples of an OFDM symbol, without its prefix.
@@ -39,8 +41,8 @@ public:
     {
         d_band.scatter(carriers, d_fft.in());
         d_fft.run();
-        std::transform(d_fft.out(), d_fft.out() + d_fft.size(), out,
-                       [this](cfloat x) { return x * d_scale; });
+        volk_32f_s32f_multiply_32f(as_floats(out), as_floats(d_fft.out()), d_scale,
+                                   2 * d_fft.size());
     }
 
 private:

@@ -3,6 +3,8 @@
 
 #include "base/derotate.h"
 
+#include <volk/volk.h>
+
 #include <functional>
 
 namespace gr::chantrack {
@@ -392,8 +394,7 @@ TrainingMatcher::Match TrainingMatcher::find(const cfloat* start, double near, i
 TrainingMatcher::Match TrainingMatcher::find_mirrored(const cfloat* start, double near, int step,
                                                       double limit)
 {
-    std::transform(start, start + length(), d_mirrored.begin(),
-                   [](cfloat x) { return std::conj(x); });
+    volk_32fc_conjugate_32fc(d_mirrored.data(), start, length());
     return find(d_mirrored.data(), near, step, limit);
 }
 
