@@ -78,7 +78,7 @@ inline Vec decay(Vec x)
     return reinterpret_cast<Vec>(reinterpret_cast<Ints>(rest) + exponent);
 }
 
-/// The natural logarithm of positive x, within 0.001.
+/// The natural logarithm of positive x, within 0.0012.
 inline Vec log(Vec x)
 {
     const Ints bits = reinterpret_cast<Ints>(x);

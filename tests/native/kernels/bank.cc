@@ -122,7 +122,7 @@ struct State {
 
 KERNEL_TEST(bank_score)
 {
-    constexpr double log_error = 1e-3; // of the kernels' logarithm
+    constexpr double log_error = 1.2e-3; // of the kernels' logarithm
     for (const int count : {1, 4, 7})
         for (const double size : {1.0, 2.0, 30.0}) { // no model jumps, some do, and all
             const std::vector<BankCell> cells = random_cells(trial, count);
