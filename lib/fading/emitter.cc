@@ -2,7 +2,8 @@
 #include "fading/emitter.h"
 
 #include "base/check.h"
-#include "fading/weighted_sum.h"
+
+#include <numeric>
 
 namespace gr::chantrack {
 namespace {
@@ -67,7 +68,8 @@ cfloat EmitterSource::next_noise()
     }
     const auto place = static_cast<std::size_t>(d_place * places);
     const auto at = [this](std::size_t row) {
-        return weighted_sum(&d_values[d_oldest], &table[row * taps], taps);
+        const float* weights = &table[row * taps];
+        return std::inner_product(weights, weights + taps, &d_values[d_oldest], cfloat());
     };
     const auto share = static_cast<float>(d_place * places - static_cast<double>(place));
     return at(place) * (1 - share) + at(place + 1) * share;

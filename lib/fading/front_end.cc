@@ -3,7 +3,8 @@
 
 #include "base/antennas.h"
 #include "base/check.h"
-#include "fading/weighted_sum.h"
+
+#include <numeric>
 
 namespace gr::chantrack {
 namespace {
@@ -142,7 +143,8 @@ void FrontEnd::process(const cfloat* in, std::size_t count, std::vector<cfloat>&
         cfloat sample = *near;
         if (!d_table.empty()) {
             const SincTaps& taps = d_table[d_time % one >> (time_bits - phase_bits)];
-            sample = weighted_sum(near + 1 - sinc_reach, taps.data(), taps.size());
+            sample =
+                std::transform_reduce(taps.begin(), taps.end(), near + 1 - sinc_reach, cfloat{});
         }
         out.push_back(impair(sample));
     }
