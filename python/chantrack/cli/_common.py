@@ -4,12 +4,17 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
+
+RANGES = "START:STEP:STOP gives a range with both ends"
+_LONGEST_RANGE = 1000  # a longer one is a slip of the finger
 
 
 class _Help(argparse.HelpFormatter):
@@ -33,6 +38,8 @@ def add_command(
         run.__name__, help=summary, description=text, formatter_class=_Help
     )
     parser.set_defaults(run=run)
+    # By itself, argparse takes -5:5:20 and -1e3 for flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     return parser.add_argument
 
 
@@ -45,6 +52,36 @@ def between(low: int, high: float = float("inf")) -> Callable[[str], int]:
         return int(text)
 
     return whole_number
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        if ":" not in text:
+            return [float(text)]
+        start, step, stop = map(Decimal, text.split(":"))  # so that 0:0.1:1 holds 0.3 itself
+        steps = (stop - start) / step
+        fits = steps == 0 or 1 <= steps < _LONGEST_RANGE
+    except (ValueError, ArithmeticError):
+        raise ValueError(f"{text!r} is not a number, nor a range such as 0:5:30") from None
+    if not fits:
+        raise ValueError(
+            f"{text} means from {start} to {stop} in steps of {step}, but a range has 2 to "
+            f"{_LONGEST_RANGE} values; write START:STEP:STOP"
+        )
+    return [float(start + count * step) for count in range(int(steps) + 1)]
+
+
+class Numbers(argparse.Action):
+    """One list of all the numbers and ranges after a flag."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(nargs="+", **options)
+
+    def __call__(self, parser: Any, options: Any, texts: Any, flag: str | None = None) -> None:
+        try:
+            setattr(options, self.dest, [value for text in texts for value in _numbers(text)])
+        except ValueError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
 
 
 def check_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:

@@ -19,7 +19,7 @@ from ..experiments._recorded_stream import RecordedStream
 from ..experiments._specs import HELP as SPEC_HELP
 from ..experiments._specs import Spec
 from ..radio._pieces import RecordingPieces
-from ._common import add_command, between, check_folder, new_folder, plain_warnings
+from ._common import RANGES, Numbers, add_command, between, check_folder, new_folder, plain_warnings
 from ._link import (
     add_antennas_argument,
     add_link_arguments,
@@ -68,6 +68,9 @@ def compare(options: Namespace) -> None:
     settings = chosen_link(options, options.stream, stored_link(source.path, source.datatype))
     if options.estimator is _COMPARED and settings.transmitters > 1:
         specs = [Spec.read("auto")]  # no other follows two transmit antennas
+    if not isinstance(settings, OfdmFormat):
+        for spec in specs:
+            spec.check_for_packets()
     # Beside the results, since the system's temporary folder may be in memory.
     with new_folder(options.output), tempfile.TemporaryDirectory(dir=options.output) as scratch:
         link: RecordedLink = (
@@ -101,10 +104,9 @@ def add_commands(commands: Any) -> None:
     add(
         "--snr-db",
         "--snr",
-        nargs="+",
-        type=float,
+        action=Numbers,
         default=[],
-        help="also add the noise that brings the recording down to each of these",
+        help=f"also add the noise that brings the recording down to each of these; {RANGES}",
     )
     add("--seed", type=between(0, 2**62), default=0, help="of that noise")
     add("--seconds", type=float, help="of signal, after which to stop")

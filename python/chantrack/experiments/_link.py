@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._arguments import choice, warn
 from .._fading import fade
 from .._format import OfdmFormat
+from .._grid import Layout
 from .._replay import first_antennas, warn_of_jumps
 from .._track import TrackResult, track
 from ..models import PROFILES, delay_profile
@@ -91,25 +92,42 @@ class Scenario:
     correlation: str = "low"
     streams: int = 1
     alamouti: bool = False
+    own: Layout | None = field(default=None, compare=False)  # what `format` is, if not of FORMATS
 
     def layout(self) -> OfdmFormat:
+        if isinstance(self.own, OfdmFormat):
+            return self.own
         return named_format(self.format, self.constellation, self.streams, self.alamouti)
+
+    @property
+    def transmitters(self) -> int:
+        return self.streams + self.alamouti
+
+    @property
+    def cell_power(self) -> float:
+        """The mean of a data cell from one antenna."""
+        if self.own is None:
+            return 1.0
+        if isinstance(self.own, OfdmFormat):
+            return float(np.mean(abs(self.own.constellation) ** 2))
+        powers = np.array([np.mean(abs(points) ** 2) for points in self.own.constellations])
+        return float(powers[self.own.kinds[self.own.kinds >= 0]].mean())
 
     @property
     def noise_var(self) -> float:
         """Two transmit antennas send twice the power, and so get twice the noise."""
-        return (self.streams + self.alamouti) * 10 ** (-self.snr_db / 10)
+        return self.transmitters * self.cell_power * 10 ** (-self.snr_db / 10)
 
-    def fading(self, fmt: OfdmFormat) -> dict[str, Any]:
+    def fading(self, fmt: Layout) -> dict[str, Any]:
         """As arguments of `fading_channel`."""
         delays, powers_db = channel_paths(self.channel, self.samp_rate)
         gains: dict[str, Any] = {
             "doppler": self.doppler,
             "powers_db": powers_db,
             "model": self.model,
-            "hold": 1 if self.model == "jakes" else fmt.symbol_len,
+            "hold": 1 if self.model == "jakes" else round(fmt.symbol_len),
         }
-        if self.antennas * fmt.transmitters > 1:
+        if self.antennas * self.transmitters > 1:
             gains["correlation"] = self.correlation
         if sounding := sounding_of(self.channel):
             taps = first_antennas(sounding, self.antennas)
@@ -139,7 +157,7 @@ def estimator_options(spec: str | Spec, scenario: Scenario) -> dict[str, Any]:
     return spec.options(scenario.truth()) | {"samp_rate": scenario.samp_rate}
 
 
-def _tracked(samples: ArrayLike, fmt: OfdmFormat, spec: Spec, scenario: Scenario) -> TrackResult:
+def tracked(samples: ArrayLike, fmt: Layout, spec: Spec, scenario: Scenario) -> TrackResult:
     options = estimator_options(spec, scenario)
     with spec.blamed():
         return track(samples, fmt, channel=True, **options)
@@ -177,13 +195,14 @@ def symbol_gains(gains: Array, fmt: OfdmFormat) -> Array:
 
 
 def perfect_receiver(
-    received: Array, gains: Array, delays: Any, fmt: OfdmFormat
+    received: Array, gains: Array, delays: Any, fmt: OfdmFormat, rows: Any = None
 ) -> tuple[Array, Array]:
     """The data carriers and their true channel, from each path's mean gain in each symbol.
 
-    Any axes for antennas, as `fade` gives them, come first in both.
+    Any axes for antennas, as `fade` gives them, come first in both. `rows` picks the symbols,
+    by default the data symbols.
     """
-    rows = data_rows(fmt, len(gains))
+    rows = data_rows(fmt, len(gains)) if rows is None else rows
     early = max(int(fmt.cp_len - max(delays)) // 2, 0)
     symbols = received.reshape(*received.shape[:-1], len(gains), -1)
     bodies = symbols[..., rows, fmt.cp_len - early :][..., : fmt.fft_len]
@@ -196,6 +215,16 @@ def perfect_receiver(
     )
 
 
+def through_channel(
+    sent: Array, fmt: Layout, scenario: Scenario, rng: np.random.Generator
+) -> tuple[Array, Array, Any]:
+    """The samples at each antenna and the paths' gains, as `fade` gives them, and the delays."""
+    fading = scenario.fading(fmt) | {"seed": int(rng.integers(2**62))}
+    if "replay" in fading:  # anywhere on its way there and back
+        fading["replay_start"] = rng.uniform(0, 2 * len(fading["replay"]) / fading["replay_rate"])
+    return *fade(sent, antennas=scenario.antennas, **fading), fading["delays"]
+
+
 def run_link(
     scenario: Scenario, estimators: tuple[Spec, ...], seed: tuple[int, ...]
 ) -> dict[str, tuple[float, float]]:
@@ -204,11 +233,8 @@ def run_link(
     fmt = scenario.layout()
     shape = fmt.streams, scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers)
     labels = rng.integers(0, len(fmt.constellation), shape)
-    fading = scenario.fading(fmt) | {"seed": int(rng.integers(2**62))}
-    if "replay" in fading:  # anywhere on its way there and back
-        fading["replay_start"] = rng.uniform(0, 2 * len(fading["replay"]) / fading["replay_rate"])
-    received, gains = fade(modulate(labels, fmt), antennas=scenario.antennas, **fading)
-    carriers, channel = perfect_receiver(received, symbol_gains(gains, fmt), fading["delays"], fmt)
+    received, gains, delays = through_channel(modulate(labels, fmt), fmt, scenario, rng)
+    carriers, channel = perfect_receiver(received, symbol_gains(gains, fmt), delays, fmt)
     bits = labels.size * fmt.bits_per_carrier
 
     def by_symbol(values: Any) -> Array:
@@ -220,7 +246,7 @@ def run_link(
     ideal = by_symbol(ideal_symbols(carriers, channel, fmt))
     results = {PERFECT: (bit_errors(ideal, sent, fmt) / bits, 0.0)}
     for spec in estimators:
-        out = _tracked(received, fmt, spec, scenario)
+        out = tracked(received, fmt, spec, scenario)
         error = np.mean(abs(fitted(by_symbol(out.channel), true.shape) - true) ** 2)
         results[spec.text] = bit_errors(by_symbol(out.symbols), sent, fmt) / bits, float(error)
     return results
@@ -229,9 +255,10 @@ def run_link(
 def warn_of_replay(scenario: Scenario) -> None:
     """Of what a sounding cannot show of this link."""
     if sounding := sounding_of(scenario.channel):
-        fmt, width = named_format(scenario.format), sounding.summary.get("bandwidth", np.inf)
+        fmt, width = scenario.own or scenario.layout(), sounding.summary.get("bandwidth", np.inf)
+        carriers = fmt.data_carriers if isinstance(fmt, OfdmFormat) else np.where(fmt.kinds >= 0)[1]
         warn_of_jumps(sounding)
-        if np.ptp(fmt.data_carriers) / fmt.fft_len * scenario.samp_rate > width:
+        if np.ptp(carriers) / fmt.fft_len * scenario.samp_rate > width:
             warn(
                 f"the format {scenario.format} is wider than the {width / 1e6:.3g} MHz that "
                 f"{scenario.channel} has measured; beyond them, the channel is extrapolated"
@@ -240,11 +267,11 @@ def warn_of_replay(scenario: Scenario) -> None:
 
 def check(scenario: Scenario, estimators: tuple[Spec, ...]) -> None:
     """Raise now whatever ValueError a run would."""
-    fmt = scenario.layout()
+    fmt = scenario.own or scenario.layout()
     if not -100 <= scenario.snr_db <= 200:
         raise ValueError(f"snr_db is {scenario.snr_db}, but must be from -100 to 200")
     silence = fade(
-        np.zeros((fmt.transmitters, 0)), antennas=scenario.antennas, **scenario.fading(fmt)
+        np.zeros((scenario.transmitters, 0)), antennas=scenario.antennas, **scenario.fading(fmt)
     )[0]
     for spec in estimators:
-        _tracked(silence, fmt, spec, scenario)
+        tracked(silence, fmt, spec, scenario)

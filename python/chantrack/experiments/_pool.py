@@ -7,13 +7,22 @@ import itertools
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
 from typing import Any
 
 
-def _leave_interrupts_to_the_parent() -> None:
+def _end_with_the_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _start_worker() -> None:
+    """Interrupts are the parent's. If that is killed, no worker stays to hold its folder."""
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
@@ -27,7 +36,7 @@ def _executor(jobs: int | None, scheduler: str | None) -> Iterator[tuple[futures
             else os.cpu_count() or 1
         )
         others = set(multiprocessing.active_children())
-        pool = futures.ProcessPoolExecutor(jobs, initializer=_leave_interrupts_to_the_parent)
+        pool = futures.ProcessPoolExecutor(jobs, initializer=_start_worker)
         try:
             yield pool, 2 * jobs
         except futures.BrokenExecutor:

@@ -19,9 +19,15 @@ from typing import Any
 
 from .._arguments import choice
 from .._estimator import Estimator, explained
-from .._track import ESTIMATORS, ignored_by
+from .._track import ESTIMATORS, ignored_by, tracker_config
 
-_OPTIONS = ("observe", "taps", "doppler", "noise_var", "model", "gamma", "lag", "step", "predict")
+# What the command itself sets, and lists, which a text cannot give.
+_NOT_OPTIONS = ("symbol_len", "estimator", "samp_rate", "antennas", "tap_powers", "ar")
+_OPTIONS = {
+    name: each.default
+    for name, each in inspect.signature(tracker_config).parameters.items()
+    if name not in _NOT_OPTIONS
+}
 HELP = (
     f"NAME is one of {', '.join(ESTIMATORS)}, or FILE.Class for a chantrack.Estimator in FILE.py. "
     "OPTIONS are key=value with commas between: arguments of track(), or of that class"
@@ -40,8 +46,21 @@ def _value(text: str) -> Any:
     return text
 
 
+def options_in(text: str) -> dict[str, Any]:
+    """Those of "name:key=value,key=value"."""
+    items = (item.partition("=") for item in text.partition(":")[2].split(",") if item)
+    return {key: _value(value) for key, _, value in items}
+
+
+def source_of(path: Path) -> str:
+    try:
+        return decode_source(path.read_bytes())
+    except (SyntaxError, UnicodeError) as error:
+        raise ValueError(f"cannot read {path}, which should be UTF-8: {error}") from None
+
+
 @functools.cache
-def _module(path: str, source: str) -> types.ModuleType:
+def users_module(path: str, source: str) -> types.ModuleType:
     """Runs a user's file once in each process, under a name that hides no other module."""
     module = types.ModuleType(f"{Path(path).stem}_{hashlib.sha256(source.encode()).hexdigest()}")
     module.__file__ = path
@@ -75,24 +94,17 @@ class Spec:
         path = Path(module.removesuffix(".py") + ".py").expanduser()
         if not path.is_file():
             return cls(text)  # an installed module
-        try:
-            return cls(text, str(path.absolute()), decode_source(path.read_bytes()))
-        except (SyntaxError, UnicodeError) as error:
-            raise ValueError(f"cannot read {path}, which should be UTF-8: {error}") from None
+        return cls(text, str(path.absolute()), source_of(path))
 
     @property
     def name(self) -> str:
         return self.text.partition(":")[0]
 
-    def _given(self) -> dict[str, Any]:
-        items = (item.partition("=") for item in self.text.partition(":")[2].split(",") if item)
-        return {key: _value(text) for key, _, text in items}
-
     def options(
         self, truth: Mapping[str, Any] | None, extra: tuple[str, ...] = ()
     ) -> dict[str, Any]:
         """Arguments of `track`. "told" gives the `truth`. A built-in one may have `extra` keys."""
-        given = self._given()
+        given = options_in(self.text)
         if given.pop("told", None) is None:
             truth = {}
         elif truth is None:
@@ -101,20 +113,29 @@ class Spec:
             )
         if self.name not in ESTIMATORS:
             return {"estimator": self._instance(truth, given)}
-        for key in given:
+        for key, value in given.items():
             choice(f"an option of {self.name}", key, ("told", *_OPTIONS, *extra))
+            if isinstance(_OPTIONS.get(key), bool) and value not in (False, True):
+                raise ValueError(f"{key} is {value!r}, but must be true or false")
         ignored = ignored_by(self.name)
         if "tap_powers" in ignored and "tap_powers" in truth:
             truth = {**truth, "taps": len(truth["tap_powers"])}
         used = {key: value for key, value in truth.items() if key not in ignored}
         return {"estimator": self.name} | used | given
 
+    def check_for_packets(self) -> None:
+        if self.name in ESTIMATORS and "joint" in options_in(self.text):
+            raise ValueError(
+                f"{self.text}: joint is for streams. A packet's first pass always tracks each "
+                "antenna apart, and its second pass all of them jointly"
+            )
+
     def _class(self) -> type[Estimator]:
         name, _, member = self.name.rpartition(".")
         try:
             with self.blamed():
                 if self.path is not None and self.source is not None:
-                    module = _module(self.path, self.source)
+                    module = users_module(self.path, self.source)
                 else:
                     module = importlib.import_module(name)
         except ValueError as error:
