@@ -11,3 +11,9 @@ from hypothesis import settings  # noqa: E402
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_report_header():
+    from support.seeds import SEED
+
+    return f"CHANTRACK_SEED={SEED}"

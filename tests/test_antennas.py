@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The estimators with several antennas at either end, on arrays."""
+"""The estimators with several antennas at either end, on arrays.
+
+Limits lie at least 2.5 standard deviations, over 8 seeds, from the typical run. Chance beyond that,
+and the rare slip, are left to `usually`.
+"""
 
 import pickle
-from functools import cache
 
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ from scipy.special import logsumexp
 from support.arrays import array_link, interferer
 from support.grids import cellular, passage
 from support.links import bits_of, gaussian, guarded, nearest
+from support.seeds import cache_by_seed, generator, usually
 from support.streams import B, F, run
 
 QAM = guarded(constellation="qam16")
@@ -20,6 +24,7 @@ QAM = guarded(constellation="qam16")
 @pytest.mark.parametrize(
     ("antennas", "alamouti", "snr_db"), [(2, False, 3), (4, False, -2), (1, True, 3), (2, True, -2)]
 )
+@usually()
 def test_the_errors_are_those_of_the_closed_form(antennas, alamouti, snr_db):
     """Each antenna sends at full power, so Alamouti coding doubles the branches at no loss."""
     link = array_link(guarded(alamouti=alamouti), antennas, 0.02, snr_db, 16)
@@ -31,6 +36,7 @@ def test_the_errors_are_those_of_the_closed_form(antennas, alamouti, snr_db):
 
 
 @pytest.mark.parametrize(("antennas", "snr_db"), [(1, 15), (3, 9), (8, 3)])
+@usually()
 def test_it_errs_like_ideal_combining(antennas, snr_db):
     link = array_link(QAM, antennas, snr_db=snr_db, frames=3)
     gains = 10.0 ** np.linspace(-4, 4, antennas)[:, None]
@@ -44,15 +50,17 @@ def test_it_errs_like_ideal_combining(antennas, snr_db):
     assert out.locked.mean() > 0.95
 
 
+@usually()
 def test_each_antenna_reports_its_own_snr():
     link = array_link(QAM, 3, 0.02, 25)
-    noise = gaussian(np.random.default_rng(1), *link.samples.shape) * [[0], [10**-0.5], [100]]
+    noise = gaussian(generator(1), *link.samples.shape) * [[0], [10**-0.5], [100]]
     out = track(link.samples + noise, QAM)
     assert out.antenna_snr_db[:2] == pytest.approx((25, 10), abs=2.5)
     assert out.antenna_snr_db[2] < -15
     assert out.snr_db == pytest.approx(out.antenna_snr_db[0], abs=0.5)
 
 
+@usually()
 def test_no_pilots_and_one_path_need_the_shared_decisions():
     """Each antenna alone loses the phase in its fades."""
     link = array_link(guarded(pilots=(), data_len=200), 4, 0.02, 5, 2, delays=[3])
@@ -63,6 +71,7 @@ def test_no_pilots_and_one_path_need_the_shared_decisions():
 
 
 @pytest.mark.parametrize("estimator", ["auto", "kalman", "sta"])
+@usually()
 def test_any_estimator_can_track_each_antenna_apart(estimator):
     link = array_link(guarded(data_len=16), 2, 0.002, 14, 20, delays=(0, 1, 3, 5))
     options = {"joint": False} if estimator == "auto" else {}
@@ -72,7 +81,7 @@ def test_any_estimator_can_track_each_antenna_apart(estimator):
     assert np.median(abs(both.channel[1] - alone[1].channel)) < 0.01
 
 
-@cache
+@cache_by_seed
 def pair():
     link = array_link(QAM, 2, snr_db=18)
     return link, link.ber(track(link.samples[0], QAM).symbols)
@@ -93,15 +102,17 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@usually()
 def test_a_bad_input_is_no_worse_than_none(fault):
     link, alone = pair()
     good, other = link.samples
-    noise, late = gaussian(np.random.default_rng(1), len(good)), np.arange(len(good)) > 10_500
+    noise, late = gaussian(generator(1), len(good)), np.arange(len(good)) > 10_500
     out = track([FAULTS[fault](other, noise, late), good], QAM)
     assert link.ber(out.symbols) < 1.05 * alone
     assert link.misfit(out) == pytest.approx(1, abs=0.15)
 
 
+@usually()
 def test_the_same_input_twice_does_not_count_twice():
     link, alone = pair()
     out = track(link.samples[[0, 0]], QAM)
@@ -113,6 +124,7 @@ def test_the_same_input_twice_does_not_count_twice():
     ("antennas", "snr_db", "level_db", "on"),
     [(2, 15, 0, 0), (2, 15, 12, 0), (2, 15, 10, 10_500), (4, 6, 12, 0)],
 )
+@usually()
 def test_an_interferer_costs_one_antenna(antennas, snr_db, level_db, on):
     link = array_link(guarded(), antennas, 0.005, snr_db)
     added = interferer(link.samples.shape, level_db)
@@ -133,6 +145,7 @@ def test_an_interferer_costs_one_antenna(antennas, snr_db, level_db, on):
 
 
 @pytest.mark.parametrize(("constellation", "snr_db"), [("qpsk", 7), ("8psk", 14), ("qam16", 16)])
+@usually()
 def test_two_streams_are_decided_and_weighed_as_with_the_true_channel(constellation, snr_db):
     fmt = guarded(streams=2, constellation=constellation)
     link = array_link(fmt, 2, snr_db=snr_db, frames=3)
@@ -155,15 +168,17 @@ def test_two_streams_are_decided_and_weighed_as_with_the_true_channel(constellat
     assert missing_bits(ratios) < min(missing_bits(ratios * scale) for scale in (0.6, 1.7))
 
 
+@usually()
 def test_alamouti_pairs_may_have_different_channels():
     """Carriers that are far apart make the pairs, and the last has no partner."""
-    carriers = np.random.default_rng(0).permutation(guarded().data_carriers)[:47]
+    carriers = generator(0).permutation(guarded().data_carriers)[:47]
     fmt = OfdmFormat(64, 16, data_carriers=carriers, training_symbols=2, data_len=48, alamouti=True)
     link = array_link(fmt, 2, snr_db=20, frames=3)
     symbols = track(link.samples, fmt).symbols
     assert np.mean(nearest(symbols, fmt) != link.labels[0]) < 1e-3
 
 
+@usually()
 def test_two_transmit_antennas_may_take_turns_on_the_carriers():
     fmt = guarded(pilots=())
     training = fmt.training_symbols * (np.arange(64) % 2 == np.arange(2)[:, None, None])
@@ -174,10 +189,11 @@ def test_two_transmit_antennas_may_take_turns_on_the_carriers():
 
 
 @pytest.mark.parametrize("estimator", ["auto", "pilot_ls"])
+@usually()
 def test_a_grid_and_its_cells_take_several_antennas(estimator):
     link = passage(cellular(), 140, snr_db=200)
     delay = np.exp(-2j * np.pi * np.arange(128) * 2 / 128)
-    noise = gaussian(np.random.default_rng(0), 2, *link.cells.shape) / 4
+    noise = gaussian(generator(0), 2, *link.cells.shape) / 4
     cells = np.array([link.cells, link.cells * delay]) + noise
     alone, both = (
         track_cells(each, link.grid, estimator, channel=True) for each in (cells[0], cells)

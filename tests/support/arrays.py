@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from gnuradio.chantrack import OfdmFormat
 
-from .links import bits_of, gaussian, nearest
+from .links import bits_of, gaussian, nearest, sinusoids
+from .seeds import generator
 
 DELAYS = (0, 1.4, 3, 5.2)
 EARLY = 5  # samples by which the ideal receiver's FFT reaches into the prefix
@@ -40,9 +41,7 @@ def modulated(cells, cp_len):
 def jakes(rng, shift, times):
     """A gain of unit power with this largest shift in cycles a sample."""
     knots = np.arange(0, times.max() + 64, 32)
-    shifts = shift * np.cos(np.pi * (np.arange(32) + rng.random()) / 32)
-    gain = np.exp(2j * np.pi * (np.outer(knots, shifts) + rng.random(32))).sum(axis=1)
-    return np.interp(times, knots, gain) / np.sqrt(32)
+    return np.interp(times, knots, sinusoids(rng, shift, knots))
 
 
 def faded(rng, sent, antennas, shift, delays=DELAYS):
@@ -103,7 +102,7 @@ class ArrayLink:
 
 
 def array_link(fmt, antennas, fdt=0.01, snr_db=15, frames=6, seed=0, delays=DELAYS):
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     labels = rng.integers(
         len(fmt.constellation), size=(fmt.streams, frames * fmt.data_len, len(fmt.data_carriers))
     )
@@ -121,7 +120,7 @@ def array_link(fmt, antennas, fdt=0.01, snr_db=15, frames=6, seed=0, delays=DELA
 
 def interferer(shape, level_db, seed=1, shift=0.001 / 64, band=None):
     """Noise from one direction, which fades slowly; white, or in a `band` of cycles a sample."""
-    rng, (antennas, count) = np.random.default_rng(seed), shape
+    rng, (antennas, count) = generator(seed), shape
     sent = gaussian(rng, count)
     if band:
         frequencies = np.fft.fftfreq(count)

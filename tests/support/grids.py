@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from gnuradio.chantrack import Cell, OfdmFormat, ResourceGrid
 
-from .links import gaussian
+from .links import gaussian, sinusoids
+from .seeds import generator
 
 
 def lattice(fft_len=128, cp_len=16, spacing=8, shifts=(0, 2, 4, 6), rows=16, kinds=None, **options):
@@ -76,7 +77,7 @@ class Passage:
 
 def passage(grid, symbols=200, fdt=0.01, snr_db=20, delays=(1, 2.4, 5), seed=0, offset=0.0):
     """Through equal Jakes paths, at `fdt` cycles an FFT length and `offset` carrier spacings."""
-    rng, size = np.random.default_rng(seed), grid.fft_len
+    rng, size = generator(seed), grid.fft_len
     rows = np.arange(symbols) % len(grid.kinds)
     kinds, labels = grid.kinds[rows], np.zeros((symbols, size), int)
     sent = np.where(kinds == Cell.UNKNOWN, gaussian(rng, symbols, size), grid.values[rows])
@@ -98,9 +99,7 @@ def passage(grid, symbols=200, fdt=0.01, snr_db=20, delays=(1, 2.4, 5), seed=0, 
     samples = gaussian(rng, len(stream)) * 10 ** (-snr_db / 20)
     channel = np.zeros((symbols, size), complex)
     for delay in delays:
-        shifts = fdt / size * np.cos(np.pi * (np.arange(32) + rng.random()) / 32)
-        gain = np.exp(2j * np.pi * (np.outer(knots, shifts) + rng.random(32))).sum(axis=1)
-        gain = np.interp(times, knots, gain) / np.sqrt(32 * len(delays))
+        gain = np.interp(times, knots, sinusoids(rng, fdt / size, knots)) / np.sqrt(len(delays))
         gain = gain * np.exp(2j * np.pi * offset / size * times)
         late = np.fft.ifft(spectrum * np.exp(-2j * np.pi * np.fft.fftfreq(len(spectrum)) * delay))
         samples += gain * late[: len(stream)]

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from gnuradio import chantrack
 from gnuradio.chantrack import OfdmFormat, reference
+from scipy import fft
 
+from .seeds import generator
 from .streams import Stream, run
 
 THESIS = OfdmFormat()
@@ -24,6 +26,24 @@ def guarded(fft_len=64, cp_len=16, edge=26, pilots=(-21, -7, 7, 21), **options):
 
 def gaussian(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def sinusoids(rng, shift, times):
+    """Jakes fading of unit power, with this largest shift in cycles a sample."""
+    shifts = shift * np.cos(np.pi * (np.arange(32) + rng.random()) / 32)
+    cycles = np.outer(times, shifts) + rng.random(32)
+    angles = np.float32(2 * np.pi * (cycles - np.rint(cycles)))  # for speed
+    return (np.cos(angles).sum(1, float) + 1j * np.sin(angles).sum(1, float)) / np.sqrt(32)
+
+
+def delayed_by(samples, delay):
+    """By any share of a sample, with zeros beyond both ends."""
+    padded = np.zeros(fft.next_fast_len(len(samples) + 64), complex)
+    padded[: len(samples)] = samples
+    if delay == round(delay):
+        return np.roll(padded, round(delay))[: len(samples)]
+    turns = np.exp(-2j * np.pi * fft.fftfreq(len(padded)) * delay)
+    return fft.ifft(fft.fft(padded) * turns)[: len(samples)]
 
 
 def nearest(symbols, fmt):
@@ -46,7 +66,11 @@ class Link:
 
     def wrong(self, symbols):
         """Bit errors in each data symbol."""
-        errors = bits_of(nearest(symbols, self.fmt) ^ self.labels, self.fmt)
+        points, found = self.fmt.constellation, self.labels.copy()
+        reach = np.sort(abs(points[:, None] - points))[:, 1].min() / 2
+        far = ~(abs(symbols - points[found]) < reach)  # the rest are surely right
+        found[far] = nearest(symbols[far], self.fmt)
+        errors = bits_of(found ^ self.labels, self.fmt)
         return errors.reshape(len(self.labels), -1).sum(axis=1, dtype=int)
 
     def ber(self, symbols):
@@ -67,32 +91,32 @@ def link(
     seed=0,
     held=False,
     ray=0,
+    unit_power=False,
 ):
-    """Through sums of sinusoids, at `fdt` cycles an FFT length. `ray` is a Rician K factor."""
-    rng = np.random.default_rng(seed)
+    """Through sums of sinusoids, at `fdt` cycles an FFT length. `ray` is a Rician K factor.
+
+    With `unit_power`, the SNR is that of this very channel, and not the mean of all.
+    """
+    rng = generator(seed)
     size, length = fmt.fft_len, fmt.symbol_len
     labels = rng.integers(
         len(fmt.constellation), size=(frames * fmt.data_len, len(fmt.data_carriers))
     )
     sent = reference.modulate(labels, fmt)
     powers = 10 ** (np.array(powers_db or [0] * len(delays)) / 10)
-    spectrum, frequencies = np.fft.fft(sent, len(sent) + 64), np.fft.fftfreq(len(sent) + 64)
     knots = np.arange(0, len(sent) + length, length / 4)
-    times = np.arange(len(sent))
+    times = np.arange(len(sent), dtype=float)
     times = times // length * length if held else times
-    samples, taps = gaussian(rng, len(sent)) * 10 ** (-snr_db / 20), []
+    noise, samples, taps = gaussian(rng, len(sent)) * 10 ** (-snr_db / 20), 0, []
     for path, (delay, power) in enumerate(zip(delays, powers / powers.sum(), strict=True)):
-        shifts = fdt / size * np.cos(np.pi * (np.arange(32) + rng.random()) / 32)
-        gain = np.exp(2j * np.pi * (np.outer(knots, shifts) + rng.random(32))).sum(
-            axis=1
-        ) * np.sqrt(power / 32)
+        gain = sinusoids(rng, fdt / size, knots) * np.sqrt(power)
         gain += (path == 0) * np.sqrt(ray) * np.exp(2j * np.pi * 0.7 * fdt / size * knots)
-        gain = np.interp(times, knots, gain) / np.sqrt(1 + ray)
-        samples += (
-            gain * np.fft.ifft(spectrum * np.exp(-2j * np.pi * frequencies * delay))[: len(sent)]
-        )
+        gain = np.interp(times, knots, gain / np.sqrt(1 + ray))
+        samples += gain * delayed_by(sent, delay)
         taps.append(gain.reshape(-1, length)[:, fmt.cp_len :].mean(axis=1))
-    taps, carriers = np.transpose(taps), np.array(fmt.data_carriers)
+    level = np.sqrt(np.mean(np.abs(taps) ** 2, axis=1).sum()) if unit_power else 1
+    samples = samples / level + noise
+    taps, carriers = np.transpose(taps) / level, np.array(fmt.data_carriers)
     rows = np.arange(len(taps)) % (len(fmt.training_symbols) + fmt.data_len) >= len(
         fmt.training_symbols
     )
@@ -106,7 +130,7 @@ def link(
 
 
 def payloads(*sizes, seed=0):
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     return [rng.bytes(size) for size in sizes]
 
 
@@ -128,4 +152,4 @@ def noisy(samples, snr_db=35, offset=0.0, seed=0):
     """With noise under the bursts' power, and a carrier offset in cycles a sample."""
     level = np.sqrt(np.mean(abs(samples[samples != 0]) ** 2)) * 10 ** (-snr_db / 20)
     turned = samples * np.exp(2j * np.pi * offset * np.arange(len(samples)))
-    return turned + level * gaussian(np.random.default_rng(seed), len(samples))
+    return turned + level * gaussian(generator(seed), len(samples))
