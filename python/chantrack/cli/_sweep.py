@@ -150,7 +150,12 @@ def add_commands(commands: Any) -> None:
         help="of the fading; all but jakes hold the taps for a symbol",
     )
     setting("seed", "--seed", help="of the data, the fading and the noise; by default 0")
-    setting("antennas", "--antennas", nargs="+", help="of the receiver, or 2 for two streams")
+    setting(
+        "antennas",
+        "--antennas",
+        nargs="+",
+        help="of the receiver; two streams get 2 unless it is given",
+    )
     setting(
         "correlation",
         "--correlation",

@@ -114,7 +114,9 @@ def _from_file(text: str) -> Format:
     module, _, member = str(path).rpartition(".")
     script = Path(module.removesuffix(".py") + ".py")
     if path.is_file():
-        layout, rate = _from_python(path, None) if path.suffix == ".py" else _from_json(path)
+        layout, rate = (
+            _from_python(path, None) if path.suffix.lower() == ".py" else _from_json(path)
+        )
     elif member != "json" and script.is_file():
         layout, rate = _from_python(script, member)
     else:
