@@ -210,6 +210,8 @@ class Folder:
         old = self.stored.sweep
         settings = old.settings()
         alone = Sweep.of(given)
+        if not named:
+            alone.scenarios()  # a misspelt name is the better thing to report
         if not named or replace(alone, runs=old.runs) == old:
             given = alone.settings() | {"runs": given.get("runs", max(old.runs, alone.runs))}
         if given.get("packets", old.packets if named else 0) != old.packets:
