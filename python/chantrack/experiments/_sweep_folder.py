@@ -246,8 +246,10 @@ class Folder:
                 key = points.get(frozenset(entry["scenario"].items()), -1), entry["run"]
                 results[key] = entry["results"] | results.get(key, {})
         lacking = sweep.lacking(sweep.runs, results)
-        if stored and not lacking and sweep == stored.sweep:
-            return results
+        if stored and not lacking:
+            runs = sweep.runs if stored.old else stored.sweep.runs  # those versions record none
+            if sweep == replace(stored.sweep, runs=runs):
+                return results
         if stored:
             digests = {kind: each | digests[kind] for kind, each in stored.digests().items()}
             if lacking and results and (stored.old or stored.made_by != __version__):

@@ -124,8 +124,9 @@ def _draw_curve(axis: Any, x: Any, values: Any, style: dict[str, str]) -> None:
     shown = (values[:, 0] > 0) | (axis.get_yscale() == "linear")
     value, low, high = np.where(shown, values.T, np.nan)
     axis.plot(x, value, **style)
-    axis.vlines(x[shown], low[shown], high[shown], color=style["color"], alpha=0.3)
-    axis.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
+    bars = {"color": style["color"], "alpha": 0.45, "linewidth": 1}
+    axis.vlines(x[shown], low[shown], high[shown], **bars)
+    axis.scatter(np.r_[x, x], np.r_[low, high], marker="_", **bars)
 
 
 def _style(sweep: Sweep, name: str, fec: bool) -> dict[str, str]:
