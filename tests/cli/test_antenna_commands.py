@@ -113,7 +113,7 @@ def test_a_sweep_of_two_streams_is_near_the_joint_decision_and_keeps_its_folder(
     two, perfect_two, four, perfect_four = (float(row["ber"]) for row in results("sweep"))
     assert 0.9 * perfect_two < two < 1.5 * perfect_two and perfect_four < four * 1.2 < two / 3
     assert all(float(row["channel_error"]) < 0.05 for row in results("sweep"))
-    assert json.loads(Path("sweep/settings.json").read_text())["format_version"] == 2
+    assert json.loads(Path("sweep/settings.json").read_text())["format_version"] == 3
     assert "with antennas [2, 4], not [1]" in call(f"{sweep} --estimator auto", 1)
 
 
@@ -132,6 +132,7 @@ def test_a_stored_sweep_and_sounding_of_version_2_open(call):
     [
         ("rx --recording air --antennas 3", "--antennas is 3, but air has only 2 channels"),
         ("rx --recording air --estimator kalman", "auto"),
+        ("rx --recording air --estimator auto:joint=false", "joint is for streams"),
         ("sound --recording air", "a sender with one"),
         ("tx --recording other --streams 2 --alamouti", "alamouti needs both"),
         ("tx --uhd type=b200 --freq 1e9 --antennas 2", "give --alamouti or --streams 2"),

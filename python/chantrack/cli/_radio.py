@@ -259,10 +259,12 @@ def rx(options: Namespace) -> None:
     stored = None if tuning else stored_link(options.recording, options.datatype)
     link = chosen_link(options, options.stream, stored)
     options.antennas = tuning.channels if tuning else stored_antennas(options)
-    estimator = Spec.read(options.estimator).options(None)
+    spec = Spec.read(options.estimator)
+    estimator = spec.options(None)
     if isinstance(link, OfdmFormat):
         _receive_stream(link, estimator, options, tuning)
     else:
+        spec.check_for_packets()
         _receive_packets(
             link, estimator | {"clean": options.clean, "csi": bool(options.csi)}, options, tuning
         )
