@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ._grid import ResourceGrid
 
 CONSTELLATIONS = ("bpsk", "qpsk", "8psk", "qam16", "qam64", "qam256")
+_PRINTED = ("BPSK", "QPSK", "8-PSK", "16-QAM", "64-QAM", "256-QAM")
 _TRAINING_ROWS = 10
 
 
@@ -28,6 +29,14 @@ def constellation_points(constellation: Any) -> NDArray[np.complex64]:
     elif hasattr(constellation, "points"):
         constellation = constellation.points()
     return array("constellation", constellation, np.complex64, 1)
+
+
+def constellation_name(points: NDArray[np.complex64]) -> str:
+    """As it is printed, such as "16-QAM"; for any other points, their number."""
+    for name, printed in zip(CONSTELLATIONS, _PRINTED, strict=True):
+        if np.array_equal(points, constellation_points(name)):
+            return printed
+    return f"{len(points)} points"
 
 
 def fixed_bytes(label: str, count: int) -> NDArray[np.uint8]:
@@ -222,11 +231,16 @@ class OfdmFormat:
         make = partial(OfdmFormat, streams=self.streams, alamouti=self.alamouti)
         return make, (self.fft_len, self.cp_len, self._points, *layout)
 
+    def __str__(self) -> str:
+        """Short, since GRC shows it on a block and cuts it at 21 characters."""
+        return f"{constellation_name(self._points)}, FFT {self.fft_len}+{self.cp_len}"
+
     def __repr__(self) -> str:
+        data = "endless" if self.data_len is None else self.data_len
         return (
             f"<OfdmFormat {self.fft_len}+{self.cp_len} samples, {len(self._data)} data and "
-            f"{len(self._pilots)} pilot carriers, {len(self._points)} points, "
-            f"{self.training_len}+{self.data_len} symbols"
+            f"{len(self._pilots)} pilot carriers, {constellation_name(self._points)}, "
+            f"{self.training_len} training and {data} data symbols"
             f"{', 2 streams' * (self.streams - 1)}{', Alamouti' * self.alamouti}>"
         )
 

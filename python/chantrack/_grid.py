@@ -149,11 +149,17 @@ class ResourceGrid:
     def __reduce__(self) -> tuple[Any, ...]:
         return ResourceGrid, (self._kinds, self._values, self._cp_lens, self._points)
 
+    def _lengths(self) -> str:
+        return f"{self.fft_len}+{'/'.join(map(str, sorted(set(self._cp_lens))))}"
+
+    def __str__(self) -> str:
+        """Short, since GRC shows it on a block and cuts it at 21 characters."""
+        return f"grid, FFT {self._lengths()}"
+
     def __repr__(self) -> str:
         counts = [np.count_nonzero(self._kinds == kind) for kind in (Cell.KNOWN, Cell.UNKNOWN)]
-        prefixes = "/".join(map(str, sorted(set(self._cp_lens))))
         return (
-            f"<ResourceGrid {self.fft_len}+{prefixes} samples, {len(self._kinds)} rows with "
+            f"<ResourceGrid {self._lengths()} samples, {len(self._kinds)} rows with "
             f"{np.count_nonzero(self._kinds >= 0)} data, {counts[0]} known and {counts[1]} unknown "
             "cells>"
         )
