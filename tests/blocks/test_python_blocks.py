@@ -90,7 +90,8 @@ def test_the_link_monitor_draws_on_after_any_message():
         for message in (odd, *(pmt.dict_add(bare, pmt.intern(key), odd) for key in keys)):
             monitor._receive(message)
             monitor.widget().refresh()
-    monitor._receive(pmt.dict_add(bare, pmt.intern("snr_db"), pmt.from_double(12)))
+    for _ in range(len(NUMBERS) + 1):  # it shows a median
+        monitor._receive(pmt.dict_add(bare, pmt.intern("snr_db"), pmt.from_double(12)))
     monitor.widget().refresh()
     assert "SNR 12.0 dB" in monitor.widget().label.text() and application.allWidgets()
 

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -12,38 +13,66 @@ import pmt
 from gnuradio import gr
 
 from .._arguments import whole
+from ._monitor_text import Reading, delivery_reading, error_reading
 from ._python_block import SyncBlock
 
 _BITS_PER_TAP = 64  # a tap's error needs far fewer values than a bit error rate to read steadily
+_PLOTTED = 300  # vectors of taps: three cycles of the Doppler at an fdT of 0.01
+
+
+def nmse_db(error: float, power: float) -> float:
+    """The normalised mean squared error: the power of an estimate's error over the channel's."""
+    with np.errstate(all="ignore"):
+        return float(10 * np.log10(np.divide(error, power)))
 
 
 class _Tally(SyncBlock):
-    """Sums the squared differences of two streams, after the first `skip` items."""
+    """Sums the errors of a stream of bits against another, after the first `skip` items."""
 
     def __init__(self, item: Any, skip: int, memory: int) -> None:
         super().__init__("error_tally", [item, item], None)
         self._skip, self._memory = skip, memory
-        self.sums = (0.0, 0.0)  # errors and values, replaced as one so that readers see a pair
+        # Errors, values and the first stream's energy, replaced as one so that they agree.
+        self.sums: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def work(self, input_items: Any, output_items: Any) -> int:
         count = min(map(len, input_items))
         first = min(self._skip, count)
         self._skip -= first  # GNU Radio's item counters restart with the flowgraph
         wanted, got = (items[first:count] for items in input_items)
-        errors = (wanted ^ got) & 1 if wanted.dtype == np.uint8 else abs(wanted - got) ** 2
+        errors, energy = self._compare(wanted, got)
         kept = np.exp(-errors.size / self._memory) if self._memory else 1.0
         # With a memory, one NaN must not blank the display for good.
-        old = self.sums if np.isfinite(self.sums[0]) or not self._memory else (0.0, 0.0)
-        self.sums = (kept * old[0] + errors.sum(dtype=float), kept * old[1] + errors.size)
+        old = self.sums if np.isfinite(self.sums[0]) or not self._memory else (0.0, 0.0, 0.0)
+        new = errors.sum(dtype=float), errors.size, energy
+        self.sums = tuple(kept * before + now for before, now in zip(old, new, strict=True))
         return count
 
+    def _compare(self, wanted: Any, got: Any) -> tuple[Any, float]:
+        """Each value's error, and the energy of those wanted."""
+        return (wanted ^ got) & 1, 0.0
+
     def mean(self) -> float:
-        errors, values = self.sums
-        return float(errors / values) if values else float("nan")
+        errors, values, _ = self.sums
+        return float(errors / values) if values else math.nan
+
+
+class _TapTally(_Tally):
+    """The same for vectors of taps, of which it keeps the latest."""
+
+    def __init__(self, taps: int, skip: int, memory: int) -> None:
+        super().__init__((np.complex64, (taps,)), skip, memory)
+        self.latest = np.zeros((0, 2, taps), np.complex64)  # times x (true, estimated) x taps
+
+    def _compare(self, wanted: Any, got: Any) -> tuple[Any, float]:
+        pairs = np.stack([wanted[-_PLOTTED:], got[-_PLOTTED:]], axis=1)
+        pairs = pairs.reshape(-1, *self.latest.shape[1:])
+        self.latest = np.concatenate([self.latest, pairs])[-_PLOTTED:]
+        return abs(wanted - got) ** 2, np.sum(abs(wanted) ** 2, dtype=float)
 
 
 class error_meter(gr.hier_block2):
-    """Measures the bit error rate and the mean squared error of a channel estimate.
+    """Measures the bit error rate and the error of a channel estimate.
 
     The inputs are the bits sent and the bits received, one a byte. With `taps`, two more take
     vectors of the true and the estimated channel.
@@ -66,7 +95,8 @@ class error_meter(gr.hier_block2):
         self._bits = _Tally(np.uint8, whole("skip_bits", skip_bits, 0, 2**62), memory)
         skip_vectors = whole("skip_vectors", skip_vectors, 0, 2**62)
         tap_memory = max(memory // _BITS_PER_TAP, 1) if memory else 0
-        self._channel = _Tally((np.complex64, (max(taps, 1),)), skip_vectors, tap_memory)
+        self._channel = _TapTally(max(taps, 1), skip_vectors, tap_memory)
+        self._taps = taps
         for port in range(len(sizes)):
             self.connect((self, port), (self._channel if port > 1 else self._bits, port % 2))
 
@@ -81,8 +111,27 @@ class error_meter(gr.hier_block2):
         return self._bits.mean()
 
     def channel_error(self) -> float:
-        """The mean squared error of one tap."""
+        """The mean squared error of one tap, which depends on their number and their level."""
         return self._channel.mean()
+
+    def nmse_db(self) -> float:
+        """The channel NMSE: the power of the estimate's error over that of the true channel.
+
+        It is the same on taps as on all carriers, and is what `chantrack demo` prints.
+        """
+        errors, _, energy = self._channel.sums
+        return nmse_db(errors, energy)
+
+    def widget(self, title: str = "") -> Any:
+        """A QWidget with the bit error rate, and a plot of the first 8 taps, true and estimated."""
+        from ._meter_view import MeterView, TapView
+
+        def read() -> Reading:
+            return error_reading(self.ber(), self.nmse_db())
+
+        if self._taps:
+            return TapView(title, read, lambda: self._channel.latest, _PLOTTED)
+        return MeterView(title, read)
 
 
 class _TagCounter(SyncBlock):
@@ -112,8 +161,12 @@ class _Deliveries:
     def count_delivered(self) -> None:
         self.delivered += 1
 
+    def counted(self) -> int:
+        """The packets sent that the share is of."""
+        return min(self.sent, self._window or self.sent)
+
     def share(self) -> float:
-        sent = min(self.sent, self._window or self.sent)
+        sent = self.counted()
         return min((self.delivered - self._marks[0]) / sent, 1.0) if sent else 0.0
 
 
@@ -144,3 +197,9 @@ class delivery_meter(gr.hier_block2):
     def share(self) -> float:
         """From 0 to 1."""
         return self._counts.share()
+
+    def widget(self, title: str = "") -> Any:
+        """A QWidget with the share, as a figure and a bar."""
+        from ._meter_view import MeterView
+
+        return MeterView(title, lambda: delivery_reading(self.share(), self._counts.counted()))

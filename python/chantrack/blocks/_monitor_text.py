@@ -1,16 +1,41 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The monitor's lines of figures."""
+"""The figures of the monitor and the meters, as text."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 Report = dict[str, Any]
 
 _DROPS = {"no_preamble": "no preamble", "header": "header", "crc": "CRC", "overflow": "overflow"}
 _SILENT_DB = -20  # an antenna's SNR under which it adds nothing
 _LISTED = 4  # interferers, which fill the line
+_BER_DECADES = 6  # that the bar of an error rate spans
+
+
+class Reading(NamedTuple):
+    """What a meter shows."""
+
+    figure: str
+    caption: str
+    bar: float  # from 0 to 1
+    more_is_better: bool
+
+
+def delivery_reading(share: float, packets: int) -> Reading:
+    figure = f"{100 * share:.0f} %" if packets else "-"
+    return Reading(figure, f"delivered of the last {packets} packets", share, True)
+
+
+def error_reading(ber: float, nmse_db: float) -> Reading:
+    """A figure that is not known is NaN."""
+    caption = "bit error rate"
+    if not math.isnan(nmse_db):
+        caption += f", at a channel NMSE of {nmse_db:.1f} dB"
+    if not ber > 0:
+        return Reading("0" if ber == 0 else "-", caption, 0, False)
+    return Reading(f"{ber:.1e}", caption, max(1 + math.log10(ber) / _BER_DECADES, 0), False)
 
 
 def summary(report: Report) -> str:
@@ -20,13 +45,13 @@ def summary(report: Report) -> str:
         doppler = report["doppler"]
         parts += [
             f"SNR {report['snr_db']:.1f} dB",
-            "Doppler unknown" if math.isnan(doppler) else f"Doppler {doppler:.3g} Hz",
-            f"offset {report['carrier_offset']:.4g} Hz",
+            "Doppler unknown" if math.isnan(doppler) else f"Doppler {_hertz(doppler)}",
+            f"carrier offset {_hertz(round(report['carrier_offset'], 1) + 0)}",
         ]
-    if "delivered" in report:
-        drops = ", ".join(f"{label} {report.get(key, 0)}" for key, label in _DROPS.items())
-        parts += [f"{report['delivered']} packets", f"dropped: {drops}"]
-    return " | ".join(parts)
+    if "delivered" not in report:
+        return " | ".join(parts)
+    drops = ", ".join(f"{label} {report.get(key, 0)}" for key, label in _DROPS.items())
+    return " | ".join(parts) + f"\n{report['delivered']} packets delivered | dropped: {drops}"
 
 
 def antenna_summary(index: int, snr_db: float | None) -> str:
@@ -36,7 +61,7 @@ def antenna_summary(index: int, snr_db: float | None) -> str:
 
 
 def _hertz(value: float) -> str:
-    return f"{value / 1e3:.1f} kHz" if abs(value) >= 1e3 else f"{value:.3g} Hz"
+    return f"{value / 1e3:.1f} kHz" if abs(value) >= 999.5 else f"{value:.3g} Hz"
 
 
 def _interferer(found: dict[str, float]) -> str:

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 from typing import Any
 
@@ -70,22 +71,23 @@ class link_monitor(MessageBlock):
     """Shows the "status" messages of `ofdm_rx`, `channel_estimator`, `frame_sync` or `cleaner`.
 
     It has no stream port and only keeps the latest messages, so it never holds up the signal.
+    SNR, Doppler and carrier offset are the medians of the last second.
     """
 
     def __init__(self, title: str = "") -> None:
         super().__init__("link_monitor")
         self._title = title
-        self._inbox: deque[Any] = deque(maxlen=_INBOX)
+        self._inbox: deque[tuple[float, Any]] = deque(maxlen=_INBOX)
         self._widget: Any = None
         self.message_port_register_in(pmt.intern("status"))
         self.set_msg_handler(pmt.intern("status"), self._receive)
 
     def _receive(self, message: Any) -> None:
-        self._inbox.append(message)
+        self._inbox.append((time.monotonic(), message))
 
     def _take(self) -> list[dict[str, Any]]:
         messages = [self._inbox.popleft() for _ in range(len(self._inbox))]
-        return [report for report in map(_report, messages) if report]
+        return [report | {"time": when} for when, each in messages if (report := _report(each))]
 
     def widget(self) -> Any:
         """The QWidget to put in a layout. A QApplication must exist."""

@@ -11,7 +11,7 @@ from gnuradio import blocks, gr
 
 from .._format import OfdmFormat
 from ..blocks._channel import fading_channel
-from ..blocks._meters import error_meter
+from ..blocks._meters import error_meter, nmse_db
 from ..blocks._ofdm import (
     channel_estimator,
     cp_insert,
@@ -115,21 +115,22 @@ def run_demo(scenario: Scenario, names: tuple[str, ...], seed: int, picture: Pat
         f"{scenario.constellation}, {scenario.snr_db:g} dB, "
         f"Doppler {scenario.doppler:g} Hz (fdT {fdt:g}), {bits.size} bits"
     )
-    table = Table(title, ("estimator", "observes", "is told", "channel error", "bit error rate"))
+    header = "estimator", "observes", "is told", "channel NMSE (dB)", "bit error rate"
+    table, energy = Table(title, header), np.sum(abs(truth) ** 2)
     channels = {name: receiver.channel() for name, receiver in receivers.items()}
     for name, receiver in receivers.items():
         about = ("prefix", _PUBLISHED[name][1]) if name in _PUBLISHED else ("symbol", "nothing")
         table.add(
             name,
             *about,
-            f"{np.mean(abs(channels[name] - truth) ** 2):.2e}",
+            f"{nmse_db(np.sum(abs(channels[name] - truth) ** 2), energy):.1f}",
             f"{receiver.meter.ber():.2e}",
         )
     table.add(
         "perfect knowledge",
         "",
         "the channel",
-        "0",
+        "",
         f"{bit_errors(carriers / truth, labels, fmt) / bits.size:.2e}",
     )
     _draw(fmt, taps, carriers, channels[names[-1]], names[-1], title).savefig(picture)
