@@ -42,10 +42,14 @@ templates:
   make: chantrack.cell_picker(${grid}, ${kind})
 
 documentation: |
-  In: rows of a grid, as the One-Tap Equalizer gives them. Out: a stream of the cells of one kind,
-  row by row from the lowest carrier, for a demapper of your own.
+  In: rows of a grid, as the One-Tap Equalizer gives them. Out: a stream of the
+  cells of one kind, row by row from the lowest carrier, for a demapper of your
+  own. The first vector is row 0, and so is each that is tagged frame_start.
 
-  Kind: the index of a constellation, or -3 for the cells of unknown content and -2 for the known
-  ones. The first vector is row 0, and so is each that is tagged frame_start.
+  Grid:
+    The ID of a Resource Grid.
+  Kind:
+    The index of one of the grid's constellations, for its data cells. -2 picks
+    the known cells, and -3 those of unknown content.
 
 file_format: 1

@@ -100,16 +100,30 @@ templates:
     )
 
 documentation: |
-  The Channel Estimator for a receiver that takes its own FFT. In: vectors of all carriers, with DC
-  in the middle (an FFT block with Shift on). Out: the carriers, their channel and the variance of
-  what remains, for the One-Tap Equalizer.
+  The Channel Estimator for a receiver that takes its own FFT. In: vectors of
+  all carriers, with DC in the middle (an FFT block with Shift on). Out: the
+  carriers, their channel and the variance of what remains, for the One-Tap
+  Equalizer. The paths may lie on either side of delay 0.
 
-  The first vector is the grid's row 0, and so is each that has the tag. The paths may lie on either
-  side of delay 0.
-
-  Smoothing lag: the later symbols that each estimate waits for; 32 is nearly as good as all. Sample
-  rate: of the samples that the FFT took. What is left at None is learned.
-
-  With several receive antennas, the outputs are those after combining.
+  Grid:
+    The ID of a Resource Grid.
+  Estimator:
+    The default tracker learns from pilots and data. Pilot least squares
+    interpolates between the known cells.
+  Smoothing lag:
+    The later symbols that each estimate waits for; 32 is nearly as good as all.
+  Tag on row 0:
+    The key of a tag that marks the grid's first row. The first vector is row 0
+    too.
+  Sample rate:
+    That of the samples that the FFT took.
+  Doppler:
+    The largest Doppler shift. None learns it.
+  Noise variance:
+    The complex variance of a cell's noise. None learns it.
+  Symbols between reports:
+    How often the status port reports. With 0, only when lock is gained or lost.
+  Receive antennas:
+    Each has an input. The outputs are those after combining.
 
 file_format: 1

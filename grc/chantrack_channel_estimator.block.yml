@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format or grid
+  label: Format
   dtype: raw
   default: fmt
 - id: estimator
@@ -158,22 +158,58 @@ templates:
   - set_estimator(${estimator})
 
 documentation: |
-  In: samples that start at a frame's first prefix, or come from Frame Sync. Out: each data
-  symbol's carriers, their channel and the variance of what remains, for the One-Tap Equalizer.
-  With Taps given, also the taps of every symbol.
+  In: samples that start at a frame's first prefix, or come from Frame Sync.
+  Out: each data symbol's carriers, their channel and the variance of what
+  remains, for the One-Tap Equalizer. With a Resource Grid, every symbol gives
+  vectors of all its cells.
 
-  The default tracker needs nothing from the Tuning tab. Every estimator learns what is left at
-  None, and the estimator can be changed while the flowgraph runs.
+  The status port reports lock, SNR, Doppler and the AR model, and feeds the
+  Link Monitor.
 
-  For an estimator of your own, put its class in a Python Module block, say with the ID mine, and
-  type mine.AlphaBeta() as the Estimator.
-
-  The status port reports lock, SNR, Doppler and the AR model, and feeds the Link Monitor.
-
-  With a Resource Grid, every symbol gives vectors of all its cells.
-
-  With several antennas at either end, the carriers, channel and variance are those after combining,
-  and the taps are those of each pair. Two streams follow each other in a vector. Only the default
-  tracker follows two transmit antennas.
+  Format:
+    The ID of an OFDM Format or a Resource Grid, the same for all blocks of the
+    link.
+  Estimator:
+    The default tracker needs no tuning. The others are there to compare
+    against. It can be changed while the flowgraph runs. For one of your own,
+    put its class in a Python Module block, say with the ID mine, and type
+    mine.AlphaBeta() here.
+  Observe:
+    Where the filter measures the channel: on the whole symbol with soft
+    decisions, or on the cyclic prefix alone, as the thesis does.
+  Taps:
+    The channel lies at the whole delays from 0 to Taps - 1. With 0, the delays
+    are learned. Any other number adds an output with the taps of every symbol,
+    training included.
+  Doppler:
+    The largest Doppler shift that the estimator is told. None learns it, and
+    the dual filters only start from it.
+  Noise variance:
+    The complex variance of a sample's noise. None learns it.
+  Tap powers:
+    The mean power of each tap, linear and at the scale of the input. None
+    learns them.
+  Model:
+    The autoregressive model that a Kalman or H-infinity filter makes of the
+    Doppler that it is told.
+  Gamma:
+    The H-infinity bound, over the mean power of a tap. A large one gives the
+    Kalman filter. A small one follows the data more readily, and lets more
+    noise in.
+  Smoothing lag:
+    The later symbols that each estimate of the default tracker waits for. More
+    are more exact, and add latency.
+  Step:
+    The weight of the newest symbol, from 0 to 1, in LMS, RLS and
+    spectral-temporal averaging.
+  Sample rate:
+    It turns the Doppler and the reports into hertz.
+  Symbols between reports:
+    How often the status port reports. With 0, only when lock is gained or lost.
+  Receive antennas:
+    Each has an input. With several at either end, the carriers, channel and
+    variance are those after combining, and the taps are those of each pair. Two
+    streams follow each other in a vector. Only the default tracker follows two
+    transmit antennas.
 
 file_format: 1

@@ -85,15 +85,28 @@ templates:
     )
 
 documentation: |
-  Takes tones, narrow signals, strong neighbours, impulses and an I/Q image out of a stream, for any
-  receiver. The OFDM Packet Receiver and Frame Sync have one inside. A clean band passes unchanged,
-  and tags keep their samples.
-
-  FFT length: that of the wanted signal. If it is not OFDM, this sets the resolution in frequency.
-
-  Wanted bandwidth: None for 0.8 of the sample rate. Set it for a narrower signal, or that is taken
-  for interference.
+  Takes tones, narrow signals, strong neighbours, impulses and an I/Q image out
+  of a stream, for any receiver. The OFDM Packet Receiver and Frame Sync have
+  one inside. A clean band passes unchanged, and tags keep their samples.
 
   The status port tells what it sees, and feeds the Link Monitor.
+
+  FFT length, Prefix length:
+    Those of the wanted signal. If that is not OFDM, the FFT length sets the
+    resolution in frequency.
+  Sample rate:
+    It turns the bandwidth and the reports into hertz.
+  Wanted bandwidth:
+    None for 0.8 of the sample rate. Set it for a narrower signal, or that is
+    taken for interference.
+  Subtract tones:
+    Follows steady carriers, such as spurs, and subtracts them.
+  Filter narrow signals:
+    Attenuates what stands out in a part of the band. The carriers under it are
+    lost.
+  Blank impulses:
+    Sets samples of over 16 times the mean power to zero.
+  Correct the I/Q image:
+    Takes out the mirror image that unequal I and Q branches make.
 
 file_format: 1

@@ -40,9 +40,13 @@ templates:
 documentation: |
   In: OFDM symbols. Out: a stream in which each has its cyclic prefix.
 
-  For bursts, give the length tag's key, and the tag is rescaled to samples.
-
-  Prefix length may be a list, such as a Resource Grid's grid.cp_lens. It repeats, and starts anew
-  at a length tag and at frame_start.
+  FFT length:
+    Samples in a symbol without its prefix.
+  Prefix length:
+    In samples. It may be a list, such as a Resource Grid's grid.cp_lens, which
+    repeats, and starts anew at a length tag and at frame_start.
+  Length tag key:
+    For bursts: the tag with this key is rescaled to samples. Empty for a
+    continuous stream.
 
 file_format: 1

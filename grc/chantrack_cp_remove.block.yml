@@ -40,9 +40,13 @@ templates:
 documentation: |
   In: a stream of OFDM symbols. Out: each without its cyclic prefix.
 
-  With a length tag's key, each burst starts at its tag, and samples between bursts are dropped.
-
-  Prefix length may be a list, such as a Resource Grid's grid.cp_lens. It repeats, and starts anew
-  at a length tag and at frame_start.
+  FFT length:
+    Samples in a symbol without its prefix.
+  Prefix length:
+    In samples. It may be a list, such as a Resource Grid's grid.cp_lens, which
+    repeats, and starts anew at a length tag and at frame_start.
+  Length tag key:
+    For bursts: each starts at the tag with this key, and samples between bursts
+    are dropped. Empty for a continuous stream.
 
 file_format: 1

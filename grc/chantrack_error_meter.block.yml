@@ -23,6 +23,22 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: show
+  label: Show in the window
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: title
+  label: Title
+  dtype: string
+  default: '""'
+  hide: ${ 'none' if show else 'all' }
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: ${ 'part' if show else 'all' }
 
 inputs:
 - label: sent
@@ -47,11 +63,38 @@ asserts:
 
 templates:
   imports: from gnuradio import chantrack
-  make: chantrack.error_meter(${taps}, ${skip_bits}, ${skip_vectors}, ${memory})
+  make: |-
+    chantrack.error_meter(${taps}, ${skip_bits}, ${skip_vectors}, ${memory})
+    % if str(show) == 'True':
+    <% win = 'self._%s_win' % id %>\
+    ${win} = self.${id}.widget(${title})
+    ${gui_hint() % win}
+    % endif
 
 documentation: |
-  In: the bits sent and received and, with Taps, the true and the estimated channel.
+  Measures the bit error rate, and the error of a channel estimate. In: the bits
+  sent and received and, with Taps, the true and the estimated channel.
 
-  Read ber(), bit_errors(), bits() and channel_error() with a Function Probe or a Python Snippet.
+  Read ber(), bit_errors(), bits() and nmse_db() with a Function Probe or a
+  Python Snippet. The last is the channel NMSE: the power of the estimate's
+  error over that of the true channel, in dB. channel_error() is the mean
+  squared error of one tap.
+
+  Taps:
+    The length of the two channel vectors. With 0, it has only the inputs for
+    bits.
+  Skip bits, Skip vectors:
+    How many of each to ignore at the start, while an estimator settles.
+  Memory in bits:
+    Roughly how many recent bits count, for a live display. The channel's error
+    is then taken over a 64th as many tap values.
+  Show in the window:
+    In a QT GUI flowgraph, shows the bit error rate, with a bar from 1e-6 to 1.
+    With Taps, it plots the first 8, true and estimated.
+  Title:
+    Stands above the bar.
+  GUI Hint:
+    Its place in the window, as row, column, row span, column span. Empty puts
+    it below the rest.
 
 file_format: 1

@@ -211,20 +211,63 @@ templates:
   - set_noise_var(${noise_var})
 
 documentation: |
-  Multipath fading with noise. The powers are scaled to a total of 1, and the output has no
-  latency. Doppler and noise can be changed while it runs.
+  Multipath fading with noise, and no latency. Doppler and noise can be changed
+  while it runs.
 
-  Hold: samples between steps of the taps; a symbol's length for block fading. The AR models take
-  one step a hold.
+  The optional output holds each path's true gain at each sample, as receive
+  antennas x transmit antennas x paths. For a sounding, it is in Python only.
 
-  Gains: in place of random fading, it can replay the channel.npz that `chantrack sound` wrote, or
-  an array with a row for each time and a column for each delay. They keep their level. After the
-  last they run backwards to the first, and so on.
-
-  The optional output holds each path's true gain at each sample. For a sounding, it is in Python only.
-
-  With several antennas, each pair of an input and an output has a channel, and each output its own
-  noise. The gains are antennas x transmitters x paths. Antenna correlation: a level of 3GPP TS
-  36.101, or that of the outermost antennas at the sender and at the receiver, as in (0.3, 0.9).
+  Gains:
+    Random fading has a mean power of 1. A replay keeps its level; after its
+    last row it runs backwards to the first, and so on.
+  Sounding:
+    The channel.npz that `chantrack sound` wrote.
+  Taps:
+    An array of gains, with a row for each time and a column for each of the
+    Delays.
+  Rows a second:
+    The rate at which that array is played. Between its rows it is interpolated.
+  Start:
+    The seconds of a replay to skip.
+  Doppler:
+    The largest Doppler shift, which is the speed over the wavelength. At 2.4
+    GHz, 45 km/h make 100 Hz.
+  Sample rate:
+    It turns hertz and seconds into samples.
+  Noise variance:
+    The complex variance of the noise on each output. For an input of power 1,
+    it is 10 ** (-snr_db / 10).
+  Profile:
+    Delays and powers of your own, or those of 3GPP: pedestrian (EPA), vehicular
+    (EVA), urban (ETU), or a tapped delay line (TDL).
+  Delays:
+    Of each path, in samples, whole or not.
+  Powers:
+    Of each path. They are scaled to a total of 1.
+  Delay spread:
+    The RMS spread to which a TDL profile is scaled.
+  Model:
+    How a path's gain moves. Jakes is the classical Rayleigh fading, as a sum of
+    sinusoids. The others filter white noise, to approximate it.
+  Order:
+    The number of coefficients of the Yule-Walker and the truncated AR model.
+  Hold:
+    Samples between steps of the gains; a symbol's length for block fading. The
+    AR models take one step a hold.
+  Seed:
+    The same seed gives the same channel and noise.
+  Transmit antennas, Receive antennas:
+    The numbers of inputs and of outputs. Each pair has a channel, and each
+    output its own noise.
+  Antenna correlation:
+    A level of 3GPP TS 36.101, or that of the outermost antennas at the sender
+    and at the receiver, as in (0.3, 0.9).
+  Rician K:
+    The power of a steady ray on the first path, over all scattered power;
+    linear. 0 is Rayleigh fading.
+  Ray shift over Doppler:
+    That ray's frequency as a share of the Doppler, from -1 to 1.
+  Impulse probability, Impulse variance:
+    The share of the samples that get further noise, and that noise's variance.
 
 file_format: 1

@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format or grid
+  label: Format
   dtype: raw
   default: fmt
 - id: samp_rate
@@ -64,21 +64,32 @@ templates:
         antennas=${antennas})
 
 documentation: |
-  In: raw samples. Out: the format's frames, aligned and on frequency, for the Channel Estimator.
-  Nothing comes out while there is no signal.
+  In: raw samples. Out: the format's frames, aligned and on frequency, for the
+  Channel Estimator. Nothing comes out while there is no signal.
 
-  Each frame is tagged frame_start, carrier_offset and, if the source gives times, rx_time. One
-  that a gap or retune cuts is filled up with zeros, of which the first is tagged frame_cut.
+  Each frame is tagged frame_start, carrier_offset and, if the source gives
+  times, rx_time. One that a gap or retune cuts is filled up with zeros, of
+  which the first is tagged frame_cut.
 
-  Middle of the paths: None for a quarter of the prefix. If the estimator is told its taps, use
-  (taps - 1) / 2.
+  The status port tells what is on the band; connect it to the estimator's Link
+  Monitor too.
 
-  It takes tones, narrow signals, impulses and an I/Q image out first, and swaps I and Q back if they
-  are swapped. The status port tells what it sees; connect it to the estimator's Link Monitor too.
-
-  A Resource Grid needs no preamble: it is found by its prefixes and its known cells.
-
-  Receive antennas: channels of one radio, each with an input and an output. All are searched, and cut
-  alike. Tags are read from the first.
+  Format:
+    The ID of an OFDM Format or a Resource Grid, the same for all blocks of the
+    link. A grid needs no preamble: it is found by its prefixes and its known
+    cells.
+  Sample rate:
+    The rate at this block, after any resampler.
+  Largest offset:
+    The largest carrier offset to look for, in carrier spacings.
+  Middle of the paths:
+    The delay at which the channel's paths are put. None for a quarter of the
+    prefix. If the estimator is told its taps, use (taps - 1) / 2.
+  Take interference out:
+    First removes tones, narrow signals, impulses and an I/Q image, and swaps I
+    and Q back if they are swapped.
+  Receive antennas:
+    Channels of one radio, each with an input and an output. All are searched,
+    and cut alike. Tags are read from the first.
 
 file_format: 1

@@ -82,10 +82,27 @@ templates:
     )
 
 documentation: |
-  In: noisy measurements of fading gains, with NaN for a missing one. Out: the filtered and the
-  predicted gains. Whatever is left at None is learned.
+  In: noisy measurements of fading gains, with NaN for a missing one. Out: the
+  filtered and the predicted gains. Whatever is left at None is learned.
 
-  AR model: one, or a row for each path. Drive variance: one, one for each path, or a covariance
-  matrix.
+  Paths:
+    The gains in each vector.
+  Estimator:
+    Kalman and H-infinity keep a model that they are told. The dual filters only
+    start from it.
+  AR model:
+    The coefficients a of h[n] = a[0] h[n-1] + a[1] h[n-2] + ... + w[n]: one
+    list, or one for each path. chantrack.models makes them of a Doppler.
+  Order:
+    The number of coefficients to learn, if no model is given.
+  Drive variance:
+    That of w: one value, one for each path, or a covariance matrix.
+  Noise variance:
+    That of a measurement's error.
+  Steps ahead:
+    How far the second output predicts.
+  Gamma:
+    The H-infinity bound, over the signal's power. A large one gives the Kalman
+    filter.
 
 file_format: 1

@@ -27,14 +27,23 @@ templates:
     ${gui_hint() % win}
 
 documentation: |
-  Connect it to the status port of the OFDM Packet Receiver, or to those of Frame Sync and the Channel
-  Estimator. It shows the constellation, the channel over frequency and time, the delay profile, the
-  signal and the noise by carrier, and SNR, Doppler, lock and packet counts. A second line has the
-  level, the interferers and the I/Q image, and a third says why nothing is received.
+  Connect it to the status port of the OFDM Packet Receiver, or to those of
+  Frame Sync and the Channel Estimator. It never holds up the stream.
 
-  With several receive antennas, each has its SNR and its channel in a colour of its own, scaled to the
-  best one's noise. The plots over time and over delay show their sum.
+  It plots the constellation, the channel over frequency and the last 3 seconds,
+  the channel and the noise by carrier, and the delay profile. Above them stand
+  lock, the last second's median SNR, Doppler and carrier offset, and the packet
+  counts. Further lines name the interferers and the I/Q image, and say why
+  nothing is received.
 
-  It never holds up the stream.
+  With several receive antennas, each has its SNR and its channel in a colour of
+  its own, scaled to the best one's noise. The plots over time and over delay
+  show their sum.
+
+  Title:
+    Stands before the figures.
+  GUI Hint:
+    Its place in the window, as row, column, row span, column span. Empty puts
+    it below the rest.
 
 file_format: 1

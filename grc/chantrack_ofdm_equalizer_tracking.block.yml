@@ -59,9 +59,23 @@ templates:
     )
 
 documentation: |
-  The default tracker as an equalizer object for GNU Radio's OFDM Frame Equalizer.
+  The default tracker as an equalizer object for GNU Radio's OFDM Frame
+  Equalizer.
 
-  In the stock rx_ofdm.grc, delete the variable payload_equalizer, add this block, and give it
-  that ID. Its defaults are that flowgraph's.
+  In the stock rx_ofdm.grc, delete the variable payload_equalizer, add this
+  block, and give it that ID. Its defaults are that flowgraph's.
+
+  FFT length:
+    Samples in a symbol without its prefix, which is also the number of
+    carriers.
+  Prefix length:
+    Samples in the cyclic prefix. It should outlast the latest echo.
+  Constellation:
+    The payload's constellation object.
+  Occupied carriers, Pilot carriers, Pilot symbols:
+    As the sender's OFDM Carrier Allocator has them.
+  Symbols skipped:
+    How many symbols of the carrier plan come before this equalizer's first: 1
+    for a payload behind a header of one symbol.
 
 file_format: 1

@@ -77,16 +77,33 @@ templates:
     )
 
 documentation: |
-  The layout of a link, for the blocks that take a Format. A frame is the training symbols, then
-  the data symbols.
+  The layout of a continuous link, for the blocks that take a Format. A frame is
+  the training symbols, then the data symbols. Carriers are signed numbers, with
+  DC at 0.
 
-  Carriers are signed, with DC at 0. Data carriers: None for all but the pilots. Pilot symbols:
-  one row for each data symbol; rows cycle.
-
-  Training symbols: a count, or rows of FFT length with DC in the middle. Data symbols: None if
-  the training never repeats.
-
-  With two transmit antennas, the second sends the same training and pilots, negated in every other
-  symbol, unless they are given as 2 x rows x values.
+  FFT length:
+    Samples in a symbol without its prefix, which is also the number of
+    carriers.
+  Prefix length:
+    Samples in the cyclic prefix. It should outlast the latest echo.
+  Constellation:
+    A name, which has Gray labels and a mean power of 1, or a list of points in
+    the order of their labels.
+  Data carriers:
+    A list, or None for all but the pilots. For a radio, leave DC and the edges
+    out.
+  Pilot carriers:
+    A list of the carriers that hold known values in the data symbols.
+  Pilot symbols:
+    Their values, a row for each data symbol. The rows cycle.
+  Training symbols:
+    How many known symbols open a frame, or their values as rows of FFT length
+    with DC in the middle.
+  Data symbols:
+    How many follow before the training repeats. None if it never does.
+  Transmit antennas:
+    Alamouti sends one stream from two antennas; a stream each doubles the rate.
+    The second sends the same training and pilots, negated in every other
+    symbol, unless they are given as 2 x rows x values.
 
 file_format: 1

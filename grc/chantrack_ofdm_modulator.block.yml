@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format or grid
+  label: Format
   dtype: raw
   default: fmt
 
@@ -30,11 +30,12 @@ templates:
 
 documentation: |
   In: bits, one a byte. Out: OFDM symbols without a prefix, training included.
-
   Each frame is tagged frame_start.
 
-  With a Resource Grid, the bits fill the data cells row by row, and unknown cells stay empty.
-
-  A format with two transmit antennas gives two outputs. Each needs a Prefix Insert.
+  Format:
+    The ID of an OFDM Format or a Resource Grid, the same for all blocks of the
+    link. On a grid, the bits fill the data cells row by row, and unknown cells
+    stay empty. A format with two transmit antennas gives two outputs, and each
+    needs a Prefix Insert.
 
 file_format: 1

@@ -286,32 +286,95 @@ templates:
   - set_effort(${effort})
 
 documentation: |
-  In: raw samples. Out: the packets that pass their CRC, as tagged bytes and as PDUs, each with
-  packet_num, snr_db, carrier_offset, doppler and rx_time. It takes the place of GNU Radio's OFDM
-  Receiver.
+  In: raw samples. Out: the packets that pass their CRC, as tagged bytes and as
+  PDUs, each with packet_num, snr_db, carrier_offset, doppler and rx_time. It
+  takes the place of GNU Radio's OFDM Receiver.
 
-  Tag channel and power: each packet also carries its channel, with DC in the middle, and its
-  received power_db.
+  The lengths, the modulations, scrambling, the code, the transmit antennas and
+  the Carriers tab must be the sender's. When energy arrives and no packet does,
+  the console names the likeliest cause. The status port feeds the Link Monitor.
 
-  Sample rate: the rate at this block, after any resampler.
-
-  The default tracker needs nothing from the Tuning tab. Every estimator learns what is left at
-  None, and the estimator can be changed while the flowgraph runs.
-
-  For an estimator of your own, put its class in a Python Module block, say with the ID mine, and
-  type mine.AlphaBeta() as the Estimator.
-
-  A packet that fails gets a second pass. Its effort is the work that this may take, in passes over
-  each input sample: None for the default, which is 8 for each pair of antennas with the code,
-  and 0 for no second pass.
-
-  It takes tones, narrow signals, impulses and an I/Q image out first, and swaps I and Q back if they
-  are swapped. When energy arrives and no packet does, the console names the likeliest cause.
-
-  The status port feeds the Link Monitor.
-
-  Receive antennas: channels of one radio, each with an input. They are combined, and an interferer
-  from one direction is rejected; the sender stays as it is. Transmit antennas: as the sender has
-  them. Two need the default tracker, and a stream each needs two receive antennas or more.
+  FFT length:
+    Samples in a symbol without its prefix, which is also the number of
+    carriers.
+  Prefix length:
+    Samples in the cyclic prefix. It should outlast the latest echo.
+  Length tag key:
+    The tag that gives each packet's length on the output.
+  Header, Payload:
+    Their modulations.
+  Scramble bits:
+    Whether the sender whitens its bits.
+  Convolutional code:
+    Whether the sender uses the rate-1/2 code. It is decoded from soft
+    decisions.
+  Transmit antennas:
+    Two need the default tracker, and a stream each needs two receive antennas
+    or more.
+  Receive antennas:
+    Channels of one radio, each with an input. They are combined, and an
+    interferer from one direction is rejected; the sender stays as it is.
+  PDUs only:
+    Leaves out the stream output.
+  Largest offset:
+    The largest carrier offset to look for, in carrier spacings.
+  Take interference out:
+    First removes tones, narrow signals, impulses and an I/Q image, and swaps I
+    and Q back if they are swapped.
+  Tag channel and power:
+    Each packet also carries its channel, with DC in the middle, and its
+    received power_db.
+  Second-pass effort:
+    A packet that fails gets a second pass. This bounds that work, in passes
+    over each input sample. 0 turns it off. None is 8 for each pair of antennas,
+    but 0.02 for a single pair without the code.
+  Log every packet:
+    Prints each packet's fate on the console.
+  Sample rate:
+    The rate at this block, after any resampler.
+  Estimator:
+    The default tracker needs no tuning. The others are there to compare
+    against. It can be changed while the flowgraph runs. For one of your own,
+    put its class in a Python Module block, say with the ID mine, and type
+    mine.AlphaBeta() here.
+  Observe:
+    Where the filter measures the channel: on the whole symbol with soft
+    decisions, or on the cyclic prefix alone, as the thesis does.
+  Taps:
+    The channel lies at the whole delays from 0 to Taps - 1. With 0, the delays
+    are learned.
+  Doppler:
+    The largest Doppler shift that the estimator is told. None learns it, and
+    the dual filters only start from it.
+  Noise variance:
+    The complex variance of a sample's noise. None learns it.
+  Tap powers:
+    The mean power of each tap, linear and at the scale of the input. None
+    learns them.
+  Model:
+    The autoregressive model that a Kalman or H-infinity filter makes of the
+    Doppler that it is told.
+  Gamma:
+    The H-infinity bound, over the mean power of a tap. A large one gives the
+    Kalman filter. A small one follows the data more readily, and lets more
+    noise in.
+  Smoothing lag:
+    The later symbols that each estimate of the default tracker waits for. More
+    are more exact, and add latency.
+  Step:
+    The weight of the newest symbol, from 0 to 1, in LMS, RLS and
+    spectral-temporal averaging.
+  Own carrier plan:
+    No for GNU Radio's plan of 48 data and 4 pilot carriers, which needs an FFT
+    length of 54 or more.
+  Occupied carriers, Pilot carriers:
+    Lists of signed carrier numbers, with DC at 0: a list for each symbol, and
+    they cycle.
+  Pilot symbols:
+    The values on the pilot carriers, in lists that cycle likewise.
+  Sync word 1, Sync word 2:
+    The two symbols of the preamble, each of FFT length values with DC in the
+    middle. None for GNU Radio's. The first is zero on every other carrier, and
+    the second may be empty.
 
 file_format: 1

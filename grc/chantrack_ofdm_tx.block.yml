@@ -151,14 +151,45 @@ templates:
     )
 
 documentation: |
-  In: tagged packets or PDUs of 1 to 4091 bytes. Out: tagged bursts, the same as those of GNU
-  Radio's OFDM Transmitter.
+  In: tagged packets or PDUs of 1 to 4091 bytes. Out: tagged bursts, the same as
+  those of GNU Radio's OFDM Transmitter. Their level is far above a radio's full
+  scale: put a TX Conditioner after it.
 
-  The level is far above a radio's full scale: put a TX Conditioner after it. QAM and the code
-  need our receiver. Up to 65536 PDUs may wait; beyond that the oldest are dropped.
-
-  Two transmit antennas have an output each, and need our receiver. Alamouti gives diversity to a
-  receiver with one antenna. A stream each doubles the payload's rate, for a receiver with two or
-  more.
+  FFT length:
+    Samples in a symbol without its prefix, which is also the number of
+    carriers.
+  Prefix length:
+    Samples in the cyclic prefix. It should outlast the latest echo.
+  Length tag key:
+    The tag that gives each packet's length. The bursts get it too.
+  Header, Payload:
+    Their modulations. QAM needs our receiver.
+  Scramble bits:
+    Whitens the bits. Use it over the air, since regular data makes high peaks.
+  Convolutional code:
+    A rate-1/2 code with an interleaver, so that a faded carrier does not lose
+    the packet. It needs our receiver.
+  Transmit antennas:
+    Two have an output each, and need our receiver. Alamouti gives diversity to
+    a receiver with one antenna. A stream each doubles the payload's rate, for a
+    receiver with two or more.
+  Rolloff:
+    Samples in a symbol's raised-cosine flank, which narrows the spectrum and
+    uses up as much of the prefix.
+  Take PDUs:
+    A message input in place of the stream. Up to 65536 PDUs may wait; beyond
+    that the oldest are dropped.
+  Own carrier plan:
+    No for GNU Radio's plan of 48 data and 4 pilot carriers, which needs an FFT
+    length of 54 or more.
+  Occupied carriers, Pilot carriers:
+    Lists of signed carrier numbers, with DC at 0: a list for each symbol, and
+    they cycle.
+  Pilot symbols:
+    The values on the pilot carriers, in lists that cycle likewise.
+  Sync word 1, Sync word 2:
+    The two symbols of the preamble, each of FFT length values with DC in the
+    middle. None for GNU Radio's. The first is zero on every other carrier, and
+    the second may be empty.
 
 file_format: 1

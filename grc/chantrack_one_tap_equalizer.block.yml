@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format or grid
+  label: Format
   dtype: raw
   default: fmt
 - id: mode
@@ -48,13 +48,16 @@ templates:
   make: chantrack.one_tap_equalizer(${fmt}, ${mode})
 
 documentation: |
-  In: the three outputs of the Channel Estimator. Out: the symbols, and the variance of their
-  error.
+  In: the three outputs of the Channel Estimator. Out: the symbols, and the
+  variance of their error. A carrier with no usable estimate gives 0 and an
+  infinite variance.
 
-  A carrier with no usable estimate gives 0 and an infinite variance.
-
-  With a Resource Grid, the vectors hold all cells of a row.
-
-  With a format of two streams, a vector holds the first stream's carriers and then the second's.
+  Format:
+    The ID of an OFDM Format or a Resource Grid, the same for all blocks of the
+    link. With a grid, the vectors hold all cells of a row. With two streams,
+    they hold the first stream's carriers and then the second's.
+  Mode:
+    Zero-forcing divides each carrier by its channel. MMSE also shrinks the
+    noisy ones towards 0.
 
 file_format: 1

@@ -23,7 +23,11 @@ templates:
   make: chantrack.pattern_source(${count})
 
 documentation: |
-  Out: the test pattern, one bit a byte, for the OFDM Modulator. A Pattern Meter at the far end
-  counts its errors, and so does chantrack compare in a recording.
+  Out: the test pattern, one bit a byte, for the OFDM Modulator. A Pattern Meter
+  at the far end counts its errors, and so does chantrack compare in a
+  recording.
+
+  Bits:
+    How many it gives before it ends the stream.
 
 file_format: 1

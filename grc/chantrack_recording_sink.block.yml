@@ -66,16 +66,29 @@ templates:
     )
 
 documentation: |
-  Writes a SigMF recording. A gap, retune or change of rate that the source tags starts a new
-  capture segment, with the radio's time.
+  Writes a SigMF recording. A gap, retune or change of rate that the source tags
+  starts a new capture segment, with the radio's time.
 
-  Give the rate at this block's input. A first rx_rate tag within 5 % of it is the radio's rounding,
-  and is stored in its place. One further off has passed a resampler, so only its changes count.
-
-  Link's format: the ID of an OFDM Format, which is stored so that chantrack rx, compare and sound
-  need no flags. For the packets of chantrack tx, their constellation and code: ('qpsk', True). For
-  two transmit antennas, add the streams and Alamouti: ('qpsk', True, 2, False).
-
-  Several channels go into one file, a sample of each in turn. The tags are read from the first.
+  File:
+    The recording's name, with or without an extension.
+  Sample rate:
+    The rate at this block's input. A first rx_rate tag within 5 % of it is the
+    radio's rounding, and is stored in its place. One further off has passed a
+    resampler, so only its changes count.
+  Centre frequency:
+    Stored until an rx_freq tag gives it.
+  Sample type:
+    cf32 is complex floats. sc16 takes half the room, and has its full scale at
+    1.
+  Overwrite:
+    With No, an existing recording is kept, and the flowgraph does not start.
+  Link's format:
+    The ID of an OFDM Format, which is stored so that chantrack rx, compare and
+    sound need no flags. For the packets of chantrack tx, their constellation
+    and code: ('qpsk', True). For two transmit antennas, add the streams and
+    Alamouti: ('qpsk', True, 2, False).
+  Channels:
+    Each has an input. They go into one file, a sample of each in turn. The tags
+    are read from the first.
 
 file_format: 1

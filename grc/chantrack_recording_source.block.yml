@@ -40,13 +40,20 @@ templates:
   make: chantrack.recording_source(${path}, ${datatype}, ${samp_rate} or None, channels=${channels})
 
 documentation: |
-  Streams a recording once: SigMF, a SigMF archive, WAV, .npy, a file of the File Meta Sink, or raw
-  I/Q. Each capture segment starts with a USRP source's tags. Real samples, such as those of a WAV
-  file with one channel, come as their analytic signal.
+  Streams a recording once. Each capture segment starts with a USRP source's
+  tags. Real samples, such as those of a WAV file with one channel, come as
+  their analytic signal.
 
-  For one of several recordings in an archive, add its name to the path: all.sigmf/second.
-  The sample type and the rate are for files that do not say; a rate of 0 gives no rx_rate tag.
-
-  Channels: how many of a SigMF recording's to play, from the first.
+  File:
+    SigMF, a SigMF archive, WAV, .npy, a file of the File Meta Sink, or raw I/Q.
+    For one of several recordings in an archive, add its name to the path:
+    all.sigmf/second.
+  Raw sample type:
+    For a file that does not say: I and Q as floats (cf32), as 16 bits (sc16),
+    or as 8 bits with or without a sign.
+  Rate if unknown:
+    For a file that does not say. 0 gives no rx_rate tag.
+  Channels:
+    How many of a SigMF recording's to play, from the first.
 
 file_format: 1

@@ -86,14 +86,33 @@ templates:
     % endif
 
 documentation: |
-  Any OFDM waveform, cell by cell, for the blocks that take a format or grid. A cell is one carrier
-  of one symbol, and the rows repeat.
+  Any OFDM waveform, cell by cell, for the blocks that take a Format or a Grid.
+  A cell is one carrier of one symbol, and the rows repeat.
 
-  Kinds: rows of FFT length, with DC in the middle. -1 is empty, -2 known, -3 of unknown content,
-  and 0 or more is data of that one of the Constellations. Values: the same shape, with the value
-  of each known cell. Prefix length: one, or a list that repeats.
-
-  DVB-T runs at 64/7 MS/s in 8 MHz, 802.11a at 20 MS/s, and LTE at 15 kHz times its FFT length.
-  For their other options, call chantrack.layouts in a Variable block.
+  Layout:
+    A standard's, or your own. DVB-T runs at 64/7 MS/s in 8 MHz, 802.11a at 20
+    MS/s, and LTE at 15 kHz times its FFT length. For their other options, call
+    chantrack.layouts in a Variable block.
+  Mode, Guard interval:
+    DVB-T's FFT length, 2048 or 8192, and its prefix as a share of that.
+  Cell identity:
+    LTE's physical cell identity, from 0 to 503, which places the reference
+    signals.
+  Resource blocks:
+    LTE's bandwidth, in blocks of 12 carriers: 6 for 1.4 MHz, up to 100 for 20
+    MHz.
+  Data symbols:
+    How many an 802.11a frame has.
+  Constellation:
+    That of the data cells. With unknown, the tracker does not learn from them.
+  Kinds:
+    Rows of FFT length, with DC in the middle. -1 is empty, -2 known, -3 of
+    unknown content, and 0 or more is data of that one of the Constellations.
+  Values:
+    The same shape, with the value of each known cell.
+  Prefix length:
+    In samples: one, or a list that repeats.
+  Constellations:
+    A list, each a name or a list of points.
 
 file_format: 1

@@ -48,7 +48,15 @@ templates:
   make: chantrack.sequential_ls(${taps}, ${noise_var}, ${forgetting})
 
 documentation: |
-  In: x and y of y = x . h + noise. Out: the least-squares h after each, and its variances. They
-  are 0 and infinite until the observations fix every tap.
+  In: x and y of y = x . h + noise. Out: the least-squares h after each, and its
+  variances. They are 0 and infinite until the observations fix every tap.
+
+  Taps:
+    The length of x and of h.
+  Noise variance:
+    That of the noise on y. It only scales the variances.
+  Forgetting:
+    Each observation multiplies the weight of the earlier ones by this. 1
+    forgets nothing, and 0.99 remembers about 100.
 
 file_format: 1

@@ -212,25 +212,57 @@ templates:
   - 'set(**{''pull_time'': ${pull_time}})'
 
 documentation: |
-  The faults of two radios and a shared band, with the rx_time, rx_rate and rx_freq tags of a USRP
-  source. Tags on the input are dropped, as the air drops them. Levels are powers at the input, where
-  a magnitude of 1 is 0 dB.
+  The faults of two radios and a shared band, with the rx_time, rx_rate and
+  rx_freq tags of a USRP source. Tags on the input are dropped, as the air drops
+  them. Levels are powers at the input, where a magnitude of 1 is 0 dB.
 
-  Interferers: a list such as [{'frequency': 50e3, 'level_db': -10}]. Each is a tone, or flat noise
-  if it has a 'bandwidth' in hertz. It may have a 'drift' in hertz a second, and be on for a share
-  'duty' of each 'period' in seconds.
+  Every field but the seed, the key and the antennas can be changed while it
+  runs.
 
-  Impulses are one sample long and come at random, with the given mean level.
-
-  Amplifier saturates at: the level of its largest output, by Rapp's model; float('inf') for none.
-
-  Oscillator pull: how far the sender is off frequency at each length tag or tx_sob. That falls to
-  1 / e in the settling time.
-
-  Every option but the seed, the key and the antennas can be changed while it runs.
-
-  Several antennas share the oscillators, the clock and the overflows. Gain may then be a list. An
-  interferer comes from its angle, in degrees off the broadside of a line of antennas half a
-  wavelength apart.
+  Sample rate, Centre frequency:
+    The values of the rx_rate and rx_freq tags. The rate also turns hertz and
+    seconds into samples.
+  Carrier offset:
+    How far the sender's oscillator is above the receiver's.
+  Clock offset:
+    Positive if the receiver samples faster than the sender.
+  Phase noise linewidth:
+    The phase walks by 2 pi times this, in square radians a second.
+  Gain:
+    Before the converter. With several antennas, it may be a list.
+  DC:
+    A complex offset that is added after the gain.
+  I/Q gain error, I/Q phase error:
+    Of the Q branch against the I branch.
+  Bits:
+    Of the converter.
+  Clip at 1.0:
+    Limits I and Q to the converter's full scale.
+  Samples between overflows, Samples lost in each:
+    Drops samples as a busy computer does. 0 between them means never.
+  Tag overflows:
+    Tags the new time after each, as a USRP source does.
+  Seed:
+    Of the phase noise, the interferers and the impulses.
+  Swap I and Q:
+    Mirrors the spectrum.
+  Receive antennas:
+    Each has an input and an output. They share the oscillators, the clock and
+    the overflows.
+  Interferers:
+    A list such as [{'frequency': 50e3, 'level_db': -10}]. Each is a tone, or
+    flat noise if it has a 'bandwidth' in hertz. It may have a 'drift' in hertz
+    a second, and be on for a share 'duty' of each 'period' in seconds. It comes
+    from its 'angle', in degrees off the broadside of a line of antennas half a
+    wavelength apart.
+  Impulses a second, Their level:
+    Impulses are one sample long and come at random, with this mean level.
+  Amplifier saturates at:
+    The level of its largest output, by Rapp's model; float('inf') for none.
+  Oscillator pull, It settles in:
+    How far the sender is off frequency as a burst begins, and the time in which
+    that falls to 1 / e.
+  Length tag key:
+    The tag that opens a burst, as tx_sob does.
 
 file_format: 1

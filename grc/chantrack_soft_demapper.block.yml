@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - id: fmt
-  label: Format or grid
+  label: Format
   dtype: raw
   default: fmt
 - id: mode
@@ -43,11 +43,15 @@ templates:
   make: chantrack.soft_demapper(${fmt}, ${mode})
 
 documentation: |
-  In: symbols and their variances. Out: bits, one a byte, and log-likelihood ratios, which are
-  positive for a 1 as the FEC decoders take them.
+  In: symbols and their variances. Out: bits, one a byte, and log-likelihood
+  ratios, which are positive for a 1 as the FEC decoders take them.
 
-  With a Resource Grid, each row gives the bits of its data cells, and frame_start marks row 0.
-
-  With a format of two streams, a vector holds the first stream's carriers and then the second's.
+  Format:
+    The ID of an OFDM Format or a Resource Grid, the same for all blocks of the
+    link. With a grid, each row gives the bits of its data cells, and
+    frame_start marks row 0. With two streams, a vector holds the first stream's
+    carriers and then the second's.
+  Equalizer:
+    The Mode of the One-Tap Equalizer before it.
 
 file_format: 1

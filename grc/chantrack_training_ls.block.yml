@@ -38,7 +38,15 @@ templates:
   make: chantrack.training_ls(${training}, ${taps}, ${length})
 
 documentation: |
-  In: a training sequence as received, with up to taps - 1 samples of its tail. Out: the channel's
-  least-squares taps.
+  In: a training sequence as received, with silence before it. Out: the
+  channel's least-squares taps.
+
+  Training:
+    The samples that were sent.
+  Taps:
+    The length of the channel, in samples.
+  Samples received:
+    The length of an input vector: that of the training, and up to Taps - 1
+    samples of its tail if silence follows it.
 
 file_format: 1

@@ -74,14 +74,28 @@ templates:
         multiple=${multiple}, idle_zeros=${idle_zeros}, tail=${tail}, transmitters=${transmitters})
 
 documentation: |
-  Scales a signal to a radio's full scale, counts what clips, and pads bursts with zeros.
+  Scales a signal to a radio's full scale, counts what clips, and pads bursts
+  with zeros.
 
-  Give the USRP sink the same key as its TSB tag name. For a continuous stream, leave both empty.
-
-  Some radios send only whole buffers, and so hold the last packet back. Pad each burst to a
-  multiple of the buffer's size, or send zeros while idle, which needs no size. Zeros at the end
-  push a finite signal out before the sink closes.
-
-  Two transmit antennas get the same padding and one scale, which suits the stronger.
+  Length tag key:
+    That of the bursts. Give the USRP sink the same as its TSB tag name. For a
+    continuous stream, leave both empty.
+  Back-off:
+    The output's RMS under full scale. At 12 dB, OFDM clips once in 1e7 samples.
+  Padding:
+    Zeros before and after each burst, for the front end to settle.
+  Input RMS:
+    With 0 it is measured once, on the first burst or 8192 samples.
+  Transmit antennas:
+    Each has an input and an output. All get the same padding and one scale,
+    which suits the strongest.
+  Pad to a multiple of:
+    Some radios send only whole buffers, and so hold the last packet back. Give
+    their size here, and zeros lengthen each burst.
+  Zeros while idle:
+    Sends zeros whenever no burst waits, which pushes each packet out whatever
+    the buffers' size.
+  Zeros at the end:
+    They push a finite signal out before the sink closes.
 
 file_format: 1
