@@ -14,6 +14,10 @@ from support.radios import new_air
 from support.streams import ROOT, python
 
 EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").glob("*.grc"))}
+DEFINITIONS = {
+    path.name.split(".")[0]: yaml.safe_load(path.read_text())
+    for path in sorted((ROOT / "grc").glob("*.yml"))
+}
 GRC = {"GRC_BLOCKS_PATH": str(ROOT / "grc")}
 
 RUN_UNTIL = """
@@ -36,7 +40,18 @@ for each in tops:
     each.wait()
 """
 LOCKED = "'locked' in top.monitor.widget().label.text()"
+FITS = "top.top_widget.size() == top.top_scroll.size()"  # with no scroll bar
+TEXTS = "[label.text() for label in top.findChildren(QtWidgets.QLabel)]"
 STEPS = {
+    "first_link": (
+        "top.receiver.counts()['delivered'] > 20 > top.receiver.counts()['crc']",
+        LOCKED,
+    ),
+    "kalman_hinf": (
+        "top.kalman_meter.bits() > 3e4",
+        "abs(top.kalman_meter.nmse_db() - top.hinf_meter.nmse_db()) < 1",
+        "top.hinf_meter.nmse_db() < -20",
+    ),
     "link": (
         "top.meter.bits() > 1e6 and top.meter.ber() < 0.02",
         "top.set_estimator('auto')",
@@ -48,7 +63,9 @@ STEPS = {
     "showcase": (
         "top.our_meter.sent() > 150",
         "top.our_meter.share() > 0.5 > 2 * top.stock_meter.share()",
+        f"sum(text.endswith(' %') for text in {TEXTS}) == 2",
         "top.set_speed(0)",
+        f"'Doppler 0 Hz' in str({TEXTS})",
     ),
     "shared_band": (
         "top.our_meter.sent() > 100",
@@ -71,35 +88,62 @@ STEPS = {
 }
 
 
-def compiled(flowgraph, folder):
-    done = python(shutil.which("grcc"), "--output", folder, flowgraph, env=os.environ | GRC)
+def compile_into(folder, *flowgraphs):
+    done = python(shutil.which("grcc"), "--output", folder, *flowgraphs, env=os.environ | GRC)
     assert done.returncode == 0, done.stdout + done.stderr
-    return flowgraph.stem
+
+
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    """A folder with all examples compiled. Most of grcc's time is its start."""
+    folder = tmp_path_factory.mktemp("examples")
+    compile_into(folder, *EXAMPLES.values())
+    return folder
 
 
 def run_until(flowgraph, folder, *steps):
-    run_together({flowgraph: {}}, folder, *steps)
+    compile_into(folder, flowgraph)
+    run_together({flowgraph.stem: {}}, folder, *steps)
 
 
 def run_together(parameters, folder, *steps):
     """In the steps, the first flowgraph is `top` and the last is `far`."""
-    tops = [(compiled(flowgraph, folder), given) for flowgraph, given in parameters.items()]
-    done = python("-c", RUN_UNTIL, tops, *steps, cwd=folder)
+    done = python("-c", RUN_UNTIL, list(parameters.items()), *steps, cwd=folder)
     assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("name", STEPS)
-def test_those_with_a_window(name, tmp_path):
-    run_until(EXAMPLES[name], tmp_path, *STEPS[name])
+def test_those_with_a_window(name, scripts):
+    run_together(
+        {name: {}},
+        scripts,
+        *STEPS[name],
+        "top.geometry().width() > 700",
+        "top.resize(1280, 720)",
+        FITS,
+    )
 
 
 @pytest.mark.parametrize(
-    ("name", "limits"), [("link_headless", (0.012, 0.001)), ("single_carrier", (0.018, 0.005))]
+    ("name", "ranges"),
+    [
+        ("link_headless", [(0.0024, 0.012), (-31, -24)]),
+        ("single_carrier", [(0.0036, 0.018), (0.001, 0.005)]),
+    ],
 )
-def test_those_without(name, limits, tmp_path):
-    output = python(compiled(EXAMPLES[name], tmp_path) + ".py", cwd=tmp_path, check=True).stdout
-    figures = [float(text) for text in re.findall(r"(?:rate|error) (0\.\d+)", output)]
-    assert all(limit / 5 < figure < limit for figure, limit in zip(figures, limits, strict=True))
+def test_those_without(name, ranges, scripts):
+    output = python(f"{name}.py", cwd=scripts, check=True).stdout
+    figures = [float(text) for text in re.findall(r"(?:rate|error|NMSE) (-?[\d.]+)", output)]
+    assert all(low < figure < high for figure, (low, high) in zip(figures, ranges, strict=True))
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_each_says_what_it_shows_and_what_to_try_and_is_in_the_manual(name):
+    comment = yaml.safe_load(EXAMPLES[name].read_text())["options"]["parameters"]["comment"]
+    shows, advice = comment.split("\nTry: ")
+    assert len(shows) > 40 and len(advice) > 20
+    listed = re.findall(r"`([\w*]+\.grc)`", (ROOT / "docs/getting-started.md").read_text())
+    assert any(map(EXAMPLES[name].match, listed))
 
 
 # For each link: what counts its progress, how much of that is enough, and a sign of an overflow.
@@ -113,36 +157,36 @@ LATER = (f"(then := {SAMPLES})", f"{SAMPLES} > then + 6e4")  # more than all buf
 
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("ends", [("loopback",), ("rx", "tx")], ids="-".join)
-def test_those_for_usrps_go_on_after_an_overflow_and_a_retune(link, ends, tmp_path):
+def test_those_for_usrps_go_on_after_an_overflow_and_a_retune(link, ends, scripts):
     air = new_air("doppler=2,buffer=0.5,latency=0.2,overflow_every=50000")
     parameters = {
-        EXAMPLES[f"usrp_{link}_{end}"]: {"device": f"{air},ppm={place}", "samp_rate": 1e5}
+        f"usrp_{link}_{end}": {"device": f"{air},ppm={place}", "samp_rate": 1e5}
         for place, end in enumerate(ends)
     }
     progress, enough, overflowed = LINKS[link]
     mark, goes_on = f"(mark := {progress})", f"{progress} > mark + {enough}"
-    steps = [mark, goes_on, overflowed, LOCKED, "top.set_freq(2.4e9)", *LATER, mark]
+    steps = [mark, goes_on, overflowed, LOCKED, "top.set_freq_mhz(2400)", *LATER, mark]
     if len(ends) == 2:
-        steps += [*LATER, f"{progress} == mark", "far.set_freq(2.4e9)"]
+        steps += [*LATER, f"{progress} == mark", "far.set_freq_mhz(2400)"]
     steps += [
         goes_on,
         "top.usrp_source.get_center_freq() == far.usrp_sink.get_center_freq() == 2.4e9",
     ]
     if link == "stream":
         steps += ["float(top.ber_label) < 0.01"]
-    run_together(parameters, tmp_path, *steps)
+    run_together(parameters, scripts, *steps)
 
 
 @pytest.mark.parametrize("names", [("antennas_loopback",), ("antennas_rx", "packet_tx")], ids=str)
-def test_those_for_a_b210_use_both_channels_and_retune_them(names, tmp_path):
+def test_those_for_a_b210_use_both_channels_and_retune_them(names, scripts):
     air = new_air("doppler=2,buffer=0.5,latency=0.2,overflow_every=50000")
-    parameters = {EXAMPLES[f"usrp_{name}"]: {"device": air, "samp_rate": 1e5} for name in names}
+    parameters = {f"usrp_{name}": {"device": air, "samp_rate": 1e5} for name in names}
     progress, enough, _ = LINKS["packet"]
     mark, goes_on = f"(mark := {progress})", f"{progress} > mark + {enough}"
     both = "top.monitor.widget().antenna_label.text().count(' dB') == 2"
     tuned = "top.usrp_source.get_center_freq(0) == top.usrp_source.get_center_freq(1) == 2.4e9"
-    retune = ("top.set_freq(2.4e9)", "far.set_freq(2.4e9)", *LATER, tuned)
-    run_together(parameters, tmp_path, mark, goes_on, *retune, mark, goes_on, both)
+    retune = ("top.set_freq_mhz(2400)", "far.set_freq_mhz(2400)", *LATER, tuned)
+    run_together(parameters, scripts, mark, goes_on, *retune, mark, goes_on, both)
 
 
 def test_every_usrp_example_is_among_those():
@@ -216,17 +260,36 @@ def test_the_continuous_link_takes_the_antenna_options(tmp_path):
     run_until(tmp_path / "antennas.grc", tmp_path, done)
 
 
-def test_every_block_has_a_definition_with_help():
-    definitions = {
-        path.name.split(".")[0]: yaml.safe_load(path.read_text())
-        for path in (ROOT / "grc").glob("*.yml")
-    }
+def test_every_block_has_a_definition():
     blocks = {
         name
         for name in chantrack.__all__
         if name.islower() and isinstance(getattr(chantrack, name), type)
     }
-    assert set(definitions) == {
+    assert set(DEFINITIONS) == {
         f"chantrack_{name}" for name in blocks | {"ofdm_format", "resource_grid"}
     }
-    assert all(len(definition["documentation"]) > 40 for definition in definitions.values())
+
+
+@pytest.mark.parametrize("name", DEFINITIONS)
+def test_the_help_explains_each_field_under_its_label(name):
+    """GRC sets a line in bold that is not indented and ends in a colon."""
+    about, *rest = re.split(r"^(\S.*):\n", DEFINITIONS[name]["documentation"], flags=re.MULTILINE)
+    explained = {label for heading in rest[::2] for label in heading.split(", ")}
+    labels = {each["label"].split(" (")[0] for each in DEFINITIONS[name].get("parameters", ())}
+    assert explained == labels
+    assert len(about) > 40 and all(len(text) > 15 for text in rest[1::2])
+
+
+@pytest.mark.parametrize(
+    ("layout", "text"),
+    [
+        (chantrack.OfdmFormat(), "QPSK, FFT 128+16"),
+        (chantrack.OfdmFormat(2048, 144, "qam256", data_len=None), "256-QAM, FFT 2048+144"),
+        (chantrack.OfdmFormat(constellation=[1, 3]), "2 points, FFT 128+16"),
+        (chantrack.layouts.lte_downlink(0, 6), "grid, FFT 128+9/10"),
+    ],
+)
+def test_a_format_reads_well_on_a_block(layout, text):
+    assert str(layout) == text and len(f"Format{text}") <= 27  # where GRC cuts
+    assert "None" not in repr(layout)
