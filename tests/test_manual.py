@@ -5,10 +5,13 @@ import pytest
 from support.streams import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FOLLOWED = {"tutorial.md"}  # step by step, in a test of its own
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if "```python" in page.read_text() and page.name not in FOLLOWED],
+    ids=lambda page: page.name,
 )
 def test_the_code_samples_run(page):
     names = {}

@@ -88,7 +88,7 @@ def plain_label(text: str = "") -> Any:
 
 def _let_only_plots_grow(parent: Any) -> None:
     """GRC stretches all rows of its grid alike, so a slider would get as much height as a plot."""
-    layout = _Widget.layout(parent)
+    layout: Any = _Widget.layout(parent)
     for grid in layout.findChildren(QtWidgets.QGridLayout) if layout else ():
         growing: set[int] = set()
         for index in range(grid.count()):
