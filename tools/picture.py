@@ -32,7 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("flowgraph", type=Path)
     parser.add_argument("picture", type=Path)
-    parser.add_argument("--seconds", type=float, default=8)
+    parser.add_argument("--seconds", type=float, default=15)
     parser.add_argument("--size", type=int, nargs=2, metavar=("WIDTH", "HEIGHT"))
     parser.add_argument("--set", nargs=2, action="append", default=[], metavar=("SLIDER", "VALUE"))
     options = parser.parse_args()
