@@ -156,6 +156,9 @@ templates:
     )
   callbacks:
   - set_estimator(${estimator})
+  - set_doppler(${doppler})
+  - set_noise_var(${noise_var})
+  - set_gamma(${gamma})
 
 documentation: |
   In: samples that start at a frame's first prefix, or come from Frame Sync.
@@ -165,6 +168,9 @@ documentation: |
 
   The status port reports lock, SNR, Doppler and the AR model, and feeds the
   Link Monitor.
+
+  Doppler, Noise variance and Gamma can be changed while the flowgraph runs. The
+  estimator then starts anew with the next frame.
 
   Format:
     The ID of an OFDM Format or a Resource Grid, the same for all blocks of the

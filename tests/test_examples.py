@@ -51,6 +51,9 @@ STEPS = {
         "top.kalman_meter.bits() > 3e4",
         "abs(top.kalman_meter.nmse_db() - top.hinf_meter.nmse_db()) < 1",
         "top.hinf_meter.nmse_db() < -20",
+        "top.set_told_doppler(30)",
+        "top.set_gamma_db(-10)",
+        "top.kalman_meter.nmse_db() - 1.5 > top.hinf_meter.nmse_db() > -27",
     ),
     "link": (
         "top.meter.bits() > 1e6 and top.meter.ber() < 0.02",

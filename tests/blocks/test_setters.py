@@ -45,6 +45,21 @@ def test_the_estimator_changes_though_the_training_never_repeats(old, new):
     assert flat_between_pilots(channel) == (new == "pilot_ls")
 
 
+def test_what_the_estimator_is_told_changes_when_the_next_frame_opens():
+    fmt, told = guarded(data_len=10), {"doppler": 1e-5, "noise_var": 0.1, "gamma": 0.5}
+    samples, block = link(fmt, frames=2).samples, chantrack.channel_estimator(fmt, "kalman")
+    with Live(block, outputs=(C, C)) as live:
+        live.feed(samples[:500], 0)
+        block.set_estimator("hinf")
+        for name, value in told.items():
+            getattr(block, f"set_{name}")(value)
+        with pytest.warns(UserWarning, match="gamma is ignored"):
+            block.set_gamma(-1)
+        live.feed(samples[500:], 20)
+    anew = chantrack.track(samples[len(samples) // 2 :], fmt, "hinf", channel=True, **told)
+    assert np.allclose(live.streams()[1].data[10:], anew.channel, atol=1e-5)
+
+
 def test_the_packet_receiver_changes_its_estimator():
     packet = noisy(bursts(payloads(100))[0])
     receiver = chantrack.ofdm_rx(estimator="kalman", doppler=1e-4)

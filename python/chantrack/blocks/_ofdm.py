@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._arguments import whole
+from .._arguments import warn, whole
 from .._estimator import Estimator
 from .._format import OfdmFormat
 from .._grid import Cell, Layout, ResourceGrid, as_grid, native_layout, prefix_lengths
@@ -184,6 +184,29 @@ class channel_estimator(_native.channel_estimator):
         then takes over.
         """
         self._configure(switched_config(self._symbol_len, estimator, self._options, self._errors))
+        self._options = self._options | {"estimator": estimator}
+
+    def set_doppler(self, doppler: float | None) -> None:
+        """Tell the estimator another Doppler. It starts anew, as after `set_estimator`."""
+        self._tell("doppler", doppler)
+
+    def set_noise_var(self, noise_var: float | None) -> None:
+        """Tell the estimator another noise variance. It starts anew, as after `set_estimator`."""
+        self._tell("noise_var", noise_var)
+
+    def set_gamma(self, gamma: float) -> None:
+        """Change the H-infinity bound. The estimator starts anew, as after `set_estimator`."""
+        self._tell("gamma", gamma)
+
+    def _tell(self, name: str, value: float | None) -> None:
+        """Only warns of a wrong value, since an exception under a slider would end the program."""
+        before = self._options
+        self._options = before | {name: value}
+        try:
+            self.set_estimator(before["estimator"])
+        except ValueError as error:
+            self._options = before
+            warn(f"{name} is ignored: {error}")
 
     def error(self) -> BaseException | None:
         """What an `Estimator` of your own raised, which has ended the stream."""
