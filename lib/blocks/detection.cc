@@ -18,23 +18,34 @@ float shrink_for(const std::string& mode, double mean_power)
     return mode == "mmse" ? static_cast<float>(1 / mean_power) : 0;
 }
 
-/// Input item `cell` to the outputs from item `place` on.
+/// So many input values from `cell` on, to the outputs from item `place` on.
 void demap(const Constellation& points, float shrink, const gr_vector_const_void_star& in,
-           std::ptrdiff_t cell, const gr_vector_void_star& out, std::ptrdiff_t place)
+           std::ptrdiff_t cell, std::ptrdiff_t count, const gr_vector_void_star& out,
+           std::ptrdiff_t place)
 {
-    cfloat symbol = static_cast<const cfloat*>(in[0])[cell];
-    float variance = in.size() > 1 ? static_cast<const float*>(in[1])[cell] : 1;
-    if (shrink > 0 && in.size() > 1) { // an MMSE estimate is biased towards zero
-        const float share = std::max(1 - shrink * variance, 1e-7F);
-        symbol /= share;
-        variance /= share;
-    }
-    const unsigned label = points.label(symbol);
+    constexpr std::ptrdiff_t piece = 64;
+    std::array<cfloat, piece> symbols;
+    std::array<float, piece> variances;
     auto* hard = static_cast<std::uint8_t*>(out[0]) + place;
-    for (int bit = points.bits() - 1; bit >= 0; --bit)
-        *hard++ = (label >> bit) & 1U;
-    if (out.size() > 1)
-        points.ratios(symbol, variance, static_cast<float*>(out[1]) + place);
+    for (std::ptrdiff_t done = 0; done < count; done += piece) {
+        const auto size = static_cast<int>(std::min(count - done, piece));
+        for (int i = 0; i < size; ++i, ++cell) {
+            symbols[i] = static_cast<const cfloat*>(in[0])[cell];
+            variances[i] = in.size() > 1 ? static_cast<const float*>(in[1])[cell] : 1;
+            if (shrink > 0 && in.size() > 1) { // an MMSE estimate is biased towards zero
+                const float share = std::max(1 - shrink * variances[i], 1e-7F);
+                symbols[i] /= share;
+                variances[i] /= share;
+            }
+            const unsigned label = points.label(symbols[i]);
+            for (int bit = points.bits() - 1; bit >= 0; --bit)
+                *hard++ = (label >> bit) & 1U;
+        }
+        if (out.size() > 1)
+            points.ratios(symbols.data(), variances.data(), size,
+                          Constellation::BitOrder::highest_first,
+                          static_cast<float*>(out[1]) + place + done * points.bits());
+    }
 }
 
 io_signature::sptr symbol_ports(int carriers)
@@ -109,9 +120,7 @@ public:
 
     int work(int count, gr_vector_const_void_star& in, gr_vector_void_star& out) override
     {
-        const int bits = d_points.bits();
-        for (std::ptrdiff_t i = 0; i < count / bits; ++i)
-            demap(d_points, d_shrink, in, i, out, i * bits);
+        demap(d_points, d_shrink, in, 0, count / d_points.bits(), out, 0);
         forward_tags(*this, count / static_cast<int>(interpolation()), interpolation(), out.size(),
                      d_tags);
         return count;
@@ -147,11 +156,15 @@ private:
                  const gr_vector_void_star& out, int made) override
     {
         const int width = d_plans->grid().fft_len;
-        for (int column = 0; column < width; ++column)
-            if (const Constellation* points = d_plans->points(row, column)) {
-                demap(*points, d_shrink, in, taken * width + column, out, made);
-                made += points->bits();
+        for (int column = 0, end = 0; column < width; column = end) {
+            const Constellation* points = d_plans->points(row, column);
+            while (end < width && d_plans->points(row, end) == points)
+                ++end;
+            if (points != nullptr) {
+                demap(*points, d_shrink, in, taken * width + column, end - column, out, made);
+                made += (end - column) * points->bits();
             }
+        }
     }
 
     std::unique_ptr<GridPlans> d_plans;

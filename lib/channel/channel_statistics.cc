@@ -285,9 +285,9 @@ void ChannelStatistics::choose_rate(const DopplerBank::Lanes& likelihoods)
 void ChannelStatistics::get_modes(Modes& modes) const
 {
     modes.clear(d_profile.modes(), d_profile.segment_length());
+    const auto carriers = static_cast<float>(std::min(d_band.active(), modes.length()));
     for (int j = 0; j < d_profile.modes(); ++j)
-        for (int i = 0; i < modes.length(); ++i)
-            modes.set(j, i, d_profile.mode(j)[i]);
+        modes.set(j, d_profile.mode(j), d_profile.energy(j) / carriers);
 }
 
 } // namespace gr::chantrack

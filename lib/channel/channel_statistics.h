@@ -3,7 +3,8 @@
 
 #include "channel/delay_spectrum.h"
 #include "channel/doppler_bank.h"
-#include "channel/kalman_smoother.h"
+#include "channel/modes.h"
+#include "detect/cells.h"
 
 #include <optional>
 

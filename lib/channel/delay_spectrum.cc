@@ -44,6 +44,8 @@ DelaySpectrum::DelaySpectrum(const Band& band, double first, double last)
     : d_band(band),
       d_length(segment_length_for(band, last - first)),
       d_fft(4 << std::ilogb(d_length - 1), Fft::inverse),
+      d_first_delay(first),
+      d_last_delay(last),
       d_used(d_length),
       d_powers(d_fft.size()),
       d_widened(d_powers),
@@ -59,8 +61,15 @@ DelaySpectrum::DelaySpectrum(const Band& band, double first, double last)
 {
     for (int i = 0; i < band.span(); ++i)
         d_used[i % d_length] = std::max(d_used[i % d_length], band.mask()[i]);
-    d_first = d_last = nearest((first + last) / 2 / spacing());
-    allow(first, last);
+    reset();
+}
+
+void DelaySpectrum::reset()
+{
+    d_first = d_last = nearest((d_first_delay + d_last_delay) / 2 / spacing());
+    d_window_first = d_window_last = 0;
+    allow(d_first_delay, d_last_delay);
+    std::fill(d_powers.begin(), d_powers.end(), 0.0F);
     dilute(1, 1);
 }
 

@@ -57,6 +57,8 @@ public:
     void fill_window();
     /// Lets paths lie from `first` to `last` too.
     void allow(double first, double last);
+    /// Forgets what was allowed and learned since the construction.
+    void reset();
     /// Moves all paths later by whole steps of the grid.
     void shift(int steps);
     /// One step towards the likeliest profile, of a `gain` up to 1.
@@ -85,6 +87,7 @@ private:
     const Band& d_band;
     int d_length;
     Fft d_fft;
+    double d_first_delay, d_last_delay;
     int d_first = 0, d_last = 0; // steps of the grid
     int d_window_first = 0, d_window_last = 0;
     double d_window_share = 0;

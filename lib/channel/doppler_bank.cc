@@ -112,6 +112,7 @@ void DopplerBank::forget(int rank, const Floats& powers)
 {
     d_rank = rank;
     d_steady_symbols = 0;
+    d_steady_noise = 0;
     for (int d = 0; d < rank; ++d) {
         simd::BankCell& cell = d_cells[d];
         const float power = powers[d];

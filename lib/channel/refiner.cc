@@ -40,7 +40,7 @@ void Refiner::restart(double rate)
     d_statistics.get_modes(d_modes);
     const MotionModel motion(rate, damping);
     int start = 0;
-    for (KalmanSmoother& segment : d_segments) {
+    for (SegmentSmoother& segment : d_segments) {
         segment.restart(d_modes, start, d_band.size(), motion, d_depth);
         start += d_modes.length();
     }
@@ -48,7 +48,7 @@ void Refiner::restart(double rate)
 
 void Refiner::predict(std::int64_t n)
 {
-    for (KalmanSmoother& segment : d_segments)
+    for (SegmentSmoother& segment : d_segments)
         segment.predict(d_cells[n]);
 }
 
@@ -57,13 +57,8 @@ void Refiner::begin(std::int64_t n)
     Cells& cells = d_cells[n];
     cells.forget_decisions();
     const bool any_known = cells.plan.is_training() || !cells.plan.pilots().empty();
-    for (KalmanSmoother& segment : d_segments)
-        if (any_known) {
-            segment.update(cells);
-            segment.read(cells);
-        } else {
-            segment.predict(cells);
-        }
+    for (SegmentSmoother& segment : d_segments)
+        any_known ? segment.count(cells) : segment.predict(cells);
 }
 
 CellDetector::Summary Refiner::decide(std::int64_t n)
@@ -75,29 +70,29 @@ CellDetector::Summary Refiner::decide(std::int64_t n)
 
 void Refiner::count(std::int64_t n)
 {
-    for (KalmanSmoother& segment : d_segments) {
-        segment.update(d_cells[n]);
-        segment.read(d_cells[n]);
-    }
+    for (SegmentSmoother& segment : d_segments)
+        segment.count(d_cells[n]);
 }
 
-void Refiner::accept(std::int64_t n) { each(&KalmanSmoother::advance, n); }
+void Refiner::accept(std::int64_t n)
+{
+    for (SegmentSmoother& segment : d_segments)
+        segment.accept(d_cells[n]);
+}
 
 void Refiner::filter(Stretch stretch)
 {
-    for (KalmanSmoother& segment : d_segments)
-        for (std::int64_t n = stretch.first; n < stretch.end; ++n) {
-            segment.update(d_cells[n]);
-            segment.advance(n);
-        }
+    for (SegmentSmoother& segment : d_segments)
+        for (std::int64_t n = stretch.first; n < stretch.end; ++n)
+            segment.filter(d_cells[n], static_cast<int>(stretch.end - n) - 1);
 }
 
 void Refiner::smooth(Stretch stretch)
 {
-    for (KalmanSmoother& segment : d_segments) {
+    for (SegmentSmoother& segment : d_segments) {
         segment.turn_back();
         for (std::int64_t n = stretch.end - 1; n >= stretch.first; --n)
-            segment.smooth(n, d_cells[n]);
+            segment.smooth(d_cells[n]);
     }
 }
 
@@ -140,11 +135,13 @@ double Refiner::misfit(Stretch stretch) const
     const auto worst_run = [&](int first, int end, float excess) {
         // The log-likelihood ratio of an exponential misfit whose mean is `excess` and not 1.
         const float slope = 1 - 1 / excess, offset = std::log(excess);
+        const float* mask = d_band.mask().data();
         float run = 0, worst = 0;
         for (std::int64_t n = stretch.first; n < stretch.end; ++n) {
             const float* misfits = d_cells[n].misfit.data();
+#pragma omp simd reduction(+ : run)
             for (int i = first; i < end; ++i)
-                run += slope * std::min(misfits[i], impulse) - offset * d_band.mask()[i];
+                run += slope * std::min(misfits[i], impulse) - offset * mask[i];
             run = std::max(run, 0.0F);
             worst = std::max(worst, run);
         }
@@ -158,7 +155,16 @@ double Refiner::misfit(Stretch stretch) const
     return worst;
 }
 
-void Refiner::mark() { each(&KalmanSmoother::mark); }
-void Refiner::rewind() { each(&KalmanSmoother::rewind); }
+void Refiner::mark()
+{
+    for (SegmentSmoother& segment : d_segments)
+        segment.mark();
+}
+
+void Refiner::rewind()
+{
+    for (SegmentSmoother& segment : d_segments)
+        segment.rewind();
+}
 
 } // namespace gr::chantrack

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "channel/channel_statistics.h"
+#include "channel/segment_smoother.h"
 
 namespace gr::chantrack {
 
@@ -60,20 +61,13 @@ public:
     void rewind();
 
 private:
-    template <typename... Arguments>
-    void each(void (KalmanSmoother::*action)(Arguments...), Arguments... arguments)
-    {
-        for (KalmanSmoother& segment : d_segments)
-            (segment.*action)(arguments...);
-    }
-
     const Band& d_band;
     int d_depth;
     CellRing d_cells;
     ChannelStatistics d_statistics;
     CellDetector d_detector;
     Modes d_modes;
-    std::vector<KalmanSmoother> d_segments;
+    std::vector<SegmentSmoother> d_segments;
     double d_rate = 0;
 };
 

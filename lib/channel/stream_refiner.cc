@@ -105,6 +105,7 @@ void StreamRefiner::restore(Record& record, Cells& cells) const
     const auto precision = static_cast<float>(1 / std::max(record.noise, Refiner::least_noise));
     expand(record);
     d_band.rotate(record.channel, record.view.centre, -record.view.turn, 1, cells.channel);
+    cells.usual_noise = 1 / precision;
     cells.sites.pseudo.clear();
     const Floats* factors = d_noise.factors();
     for (int i = 0; i < d_band.size(); ++i) {

@@ -3,11 +3,15 @@
 
 #include <volk/volk.h>
 
+#include <utility>
+
 namespace gr::chantrack {
 namespace {
 
 /// The second round cancels with the better decisions that the first allows. Each costs four FFTs.
 constexpr int combining_rounds = 2;
+/// It is left out if all decisions together move by less than this share of a squared distance.
+constexpr float same_decisions = 0.02F;
 /// Those decisions assume so many times the noise: what the neighbours' wrong decisions leave is
 /// taken to be as large again.
 constexpr float decision_variance_factor = 2;
@@ -26,26 +30,42 @@ Leakage::Leakage(const Band& band)
       d_forward(band.fft_len(), Fft::forward),
       d_time(2 * std::size_t{1} * band.fft_len()),
       d_shape(band.size()),
+      d_turns(band.size()),
       d_work(band.size()),
       d_received(band.size()),
       d_residual(band.size()),
       d_decisions(band)
 {
+    std::copy(band.mask().begin(), band.mask().end(), d_turns.out().re);
     const int size = band.fft_len();
     for (int i = 0; i < 2 * size; ++i) // twice each, for the real and the imaginary part
         d_time[i] = static_cast<float>(((i >> 1) - (size - 1) / 2.0) / band.symbol_len() / size);
 }
 
+const Split& Leakage::turns(double delay)
+{
+    if (std::exchange(d_turns_delay, delay) != delay) {
+        d_turns.clear();
+        std::copy(d_band.mask().begin(), d_band.mask().end(), d_turns.out().re);
+        d_band.rotate(d_turns, delay, 0, 1, d_turns);
+    }
+    return d_turns;
+}
+
 void Leakage::apply_time_ramp(double delay)
 {
-    d_band.rotate(d_work, delay, 0, 1, d_work);
-    d_band.scatter(d_work, d_inverse.in());
+    const auto& simd = simd::kernels();
+    const simd::In turn = turns(delay).in();
+    // Leakage depends only on how far carriers are apart, so the band may start in bin 0.
+    const int size = d_band.size(), bins = std::min(size, d_band.fft_len());
+    simd.multiply(d_work.in(), turn, false, size, d_work.out());
+    simd.merge(d_work.in(), bins, as_floats(d_inverse.in()));
     d_inverse.run();
     volk_32f_x2_multiply_32f(as_floats(d_forward.in()), as_floats(d_inverse.out()), d_time.data(),
                              d_time.size());
     d_forward.run();
-    d_band.gather(d_forward.out(), d_work);
-    d_band.rotate(d_work, -delay, 0, 1, d_work);
+    simd.split(as_floats(d_forward.out()), bins, d_work.out());
+    simd.multiply(d_work.in(), turn, true, size, d_work.out());
 }
 
 void Leakage::cancel(const Split& carriers, const Split& sent, const Split& slope, double delay,
@@ -70,6 +90,9 @@ void Leakage::combine(const SymbolPlan& plan, const Split& sent, const Split& sl
         if (round > 0) {
             d_decisions.decide(plan, estimate.carriers, channel, 0, d_shape.data(),
                                decision_variance_factor * estimate.variance);
+            if (simd.subtract(d_decisions.mean.in(), points->in(), 1, size, d_work.out()) <
+                same_decisions * square(plan.constellation().distance()))
+                break;
             points = &d_decisions.mean;
         }
         cancel(d_received, *points, slope, delay, estimate.carriers);

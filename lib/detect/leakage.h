@@ -33,6 +33,7 @@ public:
                  Estimate& estimate);
 
 private:
+    const Split& turns(double delay);
     /// Multiplies d_work in the time domain by the time from the FFT's middle, in symbols. That
     /// turns slope times points into their leakage. The operation is its own adjoint.
     void apply_time_ramp(double delay);
@@ -41,6 +42,8 @@ private:
     Fft d_inverse, d_forward;
     Floats d_time;  // that ramp, over fft_len to undo the gain of the two FFTs
     Floats d_shape; // each carrier's variance after combining, over that before
+    Split d_turns;  // that apply a delay, which seldom changes
+    double d_turns_delay = 0;
     Split d_work, d_received, d_residual;
     Decisions d_decisions;
 };

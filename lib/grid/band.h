@@ -60,12 +60,18 @@ public:
     template <typename T>
     void pick(const T* band, T* out) const
     {
-        for (const Run& run : d_runs)
-            out = std::copy_n(band + run.start, run.length, out);
+        if (d_indices.size() < long_run * d_runs.size())
+            for (const int index : d_indices)
+                *out++ = band[index];
+        else
+            for (const Run& run : d_runs)
+                out = std::copy_n(band + run.start, run.length, out);
     }
     void pick(const Split& band, cfloat* out) const;
 
 private:
+    static constexpr std::size_t long_run = 16; // that repays a call to copy it
+
     struct Run {
         int start, length;
     };

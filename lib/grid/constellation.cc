@@ -5,12 +5,8 @@
 
 #include <gnuradio/chantrack/ofdm_format.h>
 
-#include <array>
-
 namespace gr::chantrack {
 namespace {
-
-constexpr int max_bits = 12;
 
 constexpr unsigned gray(unsigned index) { return index ^ (index >> 1U); }
 
@@ -43,7 +39,7 @@ std::vector<gr_complex> constellation_points(const std::string& name)
 void Constellation::validate(const std::vector<cfloat>& points)
 {
     const std::size_t count = points.size();
-    require(count >= 2 && count <= (1U << max_bits) && (count & (count - 1)) == 0,
+    require(count >= 2 && count <= (1U << simd::Points::most_bits) && (count & (count - 1)) == 0,
             "constellation has ", count, " points, but must have a power of two from 2 to 4096");
     for (auto point = points.begin(); point != points.end(); ++point)
         require(is_finite(*point) && std::find(points.begin(), point, *point) == point,
@@ -145,32 +141,11 @@ void Constellation::labels(const cfloat* symbols, int count, std::uint8_t* out) 
     std::transform(out, out + count, out, [table](std::uint8_t place) { return table[place]; });
 }
 
-void Constellation::ratios(cfloat symbol, float variance, float* out) const
+void Constellation::ratios(const cfloat* symbols, const float* variances, int count, BitOrder order,
+                           float* out) const
 {
-    std::array<std::array<float, 2>, max_bits> least;
-    least.fill({infinity_f, infinity_f});
-    const auto consider = [&](unsigned label) {
-        const float distance = power(symbol - d_points[label]);
-        for (int bit = 0; bit < d_bits; ++bit) {
-            float& best = least[bit][(label >> (d_bits - 1 - bit)) & 1U];
-            best = std::min(best, distance);
-        }
-    };
-    if (d_separable) { // each bit's rival lies in the nearest point's row or column
-        const int column = level(symbol.real() * d_closeness, d_columns),
-                  row = level(symbol.imag() * d_closeness, d_rows);
-        for (int i = 0; i < d_columns; ++i)
-            consider(d_labels[i * d_rows + row]);
-        for (int i = 0; i < d_rows; ++i)
-            consider(d_labels[column * d_rows + i]);
-    } else {
-        for (unsigned label = 0; label < d_points.size(); ++label)
-            consider(label);
-    }
-    for (int bit = 0; bit < d_bits; ++bit) {
-        const float ratio = (least[bit][0] - least[bit][1]) / std::abs(variance);
-        out[bit] = std::isnan(ratio) ? 0 : std::clamp(ratio, -1e9F, 1e9F);
-    }
+    simd::kernels().ratios(shape(), as_floats(symbols), variances, count,
+                           order == BitOrder::highest_first, out);
 }
 
 } // namespace gr::chantrack

@@ -12,6 +12,8 @@ namespace gr::chantrack {
 class Constellation
 {
 public:
+    enum class BitOrder { lowest_first, highest_first };
+
     static void validate(const std::vector<cfloat>& points);
 
     explicit Constellation(std::vector<cfloat> points);
@@ -33,7 +35,8 @@ public:
     /// For up to 256 points.
     void labels(const cfloat* symbols, int count, std::uint8_t* out) const;
     /// Max-log ratios, positive for a 1 as gr-fec takes them. Always finite.
-    void ratios(cfloat symbol, float variance, float* out) const;
+    void ratios(const cfloat* symbols, const float* variances, int count, BitOrder order,
+                float* out) const;
 
 private:
     void find_grid();

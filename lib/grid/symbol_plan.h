@@ -18,6 +18,12 @@ public:
         int prefix = 0;                                    ///< samples
     };
 
+    /// What other antennas show of the points, as simd::Opinion defines it. Empty if nothing.
+    struct Opinion {
+        Split match;
+        Floats gain;
+    };
+
     explicit SymbolPlan(const Band& band);
 
     /// `row` has DC in its middle.
@@ -35,6 +41,8 @@ public:
     /// this list, which must outlive the plan. Null if they are a stream of their own.
     void set_paired(const CarrierList* carriers) { d_paired = carriers; }
     const CarrierList* paired() const { return d_paired; }
+    Opinion& others() { return d_others; }
+    const Opinion& others() const { return d_others; }
     /// Null unless it is a row of a grid.
     const Mixture* mixture() const { return d_mixture.shapes != nullptr ? &d_mixture : nullptr; }
 
@@ -65,8 +73,12 @@ public:
 
     simd::Symbol with(const Split& carriers, bool hard) const
     {
-        return {carriers.in(), d_known.in(), d_data.data(), is_training() ? nullptr : &d_shape,
-                hard};
+        return {carriers.in(),
+                d_known.in(),
+                d_data.data(),
+                is_training() ? nullptr : &d_shape,
+                hard,
+                {d_others.match.in(), d_others.gain.empty() ? nullptr : d_others.gain.data()}};
     }
 
 private:
@@ -84,6 +96,7 @@ private:
     Floats d_data;
     std::vector<int> d_pilots;
     Mixture d_mixture;
+    Opinion d_others;
     int d_occupied = 0;
     float d_power = 0, d_bunching = 1, d_pilot_energy = 0;
 };

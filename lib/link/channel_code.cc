@@ -19,6 +19,13 @@ constexpr std::array generators{109, 79};
 /// No ratio counts for more than this, which keeps the sums exact and an impulse from deciding.
 constexpr float certain_ratio = 40;
 
+/// Unlike std::clamp, it has no branch for the signs to defeat.
+float limited(float value, float most)
+{
+    const float above = value > -most ? value : -most;
+    return above < most ? above : most;
+}
+
 } // namespace
 
 ChannelCode::ChannelCode(int max_bits)
@@ -64,13 +71,19 @@ void ChannelCode::decode(const float* ratios, int count, Bits& bits)
     // The decoder keeps about five bits of each value. Ratios of a clean packet are huge, so the
     // scale follows a mean in which no ratio counts for more than a near-certain one.
     constexpr float certain = 16;
-    float mean = 1e-6F;
-    for (std::size_t i = 0; i < d_order.size(); ++i)
-        mean += std::min(std::abs(ratios[i]), certain) / static_cast<float>(d_order.size());
-    const float scale = 100 / mean;
-    for (std::size_t i = 0; i < d_order.size(); ++i)
-        d_buffer[i] = static_cast<std::uint8_t>(
-            128 + std::clamp(ratios[d_order[i]] * scale, -127.0F, 127.0F));
+    const auto size = static_cast<std::ptrdiff_t>(d_order.size());
+    float total = 0;
+#pragma omp simd reduction(+ : total)
+    for (std::ptrdiff_t i = 0; i < size; ++i)
+        total += std::min(std::abs(ratios[i]), certain);
+    const float scale = 100 / (total / static_cast<float>(size) + 1e-6F);
+    d_levels.resize(size);
+    std::uint8_t *const levels = d_levels.data(), *const in_order = d_buffer.data();
+#pragma omp simd
+    for (std::ptrdiff_t i = 0; i < size; ++i)
+        levels[i] = static_cast<std::uint8_t>(128 + limited(ratios[i] * scale, 127));
+    std::transform(d_order.begin(), d_order.end(), in_order,
+                   [levels](int at) { return levels[at]; });
     bits.resize(count);
     d_decoder->generic_work(d_buffer.data(), bits.data());
 }
@@ -84,12 +97,12 @@ void ChannelCode::decode_softly(float* ratios, int count, Bits& bits)
     d_metrics.resize((steps + 1) * simd::Trellis::states);
     bits.resize(steps);
     for (std::size_t i = 0; i < d_order.size(); ++i)
-        d_ratios[i] = std::clamp(ratios[d_order[i]], -certain_ratio, certain_ratio);
+        d_ratios[i] = limited(ratios[d_order[i]], certain_ratio);
     simd::kernels().bcjr(d_trellis, d_ratios.data(), static_cast<int>(steps), d_metrics.data(),
                          bits.data(), d_extrinsic.data());
     bits.resize(count);
     for (std::size_t i = 0; i < d_order.size(); ++i)
-        ratios[d_order[i]] = std::clamp(d_extrinsic[i], -certain_ratio, certain_ratio);
+        ratios[d_order[i]] = limited(d_extrinsic[i], certain_ratio);
 }
 
 } // namespace gr::chantrack

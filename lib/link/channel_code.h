@@ -34,7 +34,7 @@ private:
     fec::generic_encoder::sptr d_encoder;
     fec::generic_decoder::sptr d_decoder;
     std::vector<int> d_order; // where each coded bit is sent
-    Bits d_buffer;
+    Bits d_buffer, d_levels;
     simd::Trellis d_trellis{};
     Floats d_ratios, d_extrinsic, d_metrics;
 };

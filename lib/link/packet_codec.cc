@@ -158,13 +158,10 @@ void PacketCodec::set_labels(const Points& points, const Constellation& constell
 
 void PacketCodec::set_ratios(const Points& points, const Constellation& constellation)
 {
-    const int bits = constellation.bits();
-    d_ratios.resize(points.values.size() * bits);
-    float* ratios = d_ratios.data();
-    for (std::size_t i = 0; i < points.values.size(); ++i, ratios += bits) {
-        constellation.ratios(points.values[i], points.variances[i], ratios);
-        std::reverse(ratios, ratios + bits);
-    }
+    d_ratios.resize(points.values.size() * constellation.bits());
+    constellation.ratios(points.values.data(), points.variances.data(),
+                         static_cast<int>(points.values.size()),
+                         Constellation::BitOrder::lowest_first, d_ratios.data());
 }
 
 /// Adds the repeated bits to those that they repeat.

@@ -23,6 +23,7 @@ struct Out {
 /// A constellation. One whose points fill a rectangular grid is decided one axis at a time.
 struct Points {
     static constexpr int most_levels = 64; ///< on an axis of a grid
+    static constexpr int most_bits = 12;
 
     const float* values; ///< interleaved
     int count;
@@ -41,12 +42,20 @@ struct Variance {
     float weight;
 };
 
+/// What other antennas show of each sent point x: the log-likelihood
+/// 2 Re(conj(x) match) - |x|^2 gain. `gain` is null if there are none.
+struct Opinion {
+    In match;
+    const float* gain;
+};
+
 struct Symbol {
     In carriers;
     In known;             ///< training or pilots, and 0 elsewhere
     const float* data;    ///< 1 on carriers that hold an unknown point
     const Points* points; ///< null if there are none
     bool hard;            ///< allows a faster way to the decisions that a tiny variance gives
+    Opinion others{};
 };
 
 /// Sums over the carriers, with expectations over the sent values x.
@@ -155,6 +164,7 @@ struct Trellis {
 
 struct Kernels {
     const char* name;
+    int width; ///< floats in a vector, of which the matrix kernels' n may be any multiple
 
     /// Between interleaved and split layouts, for any n.
     void (*split)(const float* in, int n, Out out);
@@ -178,6 +188,10 @@ struct Kernels {
     /// Soft decisions: E x, E |x|^2 and the gradient conj(E x) y - E |x|^2 h.
     Fit (*decide)(const Symbol& symbol, In channel, Variance variance, int n, Out mean,
                   float* weight, Out gradient);
+    /// Max-log ratios of interleaved symbols, for any n. They are finite, and positive for a 1.
+    /// Each symbol gets `points.bits` of them, from its label's lowest bit unless `highest_first`.
+    void (*ratios)(const Points& points, const float* symbols, const float* variances, int n,
+                   bool highest_first, float* out);
     /// Interleaved y / h and variance / |h|^2; 0 and infinity where either is unusable.
     void (*equalize)(In carriers, In channel, Variance variance, int n, float* symbols,
                      float* variances);
@@ -206,6 +220,10 @@ struct Kernels {
     /// Finds each cell's cavity, and moves its site by `step` of the way to what the cell shows.
     /// The residual is the sum of the noise's posterior power over its variance.
     Fit (*weigh_cells)(const Cells& cells, float step, int n, float* scratch);
+    /// Counts each cell's site in its own channel and variance, and in no other's.
+    void (*count_sites)(const Site& site, int n, Out channel, float* variance);
+    /// Adds sites on a channel h + x a + y b to `sum`, which holds sites on h.
+    void (*pool_sites)(const Site& site, In a, float x, In b, float y, int n, const Site& sum);
     /// Multiplies `count` rows, each of n real and then n imaginary parts, by a site's precision.
     void (*weigh_rows)(const Site& site, Matrix rows, int count, int n, Matrix out);
     /// out[i] = the sum over the rows of Re(conj(a[i]) b[i]), for rows as above.
@@ -215,6 +233,8 @@ struct Kernels {
     /// `base` is laid out like `out`, and may be null.
     void (*product)(Factor a, Matrix b, int rows, int inner, int n, float scale, const float* base,
                     Matrix out);
+    /// Copies `rows` rows of length n. A stride of 0 repeats one.
+    void (*copy)(Matrix from, int rows, int n, Matrix out);
     /// out = the transpose, for n a multiple of 4. In place, the mean of both.
     void (*mirror)(Matrix matrix, int n, Matrix out);
     /// Gauss-Jordan: turns `count` rows [A B] of length n into [I A^-1 B].

@@ -7,9 +7,15 @@
 
 namespace gr::chantrack::simd::CHANTRACK_PATH {
 
+template <int value>
+struct Count {
+    constexpr operator int() const { return value; }
+};
+
 /// A tile of a product that stays in registers.
 template <int rows, int vectors>
-void product_tile(Factor a, Matrix b, int inner, float scale, const float* base, Matrix out)
+[[gnu::always_inline]] inline void product_tile(Factor a, Matrix b, int inner, float scale,
+                                                const float* base, Matrix out)
 {
     Vec total[rows][vectors] = {};
     for (long k = 0; k < inner; ++k)
@@ -17,43 +23,62 @@ void product_tile(Factor a, Matrix b, int inner, float scale, const float* base,
             for (long v = 0; v < vectors; ++v)
                 total[row][v] += a.values[row * a.row_step + k * a.column_step] *
                                  load(b.values + k * b.stride + v * width);
-    for (long row = 0; row < rows; ++row)
-        for (long v = 0; v < vectors; ++v) {
-            const long at = row * out.stride + v * width;
-            store(out.values + at,
-                  scale * total[row][v] + (base != nullptr ? load(base + at) : Vec{}));
-        }
+    const auto finish = [&](auto added) {
+        for (long row = 0; row < rows; ++row)
+            for (long v = 0; v < vectors; ++v) {
+                const long at = row * out.stride + v * width;
+                store(out.values + at, scale * total[row][v] + added(at));
+            }
+    };
+    if (base != nullptr)
+        finish([base](long at) { return load(base + at); });
+    else
+        finish([](long) { return -Vec{}; });
 }
 
-template <int rows>
-void product_rows(Factor a, Matrix b, long row, int inner, int n, float scale, const float* base,
-                  Matrix out)
+/// All rows of `vectors` columns of vectors, in tiles as tall as there are registers for.
+template <int vectors>
+void product_columns(Factor a, Matrix b, int rows, int inner, float scale, const float* base,
+                     Matrix out)
 {
-    a.values += row * a.row_step;
-    for (long i = 0; i < n; i += 2L * width) {
-        const long at = row * out.stride + i;
-        const Matrix from{b.values + i, b.stride}, to{out.values + at, out.stride};
-        const float* added = base != nullptr ? base + at : nullptr;
-        if (i + width < n)
-            product_tile<rows, 2>(a, from, inner, scale, added, to);
-        else
-            product_tile<rows, 1>(a, from, inner, scale, added, to);
-    }
+    constexpr int tallest = vectors == 1 || width == 16 ? 8 : 12 / vectors;
+    const auto tiles = [&](auto height) {
+        for (; rows >= height; rows -= height) {
+            product_tile<height, vectors>(a, b, inner, scale, base, out);
+            a.values += height * static_cast<long>(a.row_step);
+            out.values += height * static_cast<long>(out.stride);
+            base = base != nullptr ? base + height * static_cast<long>(out.stride) : nullptr;
+        }
+    };
+    tiles(Count<tallest>());
+    if (tallest > 5 && rows == 5) // one row alone would wait for its own sums
+        tiles(Count<5>());
+    if (tallest > 4)
+        tiles(Count<4>());
+    tiles(Count<3>());
+    tiles(Count<2>());
+    tiles(Count<1>());
 }
 
 inline void product(Factor a, Matrix b, int rows, int inner, int n, float scale, const float* base,
                     Matrix out)
 {
-    constexpr int tallest = width == 16 ? 8 : 6; // as many sums as there are registers for
-    long row = 0;
-    for (; row + tallest <= rows; row += tallest)
-        product_rows<tallest>(a, b, row, inner, n, scale, base, out);
-    for (; row + 4 <= rows; row += 4)
-        product_rows<4>(a, b, row, inner, n, scale, base, out);
-    for (; row + 2 <= rows; row += 2)
-        product_rows<2>(a, b, row, inner, n, scale, base, out);
-    if (row < rows)
-        product_rows<1>(a, b, row, inner, n, scale, base, out);
+    for (int i = 0; i < n;) {
+        const int left = (n - i) / width, vectors = left == 3 ? 3 : left == 1 ? 1 : 2;
+        (vectors == 2   ? product_columns<2>
+         : vectors == 3 ? product_columns<3>
+                        : product_columns<1>)(a, {b.values + i, b.stride}, rows, inner, scale,
+                                              base != nullptr ? base + i : nullptr,
+                                              {out.values + i, out.stride});
+        i += vectors * width;
+    }
+}
+
+inline void copy(Matrix from, int rows, int n, Matrix out)
+{
+    for (long i = 0; i < n; i += width)
+        for (long row = 0; row < rows; ++row)
+            store(out.values + row * out.stride + i, load(from.values + row * from.stride + i));
 }
 
 inline void transition(const float* f, Matrix matrix, int rows, int n)
@@ -121,31 +146,54 @@ inline void mirror(Matrix matrix, int n, Matrix out)
         }
 }
 
+/// Subtracts the pivot's row, times each row's value in `column`, from some vectors of all rows.
+/// The pivot's row itself is scaled, and changes places with row `column`.
+template <int vectors>
+void eliminate_columns(Matrix system, long from, int count, long column, long pivot)
+{
+    const long stride = system.stride;
+    float *const own = system.values + column * stride, *const other =
+                                                            system.values + pivot * stride;
+    const float inverse = 1 / other[column];
+    Vec top[vectors];
+    for (long v = 0; v < vectors; ++v)
+        top[v] = load(other + from + v * width) * inverse;
+    const auto reduce = [&](const float* row, float* to) {
+        const float factor = row[column];
+        for (long v = 0; v < vectors; ++v)
+            store(to + from + v * width, load(row + from + v * width) - factor * top[v]);
+    };
+    reduce(own, other);
+    for (long index = 0; index < count; ++index)
+        if (float* const row = system.values + index * stride; row != own && row != other)
+            reduce(row, row);
+    for (long v = 0; v < vectors; ++v)
+        store(own + from + v * width, top[v]);
+}
+
 inline void eliminate(Matrix system, int n, int count)
 {
-    float* const matrix = system.values;
-    const long stride = system.stride;
-    const auto size_at = [&](long row, long column) {
-        return __builtin_fabsf(matrix[row * stride + column]);
-    };
     for (long column = 0; column < count; ++column) {
-        long best = column;
+        const auto size_at = [&](long row) {
+            return __builtin_fabsf(system.values[row * system.stride + column]);
+        };
+        long pivot = column;
+        float enough = 2 * size_at(column);
         for (long row = column + 1; row < count; ++row)
-            best = size_at(row, column) > 2 * size_at(best, column) ? row : best;
-        float *pivot = matrix + best * stride, *top = matrix + column * stride;
-        const float inverse = 1 / pivot[column];
-        const long from = column / width * width;
-        for (long i = from; i < n; i += width) {
-            const Vec scaled = load(pivot + i) * inverse;
-            store(pivot + i, load(top + i));
-            store(top + i, scaled);
-        }
-        for (long index = 0; index < count; ++index) {
-            float* row = matrix + index * stride;
-            const float factor = row[column];
-            for (long i = from; index != column && i < n; i += width)
-                store(row + i, load(row + i) - factor * load(top + i));
-        }
+            if (__builtin_expect(size_at(row) > enough, 0)) {
+                pivot = row;
+                enough = 2 * size_at(row);
+            }
+        // From the right, since the column itself must be read until the end.
+        const long first = column / width * width;
+        long end = n;
+        for (; end - first > 4 * width; end -= 4 * width)
+            eliminate_columns<4>(system, end - 4 * width, count, column, pivot);
+        const long left = (end - first) / width;
+        (left == 4   ? eliminate_columns<4>
+         : left == 3 ? eliminate_columns<3>
+         : left == 2 ? eliminate_columns<2>
+                     : eliminate_columns<1>)(system, first, count, column, pivot);
     }
 }
 

@@ -73,17 +73,25 @@ inline void lagged_runs(const float* a, const float* b, int n, int count, Sums* 
 
 inline void shift(const float* in, int n, double turns, double slope, float* out)
 {
-    constexpr int stretch = 32 * pairs; // rounding grows along the recurrence, so it starts anew
-    const Vec sign = alternate(-1, 1);
-    const Vec places = (ramp() - alternate(0, 1)) / 2;
-    const Complex advance = phasor(splat(fraction(slope * pairs)));
+    constexpr int stretch = 16 * width; // rounding grows along the recurrence, so it starts anew
+    const Complex advance = phasor(splat(fraction(slope * width)));
     for (int start = 0; start < n; start += stretch) {
-        Complex turn = phasor(fraction(turns + slope * start) + places * fraction(slope));
+        Complex turn = phasor(fraction(turns + slope * start) + ramp() * fraction(slope));
+        const auto turn_vector = [&turn](const float* from, float* to) {
+            Complex value;
+            load_pairs(from, value.re, value.im);
+            value = value * turn;
+            store_pairs(to, value.re, value.im);
+        };
         const long end = 2L * (start + stretch < n ? start + stretch : n);
-        for (long i = 2L * start; i < end; i += width) {
-            const Vec value = load_some(in + i, end - i);
-            store_some(out + i, end - i, value * turn.re + swap_pairs(value) * turn.im * sign);
-            turn = turn * advance;
+        long i = 2L * start;
+        for (; i + 2 * width <= end; i += 2 * width, turn = turn * advance)
+            turn_vector(in + i, out + i);
+        if (i < end) {
+            float last[2 * width] = {};
+            __builtin_memcpy(last, in + i, (end - i) * sizeof(float));
+            turn_vector(last, last);
+            __builtin_memcpy(out + i, last, (end - i) * sizeof(float));
         }
     }
 }

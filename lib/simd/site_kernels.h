@@ -34,13 +34,14 @@ struct Observation {
     Vec gain, precision;
     const float* priors; ///< of the label's lowest bit, with the others `n` apart; or null
     long n;
+    Complex others_match; ///< as an Opinion has them, or 0
+    Vec others_gain;
 
     Vec log_prior(unsigned label) const
     {
         Vec total{};
-        for (long bit = 0; priors != nullptr && label >> bit != 0; ++bit)
-            if ((label >> bit & 1U) != 0)
-                total += load(priors + bit * n);
+        for (; priors != nullptr && label != 0; label &= label - 1)
+            total += load(priors + __builtin_ctz(label) * n);
         return total;
     }
 };
@@ -49,16 +50,22 @@ struct AxisPosterior {
     Vec mean, variance, error, score, doubt;
 };
 
-/// On one axis of a grid, whose level k has the label `labels[k * step]`.
-inline AxisPosterior axis_posterior(const Observation& cell, Vec received, int levels,
-                                    float spacing, const unsigned* labels, long step)
+/// On one axis of a grid, whose level k has the label `labels[k * step]`. The loops unroll for a
+/// `fixed` number of levels, which is otherwise 0.
+template <int fixed>
+[[gnu::always_inline]] inline AxisPosterior
+axis_posterior(const Observation& cell, Vec received, Vec others_match, int levels, float spacing,
+               const unsigned* labels, long step)
 {
+    levels = fixed > 0 ? fixed : levels;
     const auto level = [&](int k) { return static_cast<float>(2 * k + 1 - levels) * spacing / 2; };
-    Vec likelihoods[Points::most_levels], best = splat(-__builtin_inff()), likeliest{};
+    Vec likelihoods[fixed > 0 ? fixed : Points::most_levels], best = splat(-__builtin_inff()),
+                                                              likeliest{};
     for (int k = 0; k < levels; ++k) {
         const Vec error = received - cell.gain * level(k);
-        likelihoods[k] = -error * error * cell.precision;
-        if (labels != nullptr)
+        likelihoods[k] = level(k) * (2 * others_match - level(k) * cell.others_gain) -
+                         error * error * cell.precision;
+        if (cell.priors != nullptr)
             likelihoods[k] += cell.log_prior(labels[k * step]);
         likeliest = likelihoods[k] > best ? splat(level(k)) : likeliest;
         best = max(best, likelihoods[k]);
@@ -82,13 +89,14 @@ inline AxisPosterior axis_posterior(const Observation& cell, Vec received, int l
             score, max(scores * share - score * score, Vec{})};
 }
 
-inline Posterior grid_posterior(const Observation& cell, const Points& points)
+template <int fixed>
+Posterior grid_posterior(const Observation& cell, const Points& points)
 {
     const Complex y = cell.received;
-    const AxisPosterior re =
-        axis_posterior(cell, y.re, points.columns, points.spacing, points.labels, points.rows);
-    const AxisPosterior im =
-        axis_posterior(cell, y.im, points.rows, points.spacing, points.labels, 1);
+    const AxisPosterior re = axis_posterior<fixed>(cell, y.re, cell.others_match.re, points.columns,
+                                                   points.spacing, points.labels, points.rows);
+    const AxisPosterior im = axis_posterior<fixed>(cell, y.im, cell.others_match.im, points.rows,
+                                                   points.spacing, points.labels, 1);
     const Complex mean{re.mean, im.mean};
     return {mean,
             power(mean) + re.variance + im.variance,
@@ -103,7 +111,9 @@ inline Posterior any_posterior(const Observation& cell, const Points& points)
         return Complex{splat(points.values[2 * k]), splat(points.values[2 * k + 1])};
     };
     const auto likelihood = [&](int k) {
-        return cell.log_prior(k) - power(cell.received - point(k) * cell.gain) * cell.precision;
+        return cell.log_prior(k) + 2 * (cell.others_match * conj(point(k))).re -
+               power(point(k)) * cell.others_gain -
+               power(cell.received - point(k) * cell.gain) * cell.precision;
     };
     Vec best = likelihood(0), total{};
     for (int k = 1; k < points.count; ++k)
@@ -153,6 +163,13 @@ inline Vec pooled(const float* values)
     return total;
 }
 
+/// The slope of a site's log-likelihood at a channel.
+inline Complex gradient(const Site& site, int i, Complex channel)
+{
+    return load(site.weighted, i) - channel * load(site.precision + i) -
+           load(site.pseudo, i) * conj(channel);
+}
+
 /// Takes each cell's own site out of the channel, and decides on the cell with what is left.
 /// Returns the noise's posterior power over its variance.
 inline Vec decide_cells(const Cells& cells, int i, int n, const CellScratch& scratch)
@@ -163,9 +180,7 @@ inline Vec decide_cells(const Cells& cells, int i, int n, const CellScratch& scr
     const Complex channel = load(cells.channel, i), y = load(cells.symbol.carriers, i);
     const Vec variance = load(cells.variance + i), own = load(cells.site.precision + i);
     const Vec spread = variance / max(1 - variance * own, splat(least_share_left));
-    const Complex pull =
-        load(cells.site.weighted, i) - channel * own - load(cells.site.pseudo, i) * conj(channel);
-    Complex cavity = channel - pull * spread;
+    Complex cavity = channel - gradient(cells.site, i, channel) * spread;
     store(cells.cavity, i, cavity);
     store(cells.cavity_variance + i, spread);
 
@@ -188,12 +203,21 @@ inline Vec decide_cells(const Cells& cells, int i, int n, const CellScratch& scr
         const Vec size = min(max(power(y) / (gain * gain + tiny), splat(points.least_power)),
                              splat(points.most_power));
         total += here * spread * size;
-        const Observation cell{y * conj(unit), gain, 1 / total,
-                               cells.priors != nullptr ? cells.priors + i : nullptr, n};
+        const Opinion others = cells.symbol.others;
+        const Observation cell{y * conj(unit),
+                               gain,
+                               1 / total,
+                               cells.priors != nullptr ? cells.priors + i : nullptr,
+                               n,
+                               others.gain != nullptr ? load(others.match, i) : Complex{},
+                               others.gain != nullptr ? load(others.gain + i) : Vec{}};
         const bool by_axes =
             points.columns > 0 && (points.labels != nullptr || cells.priors == nullptr);
-        const Posterior found =
-            by_axes ? grid_posterior(cell, points) : any_posterior(cell, points);
+        const int levels = points.columns == points.rows ? points.rows : 0;
+        const Posterior found = !by_axes      ? any_posterior(cell, points)
+                                : levels == 2 ? grid_posterior<2>(cell, points)
+                                : levels == 4 ? grid_posterior<4>(cell, points)
+                                              : grid_posterior<0>(cell, points);
         point = mixed ? choose(here, found, point) : found;
     }
     error = data > 0 ? point.error : error;
@@ -251,6 +275,26 @@ inline Fit weigh_cells(const Cells& cells, float step, int n, float* memory)
     }
     const Quad total = sums(residual, weight, information, Vec{});
     return {total[0], total[1], total[2]};
+}
+
+inline void count_sites(const Site& site, int n, Out channel, float* variance)
+{
+    for (int i = 0; i < n; i += width) {
+        const Complex before = load(channel, i);
+        const Vec left = load(variance + i) / (1 + load(variance + i) * load(site.precision + i));
+        store(channel, i, before + gradient(site, i, before) * left);
+        store(variance + i, left);
+    }
+}
+
+inline void pool_sites(const Site& site, In a, float x, In b, float y, int n, const Site& sum)
+{
+    for (int i = 0; i < n; i += width) {
+        const Complex away = load(a, i) * splat(x) + load(b, i) * splat(y);
+        store(sum.weighted, i, load(sum.weighted, i) + gradient(site, i, away));
+        store(sum.pseudo, i, load(sum.pseudo, i) + load(site.pseudo, i));
+        store(sum.precision + i, load(sum.precision + i) + load(site.precision + i));
+    }
 }
 
 inline void weigh_rows(const Site& site, Matrix rows, int count, int n, Matrix out)

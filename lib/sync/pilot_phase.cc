@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sync/pilot_phase.h"
 
+#include <array>
+
 namespace gr::chantrack {
 namespace {
 
@@ -59,18 +61,23 @@ double PilotPhase::timing_jump(const SymbolPlan& plan, const Split& carriers, co
     const double unmoved = energy - 2 * std::sqrt(power(sums.cross));
     if (!(unmoved > (sums.count + timing_nats) * noise))
         return 0;
-    double best = 0, least = infinity;
-    for (int step = -jump_reach * jump_steps; step <= jump_reach * jump_steps; ++step) {
-        const double delay = 1.0 * step / jump_steps;
-        cdouble cross;
-        for (const int index : plan.pilots())
-            cross += carriers[index] * std::conj(plan.known()[index] * channel[index]) *
-                     phasor(two_pi * delay * (index + d_band.first()) / d_band.fft_len());
-        if (const double misfit = energy - 2 * cross.real(); misfit < least) {
-            least = misfit;
-            best = delay;
+    constexpr int most_steps = jump_reach * jump_steps;
+    std::array<float, 2 * most_steps + 1> matches{};
+    for (const int index : plan.pilots()) {
+        const cfloat turn =
+            phasor(two_pi / jump_steps * (index + d_band.first()) / d_band.fft_len());
+        cfloat later =
+                   times(carriers[index], std::conj(times(plan.known()[index], channel[index]))),
+               earlier = later;
+        matches[most_steps] += later.real();
+        for (int step = 1; step <= most_steps; ++step) {
+            matches[most_steps + step] += (later = times(later, turn)).real();
+            matches[most_steps - step] += (earlier = times(earlier, std::conj(turn))).real();
         }
     }
+    const auto* const match = std::max_element(matches.begin(), matches.end());
+    const double best = static_cast<double>(match - &matches[most_steps]) / jump_steps;
+    const double least = energy - 2 * *match;
     // What the jump leaves unexplained counts as noise, so a channel that has changed shows none.
     return unmoved - least > timing_nats * std::max(noise, least) ? best : 0;
 }

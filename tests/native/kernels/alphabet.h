@@ -113,11 +113,30 @@ struct Reception {
 
     Symbol view(const Points* points, bool hard = false) const
     {
-        return {received, known, data.data(), points, hard};
+        return {received,    known,
+                data.data(), points,
+                hard,        {others_match, others_gain.empty() ? nullptr : others_gain.data()}};
     }
 
-    Parts channel, received, known;
-    Reals data;
+    /// Adds what other antennas show.
+    void add_opinion(Trial& trial, const Alphabet& alphabet)
+    {
+        const auto n = static_cast<int>(data.size());
+        others_gain = trial.reals(n, 0, 4 / square(alphabet.spacing));
+        others_match = Parts(n);
+        for (int i = 0; i < n; ++i)
+            others_match.set(i, double{others_gain[i]} * received[i] / channel[i]);
+    }
+
+    double log_opinion(int i, cdouble x) const
+    {
+        return others_gain.empty()
+                   ? 0
+                   : 2 * (conj(x) * others_match[i]).real() - power(x) * others_gain[i];
+    }
+
+    Parts channel, received, known, others_match;
+    Reals data, others_gain;
 };
 
 } // namespace gr::chantrack::simd

@@ -6,7 +6,7 @@ namespace {
 
 constexpr int n = 5 * lanes;
 
-enum class Way { even_noise, uneven_noise, hard, no_data };
+enum class Way { even_noise, uneven_noise, hard, no_data, others, blurred };
 
 /// Against the posterior over all points.
 void check_decisions(decltype(Kernels::decide) kernel, Trial& trial, const Alphabet& alphabet,
@@ -15,8 +15,11 @@ void check_decisions(decltype(Kernels::decide) kernel, Trial& trial, const Alpha
     Reception symbol(trial, alphabet, n);
     if (way == Way::no_data)
         symbol.data.assign(n, 0);
-    // Small enough that only the four nearest levels count.
-    const auto usual = static_cast<float>(way == Way::hard ? 1e-9 : square(alphabet.spacing) / 10);
+    if (way == Way::others)
+        symbol.add_opinion(trial, alphabet);
+    // Small enough that only the two nearest levels count, or the four.
+    const auto usual = static_cast<float>(
+        way == Way::hard ? 1e-9 : square(alphabet.spacing) / (way == Way::blurred ? 4 : 10));
     const Reals own = trial.reals(n, 0, 1);
     const Variance variance{usual, way == Way::uneven_noise ? own.data() : nullptr, usual / 2};
     const Points points = alphabet.view();
@@ -29,8 +32,9 @@ void check_decisions(decltype(Kernels::decide) kernel, Trial& trial, const Alpha
     for (int i = 0; i < n; ++i) {
         const cdouble y = symbol.received[i], h = symbol.channel[i];
         const double noise = usual + (variance.own != nullptr ? variance.weight * own[i] : 0);
-        const std::vector<double> chances =
-            alphabet.posterior([&](unsigned, cdouble x) { return -power(y - x * h) / noise; });
+        const std::vector<double> chances = alphabet.posterior([&](unsigned, cdouble x) {
+            return symbol.log_opinion(i, x) - power(y - x * h) / noise;
+        });
         cdouble mean;
         double energy = 0;
         for (std::size_t label = 0; label < chances.size(); ++label) {
@@ -52,10 +56,40 @@ void check_decisions(decltype(Kernels::decide) kernel, Trial& trial, const Alpha
 
 } // namespace
 
+KERNEL_TEST(ratios)
+{
+    for (const Alphabet& alphabet : alphabets())
+        for (const int count : {0, 1, 7, 16, 37}) {
+            const Points points = alphabet.view();
+            const bool highest_first = count % 2 == 0;
+            Samples symbols = trial.samples(count);
+            Reals variances = trial.reals(count, 0.5, 2), out(std::size_t{1} * count * points.bits);
+            if (count > lanes) { // these say nothing
+                symbols[0] = {0.3F, std::numeric_limits<float>::quiet_NaN()};
+                symbols[1] = infinity_f;
+                variances[2] = infinity_f;
+            }
+            kernel(points, floats(symbols), variances.data(), count, highest_first, out.data());
+            for (int i = 0; i < count; ++i)
+                for (int bit = 0; bit < points.bits; ++bit) {
+                    double least[2] = {infinity, infinity};
+                    for (int label = 0; label < points.count; ++label) {
+                        double& best = least[label >> bit & 1];
+                        best = std::min(best, power(cdouble(symbols[i] - alphabet.points[label])));
+                    }
+                    trial.near("a ratio",
+                               out[i * points.bits + (highest_first ? points.bits - 1 - bit : bit)],
+                               count > lanes && i < 3 ? 0 : (least[0] - least[1]) / variances[i],
+                               4 * rounding);
+                }
+        }
+}
+
 KERNEL_TEST(decide)
 {
     for (const Alphabet& alphabet : alphabets())
-        for (const Way way : {Way::even_noise, Way::uneven_noise, Way::no_data})
+        for (const Way way :
+             {Way::even_noise, Way::uneven_noise, Way::no_data, Way::others, Way::blurred})
             check_decisions(kernel, trial, alphabet, way);
     check_decisions(kernel, trial, Alphabet::grid(2, 2), Way::hard);
 }

@@ -45,7 +45,7 @@ int run(const Path& path, unsigned seed)
     }
     std::size_t passed = 0;
     for (const KernelTest& test : tests()) {
-        Trial trial(test.name, seed);
+        Trial trial(test.name, seed, kernels.width);
         test.run(kernels, trial);
         passed += trial.passed() ? 1 : 0;
     }

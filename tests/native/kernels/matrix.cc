@@ -7,7 +7,7 @@ KERNEL_TEST(product)
 {
     constexpr int inner = 7;
     for (int rows = 1; rows <= 17; ++rows) // every remainder of the tallest tile
-        for (const int n : {lanes, 3 * lanes}) {
+        for (const int n : {lanes, 3 * lanes, trial.width, 3 * trial.width}) {
             const bool transposed = rows % 2 == 0, added = rows % 3 == 0;
             const int stride = n + lanes;
             const Reals a = trial.reals(rows * inner), base = trial.reals(rows * stride);
@@ -27,6 +27,20 @@ KERNEL_TEST(product)
                 trial.equal("the value after a row", out[row * stride + n], untouched);
             }
         }
+}
+
+KERNEL_TEST(copy)
+{
+    constexpr int rows = 5, n = 2 * lanes, stride = n + lanes;
+    Reals from = trial.reals(rows * n);
+    for (const int step : {n, 0}) {
+        Reals out(std::size_t{rows} * stride, untouched);
+        kernel({from.data(), step}, rows, n, {out.data(), stride});
+        for (int row = 0; row < rows; ++row)
+            for (int i = 0; i < stride; ++i)
+                trial.equal("a value", out[row * stride + i],
+                            i < n ? from[row * step + i] : untouched);
+    }
 }
 
 KERNEL_TEST(mirror)

@@ -31,8 +31,10 @@ struct Beliefs {
         const double usual = square(alphabets[0].spacing) / 6;
         noise = trial.reals(n, usual, 2 * usual);
         variance = trial.reals(n, 0, std::min(usual, 0.1));
-        if (with_priors)
+        if (with_priors) {
             priors = trial.reals(alphabets[0].view().bits * n, -3, 3);
+            symbol.add_opinion(trial, alphabets[0]);
+        }
         for (int i = lanes; i < n; ++i) // the first vector holds one kind only
             kinds[i] = static_cast<float>(i % alphabets.size());
     }
@@ -72,7 +74,8 @@ struct Cell {
         total = given.noise[i] + spread * std::clamp<double>(power(y / cavity), points.least_power,
                                                              points.most_power);
         const std::vector<double> chances = alphabet.posterior([&](unsigned label, cdouble x) {
-            return given.log_prior(label, i) - power(y - x * cavity) / total;
+            return given.log_prior(label, i) + given.symbol.log_opinion(i, x) -
+                   power(y - x * cavity) / total;
         });
         for (std::size_t label = 0; label < chances.size(); ++label) {
             const cdouble x = alphabet.points[label];
@@ -170,6 +173,38 @@ cdouble in_row(const Reals& rows, int stride, int row, int i)
 }
 
 } // namespace
+
+KERNEL_TEST(count_sites)
+{
+    Sites sites(trial);
+    const Parts before = trial.parts(n);
+    const Reals spread = trial.reals(n, 0.1, 1);
+    Parts channel = before;
+    Reals variance = spread;
+    kernel(sites.view(), n, channel, variance.data());
+    for (int i = 0; i < n; ++i) { // the product of two Gaussians, with the site's skew held still
+        const double expected = 1 / (1.0 / spread[i] + sites.precision[i]);
+        trial.near("a variance", variance[i], expected);
+        trial.near("a mean", channel[i],
+                   expected * (before[i] / double{spread[i]} + sites.weighted[i] -
+                               sites.pseudo[i] * conj(before[i])));
+    }
+}
+
+KERNEL_TEST(pool_sites)
+{
+    const auto slope = [](const Sites& of, int i, cdouble h) {
+        return of.weighted[i] - double{of.precision[i]} * h - of.pseudo[i] * conj(h);
+    };
+    Sites added(trial), sum(trial);
+    const Sites before = sum;
+    const Parts a = trial.parts(n), b = trial.parts(n);
+    kernel(added.view(), a, 2, b, -0.5F, n, sum.view());
+    for (int i = 0; i < n; ++i)
+        for (const cdouble h : {cdouble(0), cdouble(1), cdouble(0, 1)})
+            trial.near("the likelihood's slope", slope(sum, i, h),
+                       slope(before, i, h) + slope(added, i, h + 2.0 * a[i] - 0.5 * b[i]));
+}
 
 KERNEL_TEST(weigh_cells)
 {

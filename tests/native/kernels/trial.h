@@ -54,7 +54,12 @@ struct Parts {
 class Trial
 {
 public:
-    Trial(const char* kernel, unsigned seed) : d_kernel(kernel), d_engine(seed) {}
+    Trial(const char* kernel, unsigned seed, int width)
+        : width(width),
+          d_kernel(kernel),
+          d_engine(seed)
+    {
+    }
 
     /// The same on every machine, unlike the standard's distributions.
     float uniform(double low = -1, double high = 1);
@@ -70,6 +75,8 @@ public:
     }
 
     bool passed() const { return d_comparisons > 0 && d_failures == 0; }
+
+    const int width; ///< of the path's vectors
 
 private:
     const char* d_kernel;

@@ -2,7 +2,7 @@
 #include "checks.h"
 
 #include "channel/delay_spectrum.h"
-#include "channel/kalman_smoother.h"
+#include "channel/segment_smoother.h"
 
 #include <Eigen/Cholesky>
 
@@ -65,18 +65,27 @@ MatrixXd covariance_in_time(const MotionModel& model, int symbols)
     return result;
 }
 
-/// Against the posterior of the same Gaussian model, solved for all cells at once.
-bool the_smoother_gives_the_posterior(int count)
+/// Against the posterior of the same Gaussian model, solved for all cells at once. In `slow` fading
+/// symbols share their steps, which may cost a few percent of the error that is left.
+bool the_smoother_gives_the_posterior(int count, bool slow)
 {
-    constexpr int symbols = 6, size = 16, cells_in_all = symbols * size;
+    constexpr int size = 16;
+    const int symbols = slow ? 17 : 6, cells_in_all = symbols * size;
     const Band band(test_format(size, size / 2, "qpsk"));
-    const MotionModel model(0.5, 0.2);
+    const MotionModel model(slow ? 0.05 : 0.5, 0.2);
     Random random(count, Random::noise);
     Modes modes;
     modes.clear(count, size);
     Eigen::MatrixXcd factor(size, count);
-    for (int i = 0; i < size * count; ++i)
-        modes.set(i / size, i % size, cfloat(factor(i % size, i / size) = random.gaussian() / 2.0));
+    Eigen::VectorXcd start = Eigen::VectorXcd::Zero(size), slope = start;
+    for (int mode = 0; mode < count; ++mode) {
+        Split values(size);
+        for (int i = 0; i < size; ++i)
+            values.set(i, cfloat(factor(i, mode) = random.gaussian() / 2.0));
+        modes.set(mode, values, static_cast<float>(factor.col(mode).squaredNorm() / size));
+        start += factor.col(mode) * random.gaussian();
+        slope += factor.col(mode) * (random.gaussian() * (model.rate / std::sqrt(2.0)));
+    }
 
     // Real parts, then imaginary parts, with doubled variances.
     const MatrixXd in_time = covariance_in_time(model, symbols);
@@ -95,7 +104,9 @@ bool the_smoother_gives_the_posterior(int count)
         }
         const double precision = 0.1 + 10 * random.uniform();
         const cdouble pseudo = std::polar(0.8 * precision, two_pi * random.uniform());
-        const cdouble value = random.gaussian();
+        const int symbol = a / size;
+        const cdouble value = start[a % size] + slope[a % size] * static_cast<double>(symbol) +
+                              random.gaussian() / std::sqrt(precision);
         Sites& sites = cells[a / size].sites;
         sites.precision[a % size] = static_cast<float>(precision);
         sites.pseudo.set(a % size, cfloat(pseudo));
@@ -110,15 +121,20 @@ bool the_smoother_gives_the_posterior(int count)
     const MatrixXd gain = (prior + noise).llt().solve(prior).transpose();
     const VectorXd mean = gain * measured, variances = (prior - gain * prior).diagonal();
 
-    KalmanSmoother smoother;
+    SegmentSmoother smoother;
     smoother.restart(modes, 0, size, model, symbols);
     for (int n = 0; n < symbols; ++n) {
-        smoother.update(cells[n]);
-        smoother.advance(n);
+        if (n == symbols / 2) { // a detour, with a backward pass, must leave no trace
+            smoother.mark();
+            smoother.filter(cells[0], 0);
+            smoother.turn_back();
+            smoother.rewind();
+        }
+        smoother.filter(cells[n], symbols - 1 - n);
     }
     smoother.turn_back();
     for (int n = symbols - 1; n >= 0; --n)
-        smoother.smooth(n, cells[n]);
+        smoother.smooth(cells[n]);
     double mean_error = 0, variance_error = 0;
     for (int a = 0; a < cells_in_all; ++a) {
         const Cells& found = cells[a / size];
@@ -127,8 +143,13 @@ bool the_smoother_gives_the_posterior(int count)
         mean_error += power(cdouble(found.channel[a % size]) - expected) / variance / cells_in_all;
         variance_error += std::abs(found.variance[a % size] / variance - 1) / cells_in_all;
     }
-    return near("the mean's squared error over the variance", mean_error, 0, 1e-4) &&
-           near("the variance's relative error", variance_error, 0, 1e-2);
+    int shared = 0;
+    for (int n = 1; n < symbols; ++n)
+        shared += cells[n].variance == cells[n - 1].variance ? 1 : 0;
+    // A loss of 0.4 dB in the channel's error, which itself is far under the noise.
+    return near("the mean's squared error over the variance", mean_error, 0, slow ? 0.1 : 1e-4) &&
+           near("the variance's relative error", variance_error, 0, slow ? 0.25 : 1e-2) &&
+           near("symbols that share a step", shared, slow ? 12 : 0, slow ? 4 : 0);
 }
 
 bool the_spectrum_finds_two_paths()
@@ -178,8 +199,8 @@ bool check_channel()
 {
     bool good = the_spectrum_finds_two_paths();
     for (const int modes : {1, 4, 8, 11})
-        good &= the_smoother_gives_the_posterior(modes);
-    return good;
+        good &= the_smoother_gives_the_posterior(modes, false);
+    return good && the_smoother_gives_the_posterior(3, true);
 }
 
 } // namespace gr::chantrack
