@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from gnuradio import chantrack
 from gnuradio.chantrack import OfdmFormat, models, track, track_cells
+from scipy.signal import resample
 from scipy.special import logsumexp
 from support.arrays import array_link, interferer
 from support.grids import cellular, passage
@@ -142,6 +143,29 @@ def test_an_interferer_costs_one_antenna(antennas, snr_db, level_db, on):
     ).sum(-1)
     assert link.ber(out.symbols) < 1.5 * link.ber(ideal) + 5e-4
     assert link.misfit(out) == pytest.approx(1, abs=0.35)
+
+
+@pytest.mark.parametrize(("data_len", "lag"), [(48, 0), (48, 4), (3, 40), (1500, 4)])
+@usually()
+def test_every_symbol_keeps_its_place_while_an_interferer_comes_and_goes(data_len, lag):
+    """The fast path and joint tracking take turns, at any place in a frame."""
+    fmt = guarded(data_len=data_len)
+    link = array_link(fmt, 2, 0.002, 25, frames=max(1500 // (data_len + 2), 1))
+    symbol = np.arange(link.samples.shape[1]) // fmt.symbol_len
+    bursts = (symbol % 650 > 99 + symbol // 650) & (symbol % 650 < 140)
+    out = track(link.samples + bursts * interferer(link.samples.shape, 0, shift=0), fmt, lag=lag)
+    # A symbol out of place, or combined as if the noise were white, has ten times as many.
+    assert link.ber(out.symbols) < 1e-3
+
+
+@pytest.mark.parametrize("ppm", [-150, 150])
+@usually()
+def test_the_antennas_follow_a_drifting_clock_together(ppm):
+    link = array_link(guarded(), 2, 0.002, 22, frames=50)
+    count = link.samples.shape[1]
+    stretched = resample(link.samples, round(count * (1 + ppm * 1e-6)), axis=1)
+    symbols = track(np.pad(stretched, ((0, 0), (0, 79)))[:, : count + 60], link.fmt).symbols
+    assert link.ber(symbols[: link.labels.shape[1]]) < 1e-3
 
 
 @pytest.mark.parametrize(("constellation", "snr_db"), [("qpsk", 7), ("8psk", 14), ("qam16", 16)])

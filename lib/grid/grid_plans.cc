@@ -4,6 +4,8 @@
 #include "base/check.h"
 #include "grid/transmission.h"
 
+#include <utility>
+
 namespace gr::chantrack {
 namespace {
 
@@ -136,6 +138,10 @@ GridPlans::GridPlans(const OfdmFormat& format) : GridPlans(grid_of(format, 0))
     d_frame_symbols = format.data_len ? std::int64_t{d_training_rows} + *format.data_len
                                       : std::numeric_limits<std::int64_t>::max();
     d_data_carriers = std::make_unique<CarrierList>(d_band, format.data_carriers);
+    d_fixed_pilots = std::all_of( // a pilot of 0 is no pilot
+        format.pilot_symbols.begin(), format.pilot_symbols.end(), [](const auto& row) {
+            return std::all_of(row.begin(), row.end(), [](cfloat x) { return power(x) > 0; });
+        });
     if (format.transmitters() > 1)
         d_second = grid_of(format, 1);
     if (format.transmission == Transmission::alamouti)
@@ -182,9 +188,23 @@ void GridPlans::survey_known_cells()
         complete == d_grid.rows() || usual_columns(rows, d_lattice_period, d_grid.fft_len) >= paths;
 }
 
+void GridPlans::get_plan(std::int64_t symbol, SymbolPlan& plan) const
+{
+    plan.set_cells(kinds(symbol), values(symbol), prefix(symbol), d_constellations, d_shapes);
+}
+
 const SymbolPlan& GridPlans::plan(std::int64_t symbol)
 {
-    d_plan.set_cells(kinds(symbol), values(symbol), prefix(symbol), d_constellations, d_shapes);
+    const std::int64_t last = std::exchange(d_planned, symbol);
+    if (d_fixed_pilots && last >= 0 && !is_training(last) && !is_training(symbol)) {
+        const cfloat* row = values(symbol) + d_grid.fft_len / 2 + d_band.first();
+        d_pilots.clear();
+        for (const int index : d_plan.pilots())
+            d_pilots.push_back(row[index]);
+        d_plan.set_pilots(d_pilots.data());
+    } else {
+        get_plan(symbol, d_plan);
+    }
     if (transmitters() > 1)
         d_second_plan.set_cells(&d_second.kinds[cell(symbol)], &d_second.values[cell(symbol)],
                                 prefix(symbol), d_constellations, d_shapes);

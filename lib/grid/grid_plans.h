@@ -45,6 +45,8 @@ public:
     std::vector<int> row_bits() const;
     /// Of the first transmit antenna. Valid until the next call.
     const SymbolPlan& plan(std::int64_t symbol);
+    /// The same, into a plan of the caller's.
+    void get_plan(std::int64_t symbol, SymbolPlan& plan) const;
     /// Of the second, in the symbol of the last call.
     const SymbolPlan& second_plan() const { return d_second_plan; }
     int transmitters() const { return d_second.kinds.empty() ? 1 : 2; }
@@ -91,9 +93,11 @@ private:
     SymbolPlan d_plan, d_second_plan;
     std::unique_ptr<CarrierList> d_data_carriers;
     std::vector<std::int64_t> d_starts; // of the symbols in the list of prefixes, and of the next
-    std::int64_t d_frame_symbols;
+    std::int64_t d_frame_symbols, d_planned = -1; // the symbol of the last plan()
     double d_delay_span, d_mean_power = 1, d_density = 1;
     int d_training_rows = 0, d_known_carriers = 0, d_lattice_period = 1;
+    std::vector<cfloat> d_pilots;
+    bool d_fixed_pilots = false; // so that data symbols differ only in their values
     bool d_has_complete_rows = false, d_anchored = false, d_has_data = false;
 };
 

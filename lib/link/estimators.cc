@@ -5,6 +5,7 @@
 #include "classic/direct_tracker.h"
 #include "classic/lattice_tracker.h"
 #include "filters/ar_model.h"
+#include "tracker/array_tracker.h"
 #include "tracker/auto_tracker.h"
 #include "tracker/combiner.h"
 #include "tracker/grid_tracker.h"
@@ -144,6 +145,8 @@ std::unique_ptr<Tracker> make_tracker(const GridPlans& plans, const TrackerConfi
 {
     const TrackerConfig full = completed(plans.band(), config);
     const bool of_format = plans.data_carriers() != nullptr && input == GridInput::samples;
+    if (full.estimator == "auto" && full.joint && of_format && ArrayTracker::suits(plans))
+        return std::make_unique<ArrayTracker>(plans, full);
     if (full.estimator == "auto" && (full.joint || !of_format || plans.transmitters() > 1))
         return std::make_unique<GridTracker>(plans, full, input);
     require(plans.transmitters() == 1,

@@ -51,6 +51,8 @@ public:
     void settle_timing();
     /// Samples by which the caller must cut the next symbol later.
     int take_slip();
+    /// The caller does so unasked.
+    void follow_slip(int slip) { d_slipped += slip; }
 
     double centre = 0; ///< of the paths' delays, from the oscillators' timing
     /// Samples by which the paths' centre lies later than that of those that the prefix can hold.

@@ -22,6 +22,8 @@ constexpr double phase_lost_error = 0.1;
 constexpr double misfit_probability = 0.25, contradicted_probability = 0.4;
 /// Training whose power, noise included, is under so many times the noise is weak.
 constexpr double weak = 8;
+/// A symbol with more than so many times the usual noise has met something.
+constexpr double calm_noise = 3;
 /// Symbols between measurements of the clock, by the channel's slope and by its mean delay.
 constexpr int slope_interval = 4, delay_interval = 8;
 
@@ -70,9 +72,15 @@ void AutoTracker::restart()
 
 void AutoTracker::push(const cfloat* symbol, const SymbolPlan& plan)
 {
+    if (open_symbol(symbol, plan))
+        close_symbol(plan);
+}
+
+bool AutoTracker::open_symbol(const cfloat* symbol, const SymbolPlan& plan)
+{
     search_window(plan);
     d_demodulator.transform(symbol, d_filter.level() / (d_filter.noise() + 1e-30));
-    process(plan);
+    return predict_symbol(plan);
 }
 
 void AutoTracker::push_carriers(const cfloat* row, const SymbolPlan& plan)
@@ -81,7 +89,8 @@ void AutoTracker::push_carriers(const cfloat* row, const SymbolPlan& plan)
     d_demodulator.load(row);
     if (state() == LinkState::searching)
         d_demodulator.find_timing(plan);
-    process(plan);
+    if (predict_symbol(plan))
+        close_symbol(plan);
 }
 
 void AutoTracker::flush()
@@ -95,7 +104,7 @@ int AutoTracker::take_slip()
     return state() == LinkState::searching ? 0 : d_demodulator.take_slip();
 }
 
-void AutoTracker::process(const SymbolPlan& plan)
+bool AutoTracker::predict_symbol(const SymbolPlan& plan)
 {
     d_queue.next().estimate.training = plan.is_training();
     if (state() != LinkState::searching && opens_frame(plan) && out_of_range())
@@ -107,19 +116,34 @@ void AutoTracker::process(const SymbolPlan& plan)
     const bool can_start = plan.is_training() && !(plan.is_comb() && d_echo.latest());
     if (!usable(energy) || (state() == LinkState::searching && !can_start)) {
         erase_symbol(plan);
-        return;
+        return false;
     }
     if (state() == LinkState::searching)
         acquire(plan);
 
     d_filter.predict();
-    const bool gain_stepped = d_filter.age() > 0 && follow_gain(plan, energy);
+    d_gain_stepped = d_filter.age() > 0 && follow_gain(plan, energy);
+    return true;
+}
+
+void AutoTracker::get_opinion(const SymbolPlan& plan, SymbolPlan::Opinion& opinion)
+{
+    d_fitter.get_opinion(plan, opinion);
+}
+
+void AutoTracker::get_errors(Split& errors) const
+{
+    d_band.rotate(d_fitter.decisions().gradient, d_previous.delay, d_previous.phase, 1, errors);
+}
+
+void AutoTracker::close_symbol(const SymbolPlan& plan)
+{
     SymbolFit fit = fit_symbol(plan);
     const Verdict verdict = d_judge.judge(
         plan, fit, d_fitter.decisions().gradient,
         {opens_frame(plan),
          tracking() && !(opens_frame(plan) && d_filter.search().falls_short_of(d_echo.latest())),
-         gain_stepped});
+         d_gain_stepped});
     if (verdict == Verdict::usual) {
         refine_if_doubtful(plan, fit);
     } else if (verdict == Verdict::corrupted) {
@@ -138,6 +162,10 @@ void AutoTracker::process(const SymbolPlan& plan)
         return;
     }
 
+    const bool calm =
+        verdict == Verdict::usual && !fit.pilots.jump &&
+        (d_filter.age() == 0 || fit.residual < calm_noise * d_filter.noise() + fit.leakage);
+    const double delay = d_demodulator.delay(), phase = d_demodulator.oscillators.phase;
     d_filter.noise_meter().add(fit.residual, d_filter.freedom());
     if (verdict != Verdict::corrupted)
         d_fitter.learn_noise(plan, fit);
@@ -146,7 +174,7 @@ void AutoTracker::process(const SymbolPlan& plan)
     enqueue(plan, fit, verdict);
     learn_oscillators(fit);
     learn_window(plan, fit);
-    d_previous = {plan.is_training(), plan.is_comb(), fit.innovation.excess};
+    d_previous = {plan.is_training(), plan.is_comb(), calm, fit.innovation.excess, delay, phase};
 }
 
 /// Whether the gain or the level has moved so far, as in a mute, that only a new start is safe.
@@ -196,6 +224,7 @@ void AutoTracker::erase_symbol(const SymbolPlan& plan)
 {
     d_previous.training = plan.is_training();
     d_previous.comb = plan.is_comb();
+    d_previous.calm = false;
     d_refiner.skip();
     d_queue.add_erased();
     if (d_spill)
@@ -274,13 +303,17 @@ void AutoTracker::refine_if_doubtful(const SymbolPlan& plan, SymbolFit& fit)
 
 void AutoTracker::judge_lock(const SymbolPlan& plan, const SymbolFit& fit)
 {
+    // Other antennas that share the decisions keep the points apart in this one's fades.
+    const Floats& others = plan.others().gain;
+    const double gain = channel_power() + std::reduce(others.begin(), others.end()) *
+                                              d_filter.noise() / d_band.active();
     if (plan.is_training())
         d_lock.add_training(channel_power() * plan.mean_power(),
                             d_filter.belief().error / d_band.active() * plan.mean_power(),
                             d_filter.noise());
     else
         d_lock.add_data(
-            {fit.residual, channel_power() * square(plan.constellation().distance()),
+            {fit.residual, gain * square(plan.constellation().distance()),
              fit.innovation.abrupt && !fit.pilots.jump, fit.pilots.verdict,
              d_refiner.active() && plan.pilots().empty() ? d_refiner.slip_probability() : 0});
 }

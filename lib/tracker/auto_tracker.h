@@ -39,15 +39,32 @@ public:
     const NoiseProfile* noise_profile() const override { return &d_noise; }
     std::optional<double> late_echo() const override { return d_echo.latest(); }
 
+    // For several antennas that share their decisions, push() comes in two halves.
+    /// Up to the prediction. If it returns true, close_symbol() must follow.
+    bool open_symbol(const cfloat* symbol, const SymbolPlan& plan);
+    /// What the open symbol's data are, by the prediction.
+    void get_opinion(const SymbolPlan& plan, SymbolPlan::Opinion& opinion);
+    /// The plan may now have the others' opinion.
+    void close_symbol(const SymbolPlan& plan);
+    /// Whether the last symbol held no surprise: no jump, no slip, and no more noise than usual.
+    bool calm() const { return d_previous.calm; }
+    bool locked() const { return d_lock.locked(); }
+    double snr() const { return d_filter.level() / d_filter.noise(); }
+    /// Of the last symbol: each cell's error times its conjugated point, at the input's timing.
+    void get_errors(Split& errors) const;
+    /// The caller has slipped for another antenna.
+    void follow_slip(int slip) { d_demodulator.follow_slip(slip); }
+
 private:
     /// What the next symbol needs to know of the last.
     struct Previous {
-        bool training = false, comb = false;
+        bool training = false, comb = false, calm = false;
         double prediction_error = 0; ///< its energy, beyond the noise
+        double delay = 0, phase = 0; ///< that were taken out of it
     };
 
     void search_window(const SymbolPlan& plan);
-    void process(const SymbolPlan& plan);
+    bool predict_symbol(const SymbolPlan& plan);
     bool out_of_range();
     bool usable(double energy) const;
     void acquire(const SymbolPlan& plan);
@@ -89,6 +106,7 @@ private:
     LockMonitor d_lock;
     EstimateQueue d_queue;
     Previous d_previous;
+    bool d_gain_stepped = false; // in the open symbol
     Split d_slope;
 };
 

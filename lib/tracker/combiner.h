@@ -10,7 +10,7 @@ namespace gr::chantrack {
 ///
 /// An antenna that is out of lock is left out while any other is in it. The trackers are given no
 /// slips.
-class Combiner final : public CellTracker
+class Combiner : public CellTracker
 {
 public:
     Combiner(const Band& band, std::vector<std::unique_ptr<Tracker>> trackers);
@@ -25,9 +25,12 @@ public:
     const NoiseProfile* noise_profile() const override { return best().noise_profile(); }
     std::optional<double> late_echo() const override { return best().late_echo(); }
 
+protected:
+    int antennas() const { return static_cast<int>(d_trackers.size()); }
+    Tracker& tracker(int antenna) { return *d_trackers[antenna]; }
+
 private:
     const Tracker& best() const;
-    int antennas() const { return static_cast<int>(d_trackers.size()); }
     void add(const Estimate& estimate);
 
     const Band& d_band;

@@ -31,6 +31,8 @@ public:
     const Estimate* pop() override;
     void flush() override;
     int take_slip() override;
+    /// The caller has slipped unasked.
+    void follow_slip(int slip) { d_slipped += slip; }
     TrackerStatus status() const override;
     const NoiseProfile* noise_profile() const override
     {

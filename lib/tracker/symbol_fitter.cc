@@ -28,6 +28,13 @@ constexpr double least_unexplained = 0.4;
 constexpr double doubt_per_carrier = 0.006, least_tolerance = 0.04, most_tolerance = 0.35;
 /// Nor may the channel outrun its prediction by more than this share of the noise.
 constexpr double largest_correction = 0.5;
+/// At a start it always does, until the channel's slope is known.
+constexpr int settling_symbols = 8;
+/// A fade is wide if so many neighbouring carriers have lost this share of their information. A
+/// carrier starts to lose it when the squared distance between its points falls under the margin
+/// times the noise.
+constexpr int fade_carriers = simd::lanes;
+constexpr float faded_share = 0.35F, fading_margin = 17;
 /// Under this certainty, decisions gain from later symbols.
 constexpr double deep_certainty = 0.6;
 /// The bank's Doppler runs a little high, and the refiner takes this share of it as a floor.
@@ -75,6 +82,26 @@ SymbolFitter::SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFi
       d_measured(d_guess),
       d_slope(d_guess)
 {
+}
+
+void SymbolFitter::get_opinion(const SymbolPlan& plan, SymbolPlan::Opinion& opinion)
+{
+    d_filter.subspace().synthesize(d_filter.state().value(), d_channel);
+    const simd::In y = whitened(d_demodulator.carriers(), d_white_carriers).in(),
+                   h = whitened(d_channel, d_white_channel).in();
+    const ChannelFilter::Belief belief = d_filter.belief();
+    const double error = belief.error + d_leakage.share() * d_filter.slope(1, d_slope) +
+                         d_demodulator.oscillators.phase_variance() * belief.energy;
+    const auto precision =
+        static_cast<float>(1 / (d_filter.noise() + mean(error) * plan.mean_power()));
+    const simd::Out match = opinion.match.out();
+    float* gain = opinion.gain.data();
+#pragma omp simd
+    for (int i = 0; i < d_band.size(); ++i) {
+        match.re[i] = (y.re[i] * h.re[i] + y.im[i] * h.im[i]) * precision;
+        match.im[i] = (y.im[i] * h.re[i] - y.re[i] * h.im[i]) * precision;
+        gain[i] = (square(h.re[i]) + square(h.im[i])) * precision;
+    }
 }
 
 SymbolFit SymbolFitter::fit(const SymbolPlan& plan, bool tracking)
@@ -137,7 +164,7 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
 {
     const double noise = d_filter.noise(),
                  leak_weight = d_leakage.share() * mean(plan.mean_power());
-    double leakage = leak_weight * d_filter.slope(1, d_slope);
+    double leakage = leak_weight * d_filter.slope(cfloat(pilots.factor), d_slope);
     SymbolFit fit{};
     fit.pilots = pilots;
     fit.noise = noise + (leakage > Leakage::least_share * noise ? leakage : 0);
@@ -146,6 +173,12 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
         fit.turn = std::arg(pilots.factor);
         begin_refining(plan, fit);
         d_refiner.read(view(fit), d_channel, d_decisions);
+    }
+    // In lock, the prediction is good enough for a first cancellation.
+    const bool cancelled = !d_refined && tracking && d_filter.age() >= young && fit.noise > noise;
+    if (cancelled) {
+        decide(plan, *d_carriers, fit);
+        cancel_leakage(leakage, fit);
     }
     const int most = plan.is_training() || !tracking ? most_passes : most_passes_in_lock;
     double last_change = infinity, damping = 0;
@@ -176,9 +209,9 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
             leakage = leak_weight * d_filter.slope(fit.rotation, d_slope);
         fit.leakage = d_filter.age() > 1 && leakage > Leakage::least_share * noise ? leakage : 0;
 
-        const int least = fit.leakage > heavy_leakage * noise      ? 3
-                          : fit.leakage > 0 || d_filter.age() == 0 ? 2
-                                                                   : 1;
+        const int cancellations = fit.leakage > heavy_leakage * noise ? 2 : fit.leakage > 0 ? 1 : 0;
+        const int least =
+            std::max(cancellations + (cancelled ? 0 : 1), d_filter.age() == 0 ? 2 : 1);
         if (pass == most || (pass >= least && settled(plan, fit, change, assumed_noise)))
             return fit;
         // A large point at the band's edge makes the step overshoot there, more with each pass.
@@ -186,14 +219,26 @@ SymbolFit SymbolFitter::iterate(const SymbolPlan& plan, const PilotPhase::Result
             damping += 1;
         if (!d_refined)
             d_filter.subspace().synthesize(d_guess, d_channel);
-        if (fit.leakage > 0 || d_carriers == &d_cleaned) {
-            d_filter.subspace().synthesize(d_slope, d_work);
-            d_leakage.cancel(d_demodulator.carriers(), d_decisions.mean, d_work,
-                             d_demodulator.fft_delay(), d_cleaned);
-            if (std::exchange(d_carriers, &d_cleaned) != &d_cleaned)
-                fit.noise = std::max(noise, fit.noise - leakage);
-        }
+        if (fit.leakage > 0 || d_carriers == &d_cleaned)
+            cancel_leakage(leakage, fit);
     }
+}
+
+/// By the last decisions and slope. The noise loses that `power` the first time.
+void SymbolFitter::cancel_leakage(double power, SymbolFit& fit)
+{
+    d_filter.subspace().synthesize(d_slope, d_work);
+    d_leakage.cancel(d_demodulator.carriers(), d_decisions.mean, d_work, d_demodulator.fft_delay(),
+                     d_cleaned);
+    if (std::exchange(d_carriers, &d_cleaned) != &d_cleaned)
+        fit.noise = std::max(d_filter.noise(), fit.noise - power);
+}
+
+void SymbolFitter::decide(const SymbolPlan& plan, const Split& carriers, const SymbolFit& fit)
+{
+    d_decisions.decide(plan, whitened(carriers, d_white_carriers),
+                       whitened(d_channel, d_white_channel),
+                       fit.noise + mean(d_filter.belief().error) * plan.mean_power());
 }
 
 /// Whether another pass would find the same: neither the channel nor the noise has moved much.
@@ -216,9 +261,7 @@ void SymbolFitter::measure(const SymbolPlan& plan, const Split& carriers, double
                            SymbolFit& fit)
 {
     const auto& simd = simd::kernels();
-    d_decisions.decide(plan, whitened(carriers, d_white_carriers),
-                       whitened(d_channel, d_white_channel),
-                       fit.noise + mean(d_filter.belief().error) * plan.mean_power());
+    decide(plan, carriers, fit);
     // A jammed carrier then pulls less, and its channel stays what its neighbours make it.
     if (weighted())
         d_noise.whiten(d_decisions.gradient, d_decisions.gradient);
@@ -374,7 +417,32 @@ Doubt SymbolFitter::doubt(const SymbolPlan& plan, const SymbolFit& fit) const
         fit.correction > largest_correction * fit.noise && (!fit.sure() || fit.leakage > 0);
     // The fast path takes every carrier to hold as much, so it would lag on those that are jammed.
     const double held = fit.certainty * d_noise.information_share();
-    return held < 1 - tolerance || outrun ? Doubt::some : Doubt::none;
+    return (outrun && d_filter.age() >= settling_symbols) ||
+                   (held < 1 - tolerance && (!d_noise.even() || has_wide_fade(plan, fit)))
+               ? Doubt::some
+               : Doubt::none;
+}
+
+/// A narrow fade is bridged by its neighbours, however doubtful its own decisions are.
+bool SymbolFitter::has_wide_fade(const SymbolPlan& plan, const SymbolFit& fit) const
+{
+    const double variance = fit.noise + mean(d_filter.belief().error) * plan.mean_power();
+    const auto scale =
+        static_cast<float>(square(plan.constellation().distance()) / (fading_margin * variance));
+    const int size = std::min(fade_carriers, d_band.active());
+    const simd::In h = d_channel.in();
+    const float* data = plan.data().data();
+    float before = 0;
+    for (int start = 0; start < d_band.size(); start += fade_carriers / 2) {
+        float lost = 0;
+#pragma omp simd reduction(+ : lost)
+        for (int i = start; i < start + fade_carriers / 2; ++i)
+            lost +=
+                data[i] * square(std::max(1 - scale * (square(h.re[i]) + square(h.im[i])), 0.0F));
+        if (std::exchange(before, lost) + lost > faded_share * static_cast<float>(size))
+            return true;
+    }
+    return false;
 }
 
 } // namespace gr::chantrack

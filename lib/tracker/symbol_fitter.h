@@ -44,6 +44,8 @@ public:
     /// The next symbol does not continue the channel.
     void interrupt() { d_pilots.restart(); }
 
+    /// What the filter's prediction makes of the demodulator's carriers, for other antennas.
+    void get_opinion(const SymbolPlan& plan, SymbolPlan::Opinion& opinion);
     /// Fits the demodulator's carriers, after the filter's predict(). While `tracking` it has
     /// better guesses, and gets fewer passes.
     SymbolFit fit(const SymbolPlan& plan, bool tracking);
@@ -73,6 +75,8 @@ private:
     const Split& whitened(const Split& values, Split& spare) const;
     PilotPhase::Result read_pilots(const SymbolPlan& plan);
     SymbolFit iterate(const SymbolPlan& plan, const PilotPhase::Result& pilots, bool tracking);
+    void cancel_leakage(double power, SymbolFit& fit);
+    void decide(const SymbolPlan& plan, const Split& carriers, const SymbolFit& fit);
     void measure(const SymbolPlan& plan, const Split& carriers, double damping, SymbolFit& fit);
     void begin_refining(const SymbolPlan& plan, const SymbolFit& fit, double least_rate = 0);
     double refine(const Split& carriers, SymbolFit& fit);
@@ -81,6 +85,7 @@ private:
     double improve_guess(const SymbolFit& fit);
     bool settled(const SymbolPlan& plan, const SymbolFit& fit, double change,
                  double assumed_noise) const;
+    bool has_wide_fade(const SymbolPlan& plan, const SymbolFit& fit) const;
     StreamRefiner::View view(const SymbolFit& fit) const
     {
         return {d_demodulator.centre, fit.turn};
