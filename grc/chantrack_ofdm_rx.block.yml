@@ -124,6 +124,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if estimator == 'auto' else 'all' }
+- id: threads
+  label: Second-pass threads
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if estimator == 'auto' else 'all' }
 - id: debug_log
   label: Log every packet
   dtype: bool
@@ -230,6 +235,7 @@ asserts:
 - ${ len(packet_length_tag_key) > 0 }
 - ${ max_offset >= 0.5 }
 - ${ effort is None or effort >= 0 }
+- ${ 1 <= threads <= 8 }
 - ${ 0 <= taps <= cp_len + 1 }
 - ${ samp_rate > 0 }
 - ${ gamma > 0 }
@@ -266,6 +272,7 @@ templates:
         pdu_output=${pdu_output},
         max_offset=${max_offset},
         effort=${effort},
+        threads=${threads},
         clean=${clean},
         csi=${csi},
         debug_log=${debug_log},
@@ -328,6 +335,9 @@ documentation: |
     A packet that fails gets a second pass. This bounds that work, in passes
     over each input sample. 0 turns it off. None is 8 for each pair of antennas,
     but 0.02 for a single pair without the code.
+  Second-pass threads:
+    How many packets may have that pass at once, from 1 to 8. The output is the
+    same for every number. Raise it if a weak link overflows and cores are idle.
   Log every packet:
     Prints each packet's fate on the console.
   Sample rate:

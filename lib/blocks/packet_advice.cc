@@ -3,6 +3,7 @@
 
 #include "base/check.h"
 #include "link/settings_search.h"
+#include "link/symptoms.h"
 
 namespace gr::chantrack {
 namespace {
@@ -61,7 +62,9 @@ void PacketAdvice::note(const PacketDecoder::Result& result)
     if (result.length == 0)
         return;
     if ((failed ? d_failures++ % failure_stride : d_successes++ % success_stride) == 0 &&
-        d_decoder.clipped())
+        std::any_of(
+            result.samples.begin(), result.samples.begin() + d_decoder.stores().size(),
+            [&](const cfloat* samples) { return is_clipped(samples, result.sample_count); }))
         say(d_clip_warning, clipping_advice);
     if (result.outcome == Outcome::crc && d_format.streams() > d_decoder.stores().size())
         say(d_warning, "Two streams need two receive antennas, and there is one.");

@@ -72,6 +72,13 @@ public:
         d_decoder.set_effort(effort);
     }
 
+    void set_threads(int threads) override
+    {
+        require_range("threads", threads, 1, PacketDecoder::lesson_delay);
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_decoder.set_threads(threads);
+    }
+
     std::map<std::string, std::uint64_t> retries() const override
     {
         const auto count = [this](Retry retry) {
@@ -98,6 +105,9 @@ private:
     static constexpr std::int64_t samples_between_reports = 1 << 14;
     /// With no packet for so long, the band is reported by itself.
     static constexpr std::int64_t idle_samples = 1 << 18;
+
+    /// For another thread's packet, before the scheduler may bring new input.
+    static constexpr std::chrono::microseconds patience{200};
 
     void on_tag(const tag_t& tag) override
     {
@@ -146,9 +156,12 @@ private:
         d_waiting.clear();
     }
 
-    bool give() override
+    bool give() override { return pass_on(d_decoder.next()); }
+    bool working() const override { return d_decoder.working(); }
+    void await() override { pass_on(d_decoder.next(patience)); }
+
+    bool pass_on(const PacketDecoder::Result* result)
     {
-        const PacketDecoder::Result* result = d_decoder.next();
         if (result == nullptr)
             return false;
         if (result->outcome != Outcome::cut_off || !d_at_gap)
@@ -198,13 +211,12 @@ private:
     /// The mean over the packet's samples and the antennas, without DC or interference.
     double power_db(const PacketDecoder::Result& result) const
     {
-        const AntennaStores& stores = d_decoder.stores();
-        const auto length = std::min<std::int64_t>(result.length, stores.end() - result.start);
+        const int antennas = d_decoder.stores().size();
         double energy = 0;
-        for (int a = 0; a < stores.size(); ++a)
-            for (std::int64_t i = 0; i < length; ++i)
-                energy += power(stores[a].at(result.start)[i]);
-        return decibels(energy / static_cast<double>(length * stores.size()));
+        for (int a = 0; a < antennas; ++a)
+            for (int i = 0; i < result.sample_count; ++i)
+                energy += power(result.samples[a][i]);
+        return decibels(energy / result.sample_count / antennas);
     }
 
     void send(const PacketDecoder::Result& result, const TrackerStatus& status)
@@ -223,7 +235,7 @@ private:
         add(keys().carrier_offset, pmt::from_double(status.carrier_offset));
         add(keys().doppler, pmt::from_double(status.doppler));
         if (d_csi) {
-            add(d_channel_key, channel_rows(d_decoder.band(), d_decoder.first_estimate()));
+            add(d_channel_key, channel_rows(d_decoder.band(), result.first_estimate));
             add(d_power_key, pmt::from_double(power_db(result)));
         }
         if (const pmt::pmt_t time = d_source.time_at(result.start))
@@ -248,9 +260,8 @@ private:
     {
         d_next_report = result.start + samples_between_reports;
         d_last_status = status;
-        const auto& points = d_decoder.points();
-        publish(d_decoder.first_estimate(), points.data(),
-                std::min<std::size_t>(points.size(), 512));
+        const auto& points = result.points.values;
+        publish(result.first_estimate, points.data(), std::min<std::size_t>(points.size(), 512));
     }
 
     /// While no packet comes: the figures of the last, and the band as it is now.

@@ -43,7 +43,8 @@ void QueuedBlock::forecast(int /*noutput_items*/, gr_vector_int& required)
 {
     // Asking for nothing is the only way to be called again once the input has run dry.
     for (unsigned port = 0; port < required.size(); ++port)
-        required[port] = full(1) || d_giving || (!d_finished && input_closed(*this, port)) ? 0 : 1;
+        required[port] =
+            full(1) || d_giving || d_working || (!d_finished && input_closed(*this, port)) ? 0 : 1;
 }
 
 bool QueuedBlock::full(int room) const
@@ -131,12 +132,15 @@ try {
         while ((d_giving = full(noutput_items) || give()) && !full(noutput_items)) {
         }
     };
+    if (offered == 0 && working() && !full(noutput_items))
+        await();
     drain();
     if (has_input && !d_giving && !d_finished && taken == offered && input_ended(*this, taken)) {
         finish();
         d_finished = true;
         drain();
     }
+    d_working = working();
     for (int port = 0; port < static_cast<int>(d_queues.size()); ++port)
         deliver(port, noutput_items, connected(port) ? output_items[port] : nullptr);
     consume_each(taken);

@@ -62,6 +62,10 @@ protected:
     virtual int take(const void* items, int count) = 0;
     /// Makes output that needs no input. False if there is none to make.
     virtual bool give() { return false; }
+    /// Whether other threads are making output. If no input comes, await() is then called, to wait
+    /// for them a moment.
+    virtual bool working() const { return false; }
+    virtual void await() {}
     /// The input has ended. If the flowgraph runs again, it brings a new stream.
     virtual void finish() {}
 
@@ -89,7 +93,7 @@ private:
     std::vector<gr_complex> d_interleaved;
     std::int64_t d_position = 0;
     int d_connected = 0;
-    bool d_finished = false, d_giving = false;
+    bool d_finished = false, d_giving = false, d_working = false;
 };
 
 } // namespace gr::chantrack

@@ -2,7 +2,6 @@
 #include "link/packet_decoder.h"
 
 #include "base/check.h"
-#include "link/symptoms.h"
 
 namespace gr::chantrack {
 namespace {
@@ -18,6 +17,10 @@ constexpr int most_unlocked = 8, most_unlocked_coded = 200;
 constexpr float clear_variance = 1 / 60.0F;
 /// The noise that the sync words and the header show is seldom low by more than this factor.
 constexpr double noise_rise = 1.5;
+/// Until so many packets have taught the statistics, each is waited for, and the next gains by it.
+constexpr int first_lessons = 8;
+/// After that, a packet that needs only one round has little to teach. One in so many does.
+constexpr int lesson_interval = 4;
 
 WantedSignal wanted_signal(const PacketFormat& format, const Band& band, const PacketCodec& codec,
                            double max_offset)
@@ -42,9 +45,10 @@ PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& co
                clean ? std::optional(wanted_signal(format, band(), d_codec, max_offset))
                      : std::nullopt),
       d_equalizer(band()),
-      d_first_estimate(band()),
+      d_result(band()),
       d_symbol(std::size_t{1} * d_antennas * band().symbol_len()),
-      d_turned(band().symbol_len())
+      d_turned(band().symbol_len()),
+      d_queue(format, config, d_codec.payload_constellation().mean_power())
 {
     set_effort(std::nullopt);
     restart(true);
@@ -74,25 +78,34 @@ void PacketDecoder::replace(std::unique_ptr<Tracker> tracker, const TrackerConfi
 
 void PacketDecoder::restart(bool retuned)
 {
+    learn_until(INT64_MAX);
     if (retuned)
-        d_codec.remember(std::nullopt);
+        d_memory.header.reset();
+    d_wary_until = d_delivered_until = INT64_MIN;
     d_search.restart(retuned);
 }
 
-bool PacketDecoder::begin_packet(const PreambleSearch::Candidate& candidate)
+bool PacketDecoder::begin_packet()
 {
-    d_result.start = d_position = candidate.start;
-    d_result.offset = candidate.offset;
-    d_result.length = 0;
+    learn_until(d_candidate.start);
+    d_result.start = d_position = d_candidate.start;
+    d_result.offset = d_candidate.offset;
+    d_result.length = d_result.sample_count = 0;
     d_result.status = {};
     d_result.header_snr_db = 0;
     d_result.retry = Retry::none;
-    if (candidate.kind != PreambleSearch::Candidate::found)
+    d_queued = false;
+    if (d_candidate.kind != Candidate::found) {
+        const bool far = d_candidate.kind == Candidate::out_of_range;
+        d_result.outcome = far ? Outcome::out_of_range : Outcome::no_preamble;
         return false;
+    }
     if (d_next_tracker) {
+        learn_until(INT64_MAX);
         d_tracker = std::move(d_next_tracker);
-        d_config = d_next_config;
-        d_second_pass.reset();
+        d_queue.configure(d_config = d_next_config);
+        d_memory = {std::nullopt, {}, d_memory.header};
+        d_lessons = 0;
     }
     d_tracker->restart();
     d_popped = d_pushed = -static_cast<int>(d_sync.size());
@@ -105,8 +118,8 @@ bool PacketDecoder::begin_packet(const PreambleSearch::Candidate& candidate)
 void PacketDecoder::expect(int points)
 {
     d_unread = d_wanted = points;
-    d_points.values.clear();
-    d_points.variances.clear();
+    d_result.points.values.clear();
+    d_result.points.variances.clear();
 }
 
 /// With data on `count` carriers, unless it is a sync word.
@@ -155,16 +168,17 @@ void PacketDecoder::collect()
         if (symbol < 0)
             continue;
         const CarrierList& list = d_cycle.data(symbol);
-        const std::size_t at = d_points.values.size();
-        d_points.values.resize(at + list.size());
-        d_points.variances.resize(at + list.size());
-        d_equalizer.run(*estimate, list, &d_points.values[at], &d_points.variances[at]);
+        const std::size_t at = d_result.points.values.size();
+        d_result.points.values.resize(at + list.size());
+        d_result.points.variances.resize(at + list.size());
+        d_equalizer.run(*estimate, list, &d_result.points.values[at],
+                        &d_result.points.variances[at]);
         d_unlocked = estimate->locked ? 0 : d_unlocked + 1;
         d_unbroken &= estimate->locked &&
                       estimate->variance <
                           clear_variance * square(d_codec.payload_constellation().distance());
         if (symbol == d_codec.header_symbols())
-            d_first_estimate = *estimate;
+            d_result.first_estimate = *estimate;
     }
 }
 
@@ -173,46 +187,86 @@ TrackerStatus PacketDecoder::status() const
     return with_data_power(d_tracker->status(), d_codec.payload_constellation());
 }
 
-const PacketDecoder::Result* PacketDecoder::finish(Outcome outcome)
+void PacketDecoder::finish(Outcome outcome)
 {
     d_tracker->flush();
     collect();
     d_result.outcome = outcome;
     d_result.status = status();
     d_result.length = static_cast<int>(d_position - d_result.start);
+    d_result.sample_count = static_cast<int>(
+        std::clamp<std::int64_t>(stores().end() - d_result.start, 0, d_result.length));
+    for (int a = 0; a < d_antennas; ++a)
+        d_result.samples[a] = stores()[a].at(d_result.start);
     d_reading = false;
-    // Samples go missing without notice, and headers can lie: the next packet may well start
-    // inside one that failed. But not if every symbol fitted, and only a faded carrier was wrong.
-    d_search.move_to(outcome == Outcome::delivered || (outcome == Outcome::crc && d_unbroken)
-                         ? d_position - band().cp_len() - 2
-                         : std::max(d_search.position(), d_result.start + band().symbol_len()));
-    return &d_result;
 }
 
-const PacketDecoder::Result* PacketDecoder::next()
+/// Samples go missing without notice, and headers can lie: the next packet may well start inside
+/// one that failed. But not if every symbol fitted, and only a faded carrier was wrong.
+void PacketDecoder::search_on()
 {
-    if (!d_reading) {
+    const std::int64_t end = d_position - band().cp_len() - 2;
+    const bool whole =
+        d_result.outcome == Outcome::delivered || (d_result.outcome == Outcome::crc && d_unbroken);
+    d_search.move_to(whole ? end
+                           : std::max(d_search.position(), d_result.start + band().symbol_len()));
+    // One that may yet be delivered gives way only to sync words that are beyond chance.
+    if (!d_pending.empty() && d_pending.back().candidate.start == d_result.start)
+        d_wary_until = end;
+}
+
+/// Up to the next result. False when more samples are needed.
+bool PacketDecoder::read_packet()
+{
+    while (!d_reading) {
         const auto candidate = d_search.next();
         if (!candidate)
-            return nullptr;
-        if (!begin_packet(*candidate)) {
-            const bool far = candidate->kind == PreambleSearch::Candidate::out_of_range;
-            d_result.outcome = far ? Outcome::out_of_range : Outcome::no_preamble;
-            return &d_result;
+            return false;
+        if (candidate->start < d_wary_until && candidate->score < PreambleSearch::score_of_stranger)
+            continue;
+        d_candidate = *candidate;
+        if (!begin_packet())
+            return true;
+    }
+    while (d_reading) {
+        if (!read_symbol()) {
+            if (!stores().closed())
+                return false;
+            finish(Outcome::cut_off);
+        } else if (given_up()) {
+            finish(Outcome::crc);
+        } else if (d_unread == 0) {
+            d_result.points.values.resize(d_wanted);
+            if (d_size > 0)
+                read_payload();
+            else if (!read_header())
+                finish(Outcome::header);
         }
     }
+    search_on();
+    return true;
+}
+
+const PacketDecoder::Result* PacketDecoder::next(std::chrono::microseconds patience)
+{
     for (;;) {
-        if (!read_symbol())
-            return stores().closed() ? finish(Outcome::cut_off) : nullptr;
-        if (given_up())
-            return finish(Outcome::crc);
-        if (d_unread > 0)
-            continue;
-        d_points.values.resize(d_wanted);
-        if (d_size > 0)
-            return read_payload();
-        if (!read_header())
-            return finish(Outcome::header);
+        const Result* result = d_queue.pop({});
+        if (result == nullptr && read_packet()) {
+            if (!d_queued && d_queue.empty())
+                result = &d_result;
+            else if (!d_queued)
+                d_queue.add(d_result, d_result.sample_count);
+        } else if (result == nullptr) {
+            result = d_queue.pop(stores().closed() ? std::chrono::seconds(1) : patience);
+            if (result == nullptr && !(stores().closed() && working()))
+                return nullptr;
+        }
+        if (result != nullptr && result->outcome == Outcome::delivered)
+            d_delivered_until = result->start + result->length - band().symbol_len();
+        // What seemed to start inside a packet that has since been delivered was nothing.
+        if (result != nullptr &&
+            (result->outcome == Outcome::delivered || result->start >= d_delivered_until))
+            return result;
     }
 }
 
@@ -223,7 +277,8 @@ bool PacketDecoder::given_up() const
         return false;
     if (!d_format.fec)
         return d_unlocked > most_unlocked;
-    return d_unlocked > most_unlocked_coded && !(d_header_checked && has_second_pass());
+    return d_unlocked > most_unlocked_coded &&
+           !(d_header_proof == Proof::first_pass && has_second_pass());
 }
 
 /// It belongs to the default tracker, so that the other estimators show what they do by themselves.
@@ -232,19 +287,16 @@ bool PacketDecoder::has_second_pass() const
     return d_config.estimator == "auto" && d_budget.effort() > 0;
 }
 
-/// Null if there is none, or no work is left for it.
-SecondPass* PacketDecoder::second_pass()
+/// Whether there is a second pass, with work left for it.
+bool PacketDecoder::affordable()
 {
-    if (has_first_pass()) {
-        if (!has_second_pass())
-            return nullptr;
-        const bool affordable = d_budget.credit(d_result.start, d_position) > 0;
-        d_result.retry = affordable ? Retry::failed : Retry::skipped;
-        if (!affordable)
-            return nullptr;
-    }
-    return d_second_pass ? &*d_second_pass
-                         : &d_second_pass.emplace(d_cycle, d_codec, d_format, d_config);
+    if (!has_first_pass())
+        return true;
+    if (!has_second_pass())
+        return false;
+    const bool funded = d_budget.credit(d_result.start, d_position) > 0;
+    d_result.retry = funded ? Retry::failed : Retry::skipped;
+    return funded;
 }
 
 SecondPass::Packet PacketDecoder::packet() const
@@ -252,16 +304,26 @@ SecondPass::Packet PacketDecoder::packet() const
     const TrackerStatus found = d_tracker->status();
     // A first pass that lost its way has learned its own errors as noise.
     const double noise_var = std::min(found.noise_var, noise_rise * d_header_noise);
-    SecondPass::Packet packet{d_result.start,
-                              d_read_until,
+    SecondPass::Packet packet{{},
+                              static_cast<int>(d_read_until - d_result.start),
                               d_result.offset,
                               noise_var,
-                              d_tracker->noise_profile(),
                               d_tracker->late_echo(),
                               {}};
+    for (int a = 0; a < d_antennas; ++a)
+        packet.samples[a] = stores()[a].at(d_result.start);
     if (d_unbroken)
         packet.delays = {found.first_delay, found.last_delay};
     return packet;
+}
+
+/// With one link, the first pass knows the noise's profile from more packets.
+SecondPass::Memory PacketDecoder::memory() const
+{
+    SecondPass::Memory memory = d_memory;
+    if (const NoiseProfile* profile = noise_profile(); d_antennas == 1 && has_first_pass())
+        memory.noise_profiles.assign(1, profile != nullptr ? *profile : NoiseProfile(band()));
+    return memory;
 }
 
 bool PacketDecoder::read_header()
@@ -269,80 +331,93 @@ bool PacketDecoder::read_header()
     const TrackerStatus found = status();
     d_result.header_snr_db = found.snr_db;
     d_header_noise = found.noise_var;
-    auto header = has_first_pass() ? d_codec.decode_header(d_points) : std::nullopt;
-    d_header_checked = header.has_value();
-    if (header)
-        d_search.confirm();
-    else if (SecondPass* again = second_pass())
-        header =
-            again->read_header(stores(), packet(), d_budget.credit(d_result.start, d_position));
-    if (!header)
-        return false;
-    d_size = header->size;
-    d_header = *header;
+    if (const auto header =
+            has_first_pass() ? d_codec.decode_header(d_result.points) : std::nullopt) {
+        d_header = *header;
+        d_header_proof = Proof::first_pass;
+        d_search.confirm(d_candidate);
+    } else {
+        const auto again =
+            affordable() ? d_queue.second_pass().read_header(
+                               packet(), memory(), d_budget.credit(d_result.start, d_position))
+                         : std::nullopt;
+        if (!again)
+            return false;
+        d_header = again->fields;
+        d_header_proof = again->guessed ? Proof::none : Proof::second_pass;
+    }
+    d_size = d_header.size;
     expect(d_codec.payload_points(d_size));
     return true;
 }
 
-const PacketDecoder::Result* PacketDecoder::read_payload()
+void PacketDecoder::read_payload()
 {
-    SecondPass* again = nullptr;
-    if (!has_first_pass() || !d_codec.decode_payload(d_points, d_size, d_result.payload)) {
-        again = second_pass();
-        if (again == nullptr)
-            return finish(Outcome::crc);
-        const bool good = again->read_payload(stores(), packet(), d_header, d_result.payload,
-                                              d_budget.credit(d_result.start, d_position));
-        if (!has_first_pass())
-            d_result.retry = again->rounds() > 1 ? Retry::failed
-                             : good              ? Retry::none
-                                                 : Retry::skipped;
-        if (!good) {
-            finish(Outcome::crc);
-            if (!has_first_pass())
-                take_measurements(*again);
-            return &d_result;
+    if (!has_first_pass() || !d_codec.decode_payload(d_result.points, d_size, d_result.payload)) {
+        affordable() ? retry_payload() : finish(Outcome::crc);
+        return;
+    }
+    d_result.number = d_header.number;
+    if (d_header_proof != Proof::first_pass) {
+        d_result.retry = Retry::saved;
+        d_search.confirm(d_candidate);
+        if (d_format.fec)
+            d_result.number = d_queue.second_pass().best_number(d_size);
+    }
+    d_memory.header = {d_size, d_result.number.value_or(d_header.number)};
+    d_header_at = d_result.start;
+    finish(Outcome::delivered);
+}
+
+void PacketDecoder::retry_payload()
+{
+    finish(Outcome::crc);
+    const bool young = d_lessons < first_lessons;
+    d_unlearned = young ? 0 : (d_unlearned + 1) % lesson_interval;
+    double& credit = d_budget.credit(d_result.start, d_position);
+    d_pending.push_back(
+        {d_queue.retry(d_result, {packet(), memory(), d_header, d_header_proof == Proof::first_pass,
+                                  d_unlearned == 0, credit}),
+         d_candidate, d_result.length, d_position + std::int64_t{lesson_delay} * d_result.length,
+         d_last_work * d_result.length});
+    d_queued = true;
+    credit -= d_pending.back().advance;
+    if (young) {
+        learn_until(INT64_MAX);
+        if (d_header_at == d_result.start)
+            d_result.outcome = Outcome::delivered;
+    } else if (d_header_proof != Proof::none && d_memory.header &&
+               d_memory.header->size == d_size) { // proof enough, while the payload's is awaited
+        d_memory.header = d_header;
+        d_header_at = d_result.start;
+        if (d_header_proof == Proof::second_pass)
+            d_search.confirm(d_candidate);
+    }
+}
+
+/// Waits for the second passes whose lessons are due at this sample.
+void PacketDecoder::learn_until(std::int64_t sample)
+{
+    while (!d_pending.empty() && d_pending.front().due <= sample) {
+        Pending pending = std::move(d_pending.front());
+        d_pending.pop_front();
+        ResultQueue::Lesson lesson = pending.lesson.get();
+        d_budget.refund(pending.advance - lesson.work);
+        d_last_work = lesson.work / pending.length;
+        if (lesson.statistics) {
+            d_memory.statistics = std::move(lesson.statistics);
+            d_lessons = std::min(d_lessons + 1, first_lessons);
+        }
+        if (!lesson.noise_profiles.empty())
+            d_memory.noise_profiles = std::move(lesson.noise_profiles);
+        if (!lesson.delivered)
+            continue;
+        d_search.confirm(pending.candidate);
+        if (pending.candidate.start >= d_header_at) {
+            d_memory.header = lesson.header;
+            d_header_at = pending.candidate.start;
         }
     }
-    if (d_result.retry != Retry::none)
-        d_result.retry = Retry::saved;
-    if (d_result.retry != Retry::none || again != nullptr)
-        d_search.confirm();
-    d_result.number = d_header.number;
-    if (d_format.fec && !d_header_checked && d_second_pass)
-        d_result.number = d_codec.best_number(d_second_pass->header_points(), d_size);
-    d_codec.remember(PacketHeader{d_size, d_result.number.value_or(d_header.number)});
-    finish(Outcome::delivered);
-    if (again != nullptr) // the first pass was lost, and so were its measurements
-        take_measurements(*again);
-    return &d_result;
-}
-
-void PacketDecoder::take_measurements(SecondPass& pass)
-{
-    const SecondPass::Measurements found = pass.measurements();
-    TrackerStatus& status = d_result.status;
-    status.locked = d_result.outcome == Outcome::delivered;
-    status.noise_var = found.noise_var;
-    status.snr_db = decibels(found.snr);
-    status.antennas = found.antennas;
-    status.doppler = found.rate / two_pi * d_config.samp_rate / band().symbol_len();
-    status.carrier_offset = 0;
-    status = with_data_power(status, d_codec.payload_constellation());
-    d_result.offset = found.offset;
-    d_points = pass.points();
-    if (!has_first_pass())
-        pass.get_first_channels(d_first_estimate);
-}
-
-bool PacketDecoder::clipped() const
-{
-    const std::int64_t length =
-        std::min<std::int64_t>(d_result.length, stores().end() - d_result.start);
-    for (int a = 0; a < d_antennas; ++a)
-        if (is_clipped(stores()[a].at(d_result.start), length))
-            return true;
-    return false;
 }
 
 } // namespace gr::chantrack

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "detect/equalizer.h"
-#include "link/second_pass.h"
+#include "link/result_queue.h"
 #include "link/work_budget.h"
 #include "sync/array_search.h"
 #include "tracker/tracker.h"
@@ -16,22 +16,14 @@ namespace gr::chantrack {
 class PacketDecoder
 {
 public:
-    enum class Outcome { delivered, no_preamble, out_of_range, header, crc, cut_off };
-    /// What the second pass did for a packet that failed the first.
-    enum class Retry { none, skipped, failed, saved };
+    using Result = PacketResult;
+    using Outcome = Result::Outcome;
+    using Retry = Result::Retry;
 
-    /// What became of one packet, or of something that looked like one.
-    struct Result {
-        Outcome outcome = Outcome::no_preamble;
-        std::int64_t start = 0; ///< index of its first sample
-        int length = 0;         ///< samples that were read
-        double offset = 0;      ///< carrier spacings, as the sync words gave it
-        TrackerStatus status;
-        double header_snr_db = 0; ///< before any decision on the payload
-        Retry retry = Retry::none;
-        std::optional<int> number; ///< empty if the header was too weak to show it
-        Bytes payload;
-    };
+    /// A second pass teaches later packets, and yet the output must not depend on the threads. So
+    /// what it has learned counts from so many packet lengths after its end, however soon it was
+    /// ready. No more packets of one length can be under way, and no more threads are of use.
+    static constexpr int lesson_delay = 8;
 
     PacketDecoder(const PacketFormat& format, const TrackerConfig& config, double max_offset,
                   bool clean);
@@ -47,6 +39,8 @@ public:
     void replace(std::unique_ptr<Tracker> tracker, const TrackerConfig& config);
     /// The second pass's work for each input sample, in passes; 0 turns it off.
     void set_effort(std::optional<double> effort);
+    /// Second passes that may run at once. With 1, they run on the caller's thread.
+    void set_threads(int threads) { d_queue.set_threads(threads); }
 
     /// `count` samples of each antenna, with one of each in turn.
     void feed(const cfloat* samples, std::size_t count) { d_search.feed(samples, count); }
@@ -54,20 +48,29 @@ public:
     void close() { d_search.close(); }
     /// `retuned`: what was learned of the receiver no longer holds.
     void restart(bool retuned);
-    /// Null when more samples are needed. Valid until the next call of anything.
-    const Result* next();
+    /// Null when more samples are needed, or other threads have not finished within `patience`.
+    /// After close() it waits for them. Valid until the next call of anything.
+    const Result* next(std::chrono::microseconds patience = {});
+    /// Whether results are still to come without any more samples.
+    bool working() const { return !d_queue.empty(); }
 
     /// Whether it is in the middle of a packet.
-    bool reading() const { return d_reading; }
+    bool reading() const { return d_reading || working(); }
     const NoiseProfile* noise_profile() const { return d_tracker->noise_profile(); }
-    /// Whether the samples of the last result sit on a limit.
-    bool clipped() const;
-    /// The first payload symbol's estimate and all payload points of the last result.
-    const Estimate& first_estimate() const { return d_first_estimate; }
-    const std::vector<cfloat>& points() const { return d_points.values; }
 
 private:
-    bool begin_packet(const PreambleSearch::Candidate& candidate);
+    using Candidate = PreambleSearch::Candidate;
+
+    /// A payload whose second pass has not yet been learned from.
+    struct Pending {
+        std::future<ResultQueue::Lesson> lesson;
+        Candidate candidate;
+        int length;
+        std::int64_t due; ///< a sample
+        double advance;   ///< the work that the budget was charged for it
+    };
+
+    bool begin_packet();
     void expect(int points);
     bool has_first_pass() const { return d_format.transmitters() == 1; }
     void push_symbol(int count);
@@ -76,12 +79,16 @@ private:
     TrackerStatus status() const;
     bool given_up() const;
     bool has_second_pass() const;
-    SecondPass* second_pass();
+    bool affordable();
     SecondPass::Packet packet() const;
+    SecondPass::Memory memory() const;
     bool read_header();
-    const Result* read_payload();
-    void take_measurements(SecondPass& pass);
-    const Result* finish(Outcome outcome);
+    void read_payload();
+    void retry_payload();
+    void learn_until(std::int64_t sample);
+    bool read_packet();
+    void finish(Outcome outcome);
+    void search_on();
 
     PacketFormat d_format;
     int d_antennas;
@@ -90,24 +97,33 @@ private:
     std::vector<SymbolPlan> d_sync;
     std::unique_ptr<Tracker> d_tracker, d_next_tracker;
     TrackerConfig d_config, d_next_config;
-    std::optional<SecondPass> d_second_pass; // made on first use
     WorkBudget d_budget;
     ArraySearch d_search;
     Equalizer d_equalizer;
 
+    // What second passes have taught.
+    SecondPass::Memory d_memory;
+    std::int64_t d_header_at = INT64_MIN; // the start of the packet whose header that has
+    std::deque<Pending> d_pending;
+    int d_lessons = 0, d_unlearned = 0; // on the statistics, and retries since the last
+    double d_last_work = 0;             // for each sample
+    std::int64_t d_wary_until = INT64_MIN, d_delivered_until = INT64_MIN;
+
+    // Of the packet in hand.
+    Candidate d_candidate{};
     Result d_result;
+    bool d_queued = false;
     bool d_reading = false;
     std::int64_t d_position = 0, d_read_until = 0; // the next symbol, and the end of the last
     PacketHeader d_header{};
-    bool d_header_checked = false; // by its CRC, at the first attempt
+    enum class Proof { first_pass, second_pass, none } d_header_proof{}; // where its CRC passed
     double d_header_noise = 0;
     int d_pushed = 0, d_popped = 0; // symbols; the header's first is 0
     int d_unread = 0, d_wanted = 0; // points of the header or payload
     int d_size = 0, d_unlocked = 0;
-    bool d_unbroken = false; // every symbol so far has fitted clearly
-    PacketCodec::Points d_points;
-    Estimate d_first_estimate;
+    bool d_unbroken = false;                // every symbol so far has fitted clearly
     std::vector<cfloat> d_symbol, d_turned; // of all antennas, and of one
+    ResultQueue d_queue;                    // last, since its threads use the band
 };
 
 } // namespace gr::chantrack

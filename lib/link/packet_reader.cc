@@ -38,7 +38,7 @@ std::vector<PacketReader::Packet> PacketReader::read(const gr_complex* samples, 
             const bool delivered = result->outcome == Outcome::delivered;
             if (delivered || result->outcome == Outcome::crc)
                 packets.push_back({result->start, result->length, delivered,
-                                   delivered ? result->payload : Bytes(), decoder.points(),
+                                   delivered ? result->payload : Bytes(), result->points.values,
                                    result->status});
         }
     };

@@ -66,11 +66,10 @@ Links make_links(const Band& band, int transmitters, const TrackerConfig& config
 
 } // namespace
 
-SecondPass::SecondPass(CarrierCycle& cycle, PacketCodec& codec, const PacketFormat& format,
-                       const TrackerConfig& config)
-    : d_band(cycle.band()),
-      d_cycle(cycle),
-      d_codec(codec),
+SecondPass::SecondPass(const PacketFormat& format, const TrackerConfig& config)
+    : d_cycle(format.carriers, format.sync_words),
+      d_band(d_cycle.band()),
+      d_codec(format, d_cycle),
       d_transmission(format.transmission),
       d_sync{sync_plans(d_band, format, 0), sync_plans(d_band, format, 1)},
       d_early(std::max(nearest(d_band.cp_len() / 2.0 - middle_delay(d_band, config)), 0)),
@@ -94,18 +93,18 @@ SecondPass::Field SecondPass::header_field() const
 }
 
 /// Each prefix repeats its symbol's tail, whatever the channel and the data are.
-void SecondPass::measure_offset(const AntennaStores& stores)
+void SecondPass::measure_offset()
 {
     const int size = d_band.fft_len(), skipped = d_band.cp_len() / 4;
     const int count = d_band.cp_len() - skipped;
     Correlation sum;
     double products = 0;
-    for (int a = 0; a < stores.size(); ++a) { // the antenna that shows them best
+    for (int a = 0; a < d_links.antennas(); ++a) { // the antenna that shows them best
         Correlation own;
         products = 0;
-        for (std::int64_t at = d_packet.start; at + d_band.symbol_len() <= d_packet.end;
+        for (int at = 0; at + d_band.symbol_len() <= d_packet.length;
              at += d_band.symbol_len(), products += count)
-            own += Correlation::of(stores[a].at(at + skipped), size, count);
+            own += Correlation::of(d_packet.samples[a] + at + skipped, size, count);
         sum = own.coherence() >= sum.coherence() ? own : sum;
     }
     const double variance =
@@ -135,15 +134,14 @@ void SecondPass::follow_offset()
     d_offset_error /= 2;
 }
 
-void SecondPass::load(const AntennaStores& stores, std::int64_t n)
+void SecondPass::load(std::int64_t n)
 {
     const int size = d_band.fft_len();
     const std::int64_t body = n * d_band.symbol_len() + d_band.cp_len();
     // The first pass may have followed a fast clock, and ended some samples early.
-    const std::int64_t place = std::min(body - d_early, d_packet.end - d_packet.start - size);
-    for (int a = 0; a < stores.size(); ++a) {
-        derotate(stores[a].at(d_packet.start + place), size, d_packet.offset / size, place,
-                 d_fft.in());
+    const std::int64_t place = std::min<std::int64_t>(body - d_early, d_packet.length - size);
+    for (int a = 0; a < d_links.antennas(); ++a) {
+        derotate(d_packet.samples[a] + place, size, d_packet.offset / size, place, d_fft.in());
         d_fft.run();
         Split& received = d_links.cells(n, a).received;
         d_band.gather(d_fft.out(), received);
@@ -151,7 +149,7 @@ void SecondPass::load(const AntennaStores& stores, std::int64_t n)
     }
     PerAntenna<bool> usable{};
     d_links.form_beams(n, usable);
-    for (int a = 0; a < stores.size(); ++a)
+    for (int a = 0; a < d_links.antennas(); ++a)
         d_links.copy_input(n, a, 0);
 }
 
@@ -248,7 +246,7 @@ void SecondPass::set_plans(int payload_points)
 }
 
 /// Loads the cells, and brings each link to a level of 1.
-void SecondPass::set_gains(const AntennaStores& stores)
+void SecondPass::set_gains()
 {
     PerAntenna<float> gains{};
     gains.fill(1);
@@ -256,7 +254,7 @@ void SecondPass::set_gains(const AntennaStores& stores)
     PerAntenna<double> received{};
     double sent = 0;
     for (std::int64_t n = 0; n < d_symbols.end; ++n) {
-        load(stores, n);
+        load(n);
         for (int a = 0; a < d_links.antennas(); ++a) {
             const simd::In cells = d_links.cells(n, a).received.in();
             received[a] +=
@@ -279,16 +277,20 @@ void SecondPass::set_gains(const AntennaStores& stores)
 
 /// Fills the cells, with the sites of the known ones, and sets the first model. Returns the work
 /// that it took.
-double SecondPass::open(const AntennaStores& stores, const Packet& packet, int payload_points)
+double SecondPass::open(const Packet& packet, const Memory& memory, int payload_points)
 {
     d_packet = packet;
-    if (packet.noise_profile != nullptr && d_links.single())
-        d_profiles[0] = *packet.noise_profile;
+    d_memory = &memory;
+    d_codec.remember(memory.header);
+    if (memory.noise_profiles.empty())
+        d_profiles.assign(d_links.antennas(), NoiseProfile(d_band));
+    else
+        d_profiles = memory.noise_profiles;
     set_plans(payload_points);
-    measure_offset(stores);
-    set_gains(stores);
+    measure_offset();
+    set_gains();
     if (!d_links.single())
-        return start_links(stores);
+        return start_links();
     set_noise({packet.noise_var * square<double>(d_links.gain(0))});
     d_links.take_known_cells(d_symbols);
     return start_statistics();
@@ -309,14 +311,14 @@ void SecondPass::aim(Stretch stretch)
     set_noise(noise);
 }
 
-double SecondPass::start_links(const AntennaStores& stores)
+double SecondPass::start_links()
 {
     const Stretch head{0, header_field().symbols.end};
     PerAntenna<double> noise{};
     noise.fill(first_noise);
     const auto reload = [&](Stretch stretch) {
         for (std::int64_t n = stretch.first; n < stretch.end; ++n)
-            load(stores, n);
+            load(n);
         set_noise(noise);
     };
     d_packet.delays.reset();
@@ -355,10 +357,11 @@ double SecondPass::start_statistics()
     const Stretch sync{0, header_field().symbols.first};
     for (Refiner& link : d_links) {
         ChannelStatistics& statistics = link.statistics();
+        statistics.profile().reset();
         if (d_packet.late_echo)
             statistics.profile().allow(0, *d_packet.late_echo);
-        if (d_memory)
-            statistics.recall(*d_memory, link.cells(), sync);
+        if (d_memory->statistics)
+            statistics.recall(*d_memory->statistics, link.cells(), sync);
         else
             statistics.restart(1, 0);
         if (d_packet.late_echo)
@@ -432,7 +435,7 @@ void SecondPass::cancel_leakage(CellRing& cells, std::int64_t n)
 
 /// What fading leaks between the carriers, and a late echo between the symbols. Loading the cells
 /// anew also takes out the leakage of an offset that several antennas have found only since.
-void SecondPass::cancel_self_interference(const AntennaStores& stores)
+void SecondPass::cancel_self_interference()
 {
     const double slope_power = square(d_links.rate()) / 2; // of Jakes fading
     const bool leaks =
@@ -442,7 +445,7 @@ void SecondPass::cancel_self_interference(const AntennaStores& stores)
     d_spill.interrupt();
     for (std::int64_t n = 0;
          n < d_symbols.end && (leaks || d_packet.late_echo || !d_links.single()); ++n) {
-        load(stores, n);
+        load(n);
         for (int a = 0; a < d_links.antennas(); ++a) {
             for (int t = 0; t < d_links.transmitters() && leaks; ++t) {
                 cancel_leakage(d_links.link(a, t).cells(), n);
@@ -490,28 +493,30 @@ void SecondPass::set_priors(const Field& field, const std::vector<float>& ratios
         }
 }
 
-std::optional<PacketHeader> SecondPass::read_header(const AntennaStores& stores,
-                                                    const Packet& packet, double& credit)
+std::optional<SecondPass::Header> SecondPass::read_header(const Packet& packet,
+                                                          const Memory& memory, double& credit)
 {
-    double work = open(stores, packet, 0);
+    double work = open(packet, memory, 0);
     for (int round = 0; round < header_rounds; ++round) {
         work += smooth(false);
         weigh(1);
     }
     credit -= d_links.transmitters() == 1 ? work : 0;
     equalize(header_field(), d_header_points);
-    const auto header = d_codec.decode_header(d_header_points);
-    if (header || !d_codec.coded())
-        return header;
+    if (const auto header = d_codec.decode_header(d_header_points))
+        return Header{*header, false};
+    if (!d_codec.coded())
+        return std::nullopt;
     credit -= guessing_work;
-    return d_codec.guess_header(d_header_points);
+    const auto guess = d_codec.guess_header(d_header_points);
+    return guess ? std::optional(Header{*guess, true}) : std::nullopt;
 }
 
-bool SecondPass::read_payload(const AntennaStores& stores, const Packet& packet,
-                              PacketHeader header, Bytes& payload, double& credit)
+bool SecondPass::read_payload(const Packet& packet, const Memory& memory, PacketHeader header,
+                              Bytes& payload, double& credit)
 {
     const double before = credit;
-    credit -= open(stores, packet, d_codec.payload_points(header.size));
+    credit -= open(packet, memory, d_codec.payload_points(header.size));
     const Field head = header_field(), body{{head.symbols.end, d_symbols.end},
                                             d_codec.payload_points(header.size),
                                             1 + static_cast<int>(d_estimate.other_streams.size())};
@@ -528,8 +533,7 @@ bool SecondPass::read_payload(const AntennaStores& stores, const Packet& packet,
         set_priors(body, d_ratios, extrinsic_weight);
         if (good) {
             equalize(head, d_header_points);
-            credit -= learn(1, between_packets);
-            remember();
+            follow_offset();
         }
         if (d_rounds == 1 && d_links.transmitters() > 1) // that round stands for a first pass
             credit = before;
@@ -541,7 +545,7 @@ bool SecondPass::read_payload(const AntennaStores& stores, const Packet& packet,
         learn_noise(d_found_noise);
         if (d_links.antennas() > 1)
             d_links.aim(d_symbols, d_symbols);
-        cancel_self_interference(stores);
+        cancel_self_interference();
         credit -= learn(site_step, d_rounds == 1 ? d_symbols.size() : 0);
     }
 }
@@ -560,15 +564,22 @@ PerAntenna<double> SecondPass::levels(bool of_beams) const
     return found;
 }
 
-/// What the clearest antenna has shown, for all links of the next packet.
-void SecondPass::remember()
+std::optional<int> SecondPass::best_number(int size)
 {
+    return d_codec.best_number(d_header_points, size);
+}
+
+/// Those of the clearest antenna serve all links of the next packet.
+ChannelStatistics::Memory SecondPass::learn_statistics(double& credit)
+{
+    const double work = learn(1, between_packets);
+    credit -= d_rounds == 1 && d_links.transmitters() > 1 ? 0 : work;
     PerAntenna<double> ratios = levels(true);
     for (int a = 0; a < d_links.antennas(); ++a)
         ratios[a] /= d_found_noise[a];
     const auto best =
         std::max_element(ratios.begin(), ratios.begin() + d_links.antennas()) - ratios.begin();
-    d_memory = d_links.link(static_cast<int>(best)).statistics().memory();
+    return d_links.link(static_cast<int>(best)).statistics().memory();
 }
 
 /// By how much the channel changes over some symbols: a Jakes one loses (rate lag)^2 / 2 of its

@@ -7,7 +7,6 @@
 #include "detect/leakage.h"
 #include "detect/spill.h"
 #include "link/packet_codec.h"
-#include "sync/antenna_stores.h"
 #include "tracker/tracker.h"
 
 namespace gr::chantrack {
@@ -15,22 +14,35 @@ namespace gr::chantrack {
 /// Goes over a packet that has failed again: the whole of it at once, from its samples, with the
 /// decoder's opinion of each bit as the prior of its cell.
 ///
-/// What delivered packets showed of the delays and the Doppler is where the next one starts.
+/// It keeps nothing from one packet to the next. What a packet teaches, the caller gives to later
+/// ones, so that any number of these may work at once.
 ///
 /// With several links it takes nothing but the timing from a first pass. The noise and the beams
 /// come from the sync words, and the first round decides on one symbol after another.
 class SecondPass
 {
 public:
+    /// Where a packet's estimate starts from.
+    struct Memory {
+        std::optional<ChannelStatistics::Memory> statistics; ///< the delays and the Doppler
+        std::vector<NoiseProfile> noise_profiles; ///< of each antenna; empty if they are even
+        std::optional<PacketHeader> header;       ///< the last
+    };
+
     /// A packet as the first pass left it.
     struct Packet {
-        std::int64_t start, end; ///< in the store
-        double offset;           ///< carrier spacings
+        PerAntenna<const cfloat*> samples; ///< from its first
+        int length;
+        double offset; ///< carrier spacings
         double noise_var;
-        const NoiseProfile* noise_profile; ///< may be null
         std::optional<double> late_echo;
         /// The first and the last, if the first pass held well enough to know them.
         std::optional<std::pair<double, double>> delays;
+    };
+
+    struct Header {
+        PacketHeader fields;
+        bool guessed; ///< so that no CRC has passed
     };
 
     /// What the last call found, at the scale of the samples.
@@ -42,19 +54,20 @@ public:
     };
 
     /// The middle of the paths lies at middle_delay().
-    SecondPass(CarrierCycle& cycle, PacketCodec& codec, const PacketFormat& format,
-               const TrackerConfig& config);
+    SecondPass(const PacketFormat& format, const TrackerConfig& config);
 
     // Both take their work from `credit`, in passes over a sample.
-    /// From the decoder and the header's CRC, or else as a guess.
-    std::optional<PacketHeader> read_header(const AntennaStores& stores, const Packet& packet,
-                                            double& credit);
+    std::optional<Header> read_header(const Packet& packet, const Memory& memory, double& credit);
     /// False if the CRC still fails when the rounds stall or the credit is spent.
-    bool read_payload(const AntennaStores& stores, const Packet& packet, PacketHeader header,
+    bool read_payload(const Packet& packet, const Memory& memory, PacketHeader header,
                       Bytes& payload, double& credit);
+    /// After a payload that passed: what it shows of the delays and the Doppler.
+    ChannelStatistics::Memory learn_statistics(double& credit);
 
-    /// As the last call saw them.
-    const PacketCodec::Points& header_points() const { return d_header_points; }
+    // As the last call saw them.
+    /// For a coded header, once the payload's CRC has proved its size. Empty if it is in doubt.
+    std::optional<int> best_number(int size);
+    const std::vector<NoiseProfile>& noise_profiles() const { return d_profiles; }
     Measurements measurements() const;
     int rounds() const { return d_rounds; }
     /// Of each link, in the payload's first symbol.
@@ -74,12 +87,12 @@ private:
         return static_cast<int>(n - std::int64_t(d_sync[0].size()));
     }
     void set_plans(int payload_points);
-    void set_gains(const AntennaStores& stores);
-    double open(const AntennaStores& stores, const Packet& packet, int payload_points);
+    void set_gains();
+    double open(const Packet& packet, const Memory& memory, int payload_points);
     double radians_per_spacing() const { return two_pi * d_band.symbol_len() / d_band.fft_len(); }
-    void measure_offset(const AntennaStores& stores);
+    void measure_offset();
     void follow_offset();
-    void load(const AntennaStores& stores, std::int64_t n);
+    void load(std::int64_t n);
     void set_noise(const PerAntenna<double>& noise);
     PerAntenna<double> measure_noise(Stretch stretch, bool known_only) const;
     PerAntenna<double> weigh(float step);
@@ -88,21 +101,20 @@ private:
     double pass() const;
     double start_statistics();
     void aim(Stretch stretch);
-    double start_links(const AntennaStores& stores);
+    double start_links();
     double learn(float step, double elapsed);
     void restart_filters();
     double smooth(bool deciding);
-    void cancel_self_interference(const AntennaStores& stores);
+    void cancel_self_interference();
     void cancel_leakage(CellRing& cells, std::int64_t n);
-    void remember();
     double seen_rate() const;
     PerAntenna<double> levels(bool of_beams) const;
     void equalize(const Field& field, PacketCodec::Points& points);
     void set_priors(const Field& field, const std::vector<float>& ratios, float weight);
 
+    CarrierCycle d_cycle;
     const Band& d_band;
-    CarrierCycle& d_cycle;
-    PacketCodec& d_codec;
+    PacketCodec d_codec;
     Transmission d_transmission;
     std::array<std::vector<SymbolPlan>, 2> d_sync; // of each transmit antenna
     int d_early;                                   // samples of the prefix that the FFT takes in
@@ -112,10 +124,10 @@ private:
     Leakage d_leakage;
     Spill d_spill;
     Fft d_fft;
-    std::optional<ChannelStatistics::Memory> d_memory;
 
     // Of the packet in hand.
     Packet d_packet{};
+    const Memory* d_memory = nullptr;
     Stretch d_symbols{};
     int d_iterations = 1, d_rounds = 0;
     PerAntenna<double> d_noise{}, d_found_noise{}; // as it is assumed, and with the last priors

@@ -29,6 +29,9 @@ public:
         return d_credit;
     }
 
+    /// Of work that was charged before it was known. It may be negative.
+    void refund(double work) { d_credit += work; }
+
 private:
     /// Samples whose work can be saved up, which bounds how far a live receiver falls behind.
     static constexpr double most_saved = 1 << 16;

@@ -133,7 +133,7 @@ std::optional<ArraySearch::Candidate> ArraySearch::choose()
             continue;
         if (!best || merit(*found) > merit(*best)) {
             best = found;
-            d_chosen = lane;
+            best->lane = lane;
         }
         found.reset();
     }

@@ -33,7 +33,7 @@ public:
     /// Empty when more samples are needed. It lets go of the samples before the last candidate, and
     /// swaps I and Q back if they prove to be swapped.
     std::optional<Candidate> next();
-    void confirm() { d_lanes[d_chosen].search.confirm(); }
+    void confirm(const Candidate& candidate) { d_lanes[candidate.lane].search.confirm(candidate); }
 
 private:
     struct Lane {
@@ -63,7 +63,6 @@ private:
     std::unique_ptr<SampleStore> d_beam_store;
     std::unique_ptr<TrainingMatcher> d_matcher;
     std::int64_t d_horizon = 0; // the lanes read up to here
-    int d_chosen = 0;
 };
 
 } // namespace gr::chantrack

@@ -12,8 +12,6 @@ namespace {
 constexpr double score_to_refine = 8;
 /// One that scores this much may pass with the other antennas.
 constexpr double score_to_ask = 4;
-/// To be found at any offset.
-constexpr double score_of_stranger = 16;
 /// To be found at a known sender's offset, just after a packet. Below this the timing is a guess.
 constexpr double least_score = 9;
 /// Symbols from one packet to the next on a busy link, for which the least score holds.
@@ -259,17 +257,18 @@ PreambleSearch::Candidate PreambleSearch::take(const Find& find)
     d_last = find;
     move_to(d_last.start + d_band.symbol_len());
     const Match& match = d_last.match;
-    const double offset =
-        d_last.weak ? d_senders.improve(match.offset, match.offset_variance) : match.offset;
-    return {Candidate::found, d_last.start, offset, match.score};
+    if (!d_last.weak)
+        return {Candidate::found, d_last.start, match.offset, match.score};
+    return {Candidate::found, d_last.start, d_senders.improve(match.offset, match.offset_variance),
+            match.score, std::pair{match.offset, match.offset_variance}};
 }
 
-void PreambleSearch::confirm()
+void PreambleSearch::confirm(const Candidate& candidate)
 {
-    d_confirmed_at = d_last.start;
+    d_confirmed_at = std::max(d_confirmed_at, candidate.start);
     d_senders.count_packet();
-    if (d_last.weak)
-        d_senders.add(d_last.match.offset, d_last.match.offset_variance);
+    if (candidate.weak_offset)
+        d_senders.add(candidate.weak_offset->first, candidate.weak_offset->second);
 }
 
 } // namespace gr::chantrack

@@ -33,7 +33,14 @@ public:
         /// The log-likelihood ratio against noise, in nats: near cells times ln(1 + SNR), less 8.
         /// Each further nat makes a false candidate e times rarer. 0 if there is none.
         double score = 0;
+        /// For confirm(): the offset of weak words alone with its variance, and whose search it
+        /// was.
+        std::optional<std::pair<double, double>> weak_offset = std::nullopt;
+        int lane = 0;
     };
+
+    /// The score at which sync words are found at any offset. Chance all but never reaches it.
+    static constexpr double score_of_stranger = 16;
 
     /// The middle of the paths is put at `delay` samples.
     PreambleSearch(const Band& band, const SymbolRows& sync_words, double max_offset, double delay);
@@ -48,8 +55,8 @@ public:
     /// Gives the score that other antennas add to sync words at a start and an offset.
     using Support = std::function<double(std::int64_t, double)>;
     void set_support(Support support) { d_support = std::move(support); }
-    /// The last candidate that was found has proved real, so its sender is worth watching for.
-    void confirm();
+    /// A candidate that was found has proved real, so its sender is worth watching for.
+    void confirm(const Candidate& candidate);
 
 private:
     using Match = TrainingMatcher::Match;

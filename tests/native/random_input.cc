@@ -195,8 +195,9 @@ void Trial::packets()
     add(last, last.size());
 
     const auto sink = gr::blocks::vector_sink_b::make();
-    run({gr::blocks::vector_source_c::make(samples, false, 1, tags),
-         packet_receiver::make(format, config, "length", "number", 8, false), sink});
+    const auto receiver = packet_receiver::make(format, config, "length", "number", 8, false);
+    receiver->set_threads(1 + static_cast<int>(samples.size() % 3));
+    run({gr::blocks::vector_source_c::make(samples, false, 1, tags), receiver, sink});
     const Bytes got = sink->data();
     Bytes newest;
     for (const auto& tag : sink->tags())

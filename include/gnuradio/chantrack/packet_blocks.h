@@ -45,6 +45,8 @@ public:
     virtual void set_csi(bool csi) = 0;
     /// Why energy arrives and no packet does, in plain words; otherwise empty.
     virtual std::string diagnosis() = 0;
+    /// How many packets may have their second pass at once, from 1 to 8. The output is the same.
+    virtual void set_threads(int threads) = 0;
 };
 
 /// The default tracker in the place of digital.ofdm_equalizer_simpledfe. It puts out received

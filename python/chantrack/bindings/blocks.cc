@@ -72,6 +72,7 @@ void bind_blocks(py::module_& module)
     block<packet_transmitter>(module, "packet_transmitter");
     block<packet_receiver>(module, "packet_receiver")
         .def("configure", &packet_receiver::configure, unlocked)
+        .def("set_threads", &packet_receiver::set_threads, unlocked)
         .def("set_effort", &packet_receiver::set_effort, unlocked)
         .def("diagnosis", &packet_receiver::diagnosis, unlocked)
         .def("set_csi", &packet_receiver::set_csi, unlocked)

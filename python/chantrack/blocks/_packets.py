@@ -24,6 +24,7 @@ from ._packet_format import (
 )
 from ._shell import Shell
 
+MOST_THREADS = 8
 _SCRAMBLE_SEED = 0x7F  # gr-digital's; it turns its scrambler off with a seed of 0
 
 
@@ -143,6 +144,8 @@ class ofdm_rx(_PacketBlock):
         effort: the work that a second pass may do on packets that fail, in passes over each input
             sample. By default 8 for each pair of a transmit and a receive antenna, but 0.02 for a
             single pair without `fec`. 0 turns it off. Only "auto" has one.
+        threads: how many packets may have their second pass at once, from 1 to 8. The output is
+            the same for every number. More than 1 helps a link that needs that pass often.
         clean: take interference out first, as `cleaner` does, and undo swapped I and Q.
         samp_rate: in hertz at this block. An rx_rate tag refines and changes it, and is scaled
             if it shows a resampler in between. Left at 1, the tag gives it.
@@ -190,6 +193,7 @@ class ofdm_rx(_PacketBlock):
         antennas: int = 1,
         streams: int = 1,
         alamouti: bool = False,
+        threads: int = 1,
     ) -> None:
         antennas = whole("antennas", antennas, 1, MOST_ANTENNAS)
         samples = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
@@ -205,6 +209,7 @@ class ofdm_rx(_PacketBlock):
             fmt, config, *keys, max_offset, bool(debug_log), bool(clean)
         )
         self.set_effort(effort)
+        self._block.set_threads(whole("threads", threads, 1, MOST_THREADS))
         self._block.set_csi(bool(csi))
         for antenna in range(antennas):
             self.connect((self, antenna), (self._block, antenna))

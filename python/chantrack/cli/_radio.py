@@ -15,6 +15,7 @@ from .._fading import CORRELATIONS
 from .._format import OfdmFormat
 from .._native import PacketFormat
 from .._track import MOST_ANTENNAS
+from ..blocks._packets import MOST_THREADS
 from ..experiments._specs import HELP as SPEC_HELP
 from ..experiments._specs import Spec
 from ..radio._stations import PacketReceiver, PacketTransmitter, Receiver, Simulation, Transmitter
@@ -198,6 +199,8 @@ def _receive_stream(
 ) -> None:
     if options.output:
         raise ValueError("--output is for a file in packets; the stream carries only its pattern")
+    if options.threads > 1:
+        raise ValueError("--threads is for packets; a stream's symbols depend on each other")
     if options.csi:
         raise ValueError("--csi is for packets; chantrack sound measures the stream's channel")
     station = StreamReceiver(fmt, options.antennas)
@@ -265,9 +268,8 @@ def rx(options: Namespace) -> None:
         _receive_stream(link, estimator, options, tuning)
     else:
         spec.check_for_packets()
-        _receive_packets(
-            link, estimator | {"clean": options.clean, "csi": bool(options.csi)}, options, tuning
-        )
+        block = {"clean": options.clean, "csi": bool(options.csi), "threads": options.threads}
+        _receive_packets(link, estimator | block, options, tuning)
 
 
 def add_recording_arguments(add: Any) -> None:
@@ -352,6 +354,12 @@ def add_commands(commands: Any) -> None:
         "--output",
         type=Path,
         help="save a file that is received; by default count the test pattern",
+    )
+    add(
+        "--threads",
+        type=between(1, MOST_THREADS),
+        default=1,
+        help="packets that may have their second pass at once; the output is the same",
     )
     add("--csi", type=Path, metavar="FILE", help="write each packet's channel and power, as CSV")
     add_recording_arguments(add)
