@@ -5,16 +5,14 @@ from __future__ import annotations
 
 import platform
 import re
-import resource
-import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, channels, digital, gr
+from gnuradio import channels, digital, gr
 
 from .. import _native
 from .._fading import fade
@@ -25,11 +23,14 @@ from ..blocks._packets import ofdm_rx
 from ..radio._packet_io import PacketSink
 from ..reference import modulate
 from ._link import Array
+from ._liquid import liquid_rate
+from ._loads import Load, Packets, Stream
 from ._packets import OPTIONS, faded_bursts
+from ._scaling import scaling
+from ._stopwatch import Rate, calling, stored, stream_seconds, streaming
 from ._table import Table
 from ._thesis import gaussian
 
-Rate = Callable[[], float]  # samples a CPU second
 _PATHS = [0, 1, 2, 3]
 
 
@@ -40,57 +41,24 @@ def processor() -> str:
     return f"{model}, {_native.vector_path()} path, GNU Radio {gr.version()}"
 
 
-def _stream_seconds(path: str, count: int, *chain: Any) -> float:
-    top = gr.top_block()
-    source, head = (
-        blocks.file_source(gr.sizeof_gr_complex, path, True),
-        blocks.head(gr.sizeof_gr_complex, count),
-    )
-    for block in (source, head, *chain[:-1]):
-        if not isinstance(block, gr.hier_block2):
-            block.set_min_output_buffer(1 << 18)  # thread switches would hide the block's own cost
-    top.connect(source, head, *chain)
-    began = time.process_time()
-    top.run()
-    return time.process_time() - began
-
-
-def _streaming(samples: Array, repeats: int, make: Callable[[], Any], item_size: int) -> float:
-    """Less the cost of feeding the flowgraph."""
-    count = len(samples) * repeats
-    with tempfile.NamedTemporaryFile() as file:
-        samples.astype(np.complex64).tofile(file.name)
-        seconds = _stream_seconds(file.name, count, make(), blocks.null_sink(item_size))
-        feeding = _stream_seconds(file.name, count, blocks.null_sink(gr.sizeof_gr_complex))
-    return count / max(seconds - feeding, seconds / 4)
-
-
-def _calling(count: int, function: Callable[[], object]) -> float:
-    began = time.process_time()
-    function()
-    return count / (time.process_time() - began)
-
-
 def _guarded(fft_len: int, cp_len: int, edge: int, constellation: str = "qpsk") -> OfdmFormat:
     return OfdmFormat(
         fft_len, cp_len, constellation, [k for k in range(-edge, edge + 1) if k], (), (), 1, 69
     )
 
 
-def _signal(
-    fmt: OfdmFormat, samples: int, delays: Any = _PATHS, noise_var: float = 0.0025
-) -> Array:
+def _signal(fmt: OfdmFormat, samples: int) -> Array:
     shape = samples // fmt.symbol_len, len(fmt.data_carriers)
     sent = modulate(np.random.default_rng(0).integers(0, len(fmt.constellation), shape), fmt)
-    return fade(sent, 0.01 / fmt.fft_len, delays=delays, noise_var=noise_var)[0]
+    return fade(sent, 0.01 / fmt.fft_len, delays=_PATHS, noise_var=0.0025)[0]
 
 
 def _tracking(samples: Array, fmt: OfdmFormat, **options: Any) -> Rate:
-    return partial(_calling, len(samples), partial(track, samples, fmt, **options))
+    return partial(calling, len(samples), partial(track, samples, fmt, **options))
 
 
-def _receiving(samples: Array, repeats: int, **options: Any) -> Rate:
-    return partial(_streaming, samples, repeats, partial(ofdm_rx, **OPTIONS | options), 1)
+def _receiving(samples: Array, repeats: int) -> Rate:
+    return partial(streaming, samples, repeats, partial(ofdm_rx, **OPTIONS))
 
 
 def _pairs(size: int) -> Iterator[tuple[str, str, Rate, Rate]]:
@@ -98,16 +66,15 @@ def _pairs(size: int) -> Iterator[tuple[str, str, Rate, Rate]]:
 
     for length, count in ((500, size // 6000), (96, size // 3000)):
         y = faded_bursts(count, length, "equal4", 0.003, 34, 0)
-        stock = partial(_streaming, y, 1, partial(digital.ofdm_rx, **OPTIONS), 1)
+        stock = partial(streaming, y, 1, partial(digital.ofdm_rx, **OPTIONS))
         yield f"ofdm_rx, {length}-byte packets", "digital.ofdm_rx", _receiving(y, 10), stock
-    x, item = gaussian(np.random.default_rng(0), size // 3), gr.sizeof_gr_complex
-    ours = partial(_streaming, x, 50, partial(fading_channel, 1e-4, delays=_PATHS), item)
+    x = gaussian(np.random.default_rng(0), size // 3)
+    ours = partial(streaming, x, 50, partial(fading_channel, 1e-4, delays=_PATHS))
     stock = partial(
-        _streaming,
+        streaming,
         x,
         1,
         partial(channels.selective_fading_model, 8, 1e-4, False, 0, 0, _PATHS, [0.5] * 4, 8),
-        item,
     )
     yield "fading_channel, 4 paths", "selective_fading_model", ours, stock
     prefix = {
@@ -124,13 +91,17 @@ def _pairs(size: int) -> Iterator[tuple[str, str, Rate, Rate]]:
     ):
         y = _signal(fmt, size)
         transform = partial(
-            _calling, len(y), partial(scipy.fft.fft, y.reshape(-1, fmt.symbol_len)[:, fmt.cp_len :])
+            calling, len(y), partial(scipy.fft.fft, y.reshape(-1, fmt.symbol_len)[:, fmt.cp_len :])
         )
         yield name, "scipy.fft.fft", _tracking(y, fmt, **options), transform
 
 
+def _millions(rate: Any) -> str:
+    return f"{rate / 1e6:.{2 if rate < 1e6 else 1}f}"
+
+
 def _median(rate: Rate, repeats: int) -> str:
-    return f"{np.median([rate() for _ in range(repeats)]) / 1e6:.1f}"
+    return _millions(np.median([rate() for _ in range(repeats)]))
 
 
 def ratios(size: int, repeats: int) -> Table:
@@ -148,55 +119,71 @@ def ratios(size: int, repeats: int) -> Table:
     return table
 
 
-def growth(size: int, repeats: int) -> Table:
-    header = ("carriers", "prefix", "4 paths in 3 samples", "8 paths over 3/4 of the prefix")
-    table = Table("The default tracker's MS/s, with 3/4 of the carriers in use", header)
-    for fft_len, cp_len in (
-        (64, 16),
-        (256, 16),
-        (1024, 16),
-        (1024, 64),
-        (1024, 256),
-        (4096, 256),
-        (8192, 256),
-        (8192, 2048),
-    ):
-        fmt = _guarded(fft_len, cp_len, 3 * fft_len // 8)
-        spreads = _PATHS, np.linspace(0, 0.75 * cp_len, 8).round()
-        table.add(
-            fft_len,
-            cp_len,
-            *(_median(_tracking(_signal(fmt, size, delays), fmt), repeats) for delays in spreads),
-        )
+# Each with the SNR at which it starts to fail at fdT 0.01, in dB. A stream's is that of a code.
+_LINKS: tuple[tuple[str, Load, float], ...] = (
+    ("packets, QPSK", Packets(fec=False), 30),
+    ("packets, QPSK, fec", Packets(), 6),
+    ("packets, 64-QAM, fec", Packets(6), 17),
+    ("packets, QPSK, fec, 2 antennas", Packets(antennas=2), 5),
+    ("stream, QPSK", Stream(), 5),
+    ("stream, 16-QAM, lag=32", Stream("qam16", lag=32), 10),
+    ("stream, QPSK, 2 antennas", Stream(antennas=2), 5),
+    ("stream, QPSK, 1024 carriers", Stream(fft_len=1024, delays=(0, 9, 20, 33)), 5),
+    ("the same, echoes to 192 samples", Stream(fft_len=1024, delays=range(0, 193, 24)), 5),
+    ("resource grid, QPSK", Stream(as_grid=True), 5),
+)
+# fdT, and dB over that SNR.
+_CHANNELS = (0.003, 20), (0.01, 10), (0.01, 0), (0.05, 3), (0.05, -3)
+
+
+def links(size: int, repeats: int, quick: bool) -> Table:
+    header = ("link", "limit (dB)", *(f"fdT {fdt}, {db:+} dB" for fdt, db in _CHANNELS), "worst")
+    table = Table("MS/s from an easy channel to one that fails", header)
+    for name, load, limit_db in _LINKS[1:5:3] if quick else _LINKS:
+        rates = []
+        for fdt, db in _CHANNELS:
+            samples = load.signal(size // (3 if db >= 10 else 10), fdt, limit_db + db)
+            rates.append(np.median([streaming(samples, 1, load.receiver) for _ in range(repeats)]))
+        table.add(name, limit_db, *(_millions(rate) for rate in (*rates, min(rates))))
     return table
 
 
-def conditions(size: int, repeats: int) -> Table:
-    table = Table("In other conditions", ("case", "MS/s"))
-    fmt = OfdmFormat()
-    y = _signal(fmt, size)[: size // 14400 * 14400]
-    table.add(
-        "default tracker, a run a tenth as long",
-        _median(_tracking(y[: len(y) // 10], fmt), repeats),
-    )
-    table.add("default tracker, a whole run", _median(_tracking(y, fmt), repeats))
-    table.add(
-        "default tracker, 10 dB",
-        _median(_tracking(_signal(fmt, size // 3, noise_var=0.1), fmt), repeats),
-    )
+def beside_liquid(size: int, repeats: int) -> Table:
+    peer = liquid_rate(size // 10_000)
+    title = "ofdm_rx beside liquid-dsp" + ("" if peer else ", which is not installed")
+    table = Table(title, ("packets", "fdT", "SNR (dB)", "MS/s", "liquid-dsp's", "ratio"))
+    for name, load, fdt, snr_db in (
+        ("QPSK", Packets(fec=False), 0.003, 30),
+        ("QPSK", Packets(fec=False), 0.01, 40),
+        ("QPSK, fec", Packets(), 0.01, 20),
+        ("64-QAM, fec", Packets(6), 0.01, 30),
+        ("QPSK, fec", Packets(), 0.05, 9),
+    ):
+        samples = load.signal(size // 3, fdt, snr_db)
+        ours = partial(streaming, samples, 3 if snr_db > 10 else 1, load.receiver)
+        rates = np.array([(ours(), peer() if peer else np.nan) for _ in range(repeats)])
+        ratio = np.median(rates[:, 0] / rates[:, 1])
+        table.add(name, fdt, snr_db, *map(_millions, np.median(rates, 0)), f"{ratio:.2f}")
+    return table
+
+
+def threads(size: int, repeats: int) -> Table:
+    table = Table("MS/s on the clock, for QPSK and fec at fdT 0.05 and 7 dB", ("threads", "MS/s"))
+    samples = Packets().signal(size, 0.05, 7)
+    with stored(samples) as paths:
+        for count in (1, 2, 4):
+            receivers = (Packets(threads=count).receiver() for _ in range(repeats))
+            seconds = [stream_seconds(paths, samples.size, each)[1] for each in receivers]
+            table.add(count, _millions(samples.size / np.median(seconds)))
+    return table
+
+
+def idle(size: int, repeats: int) -> Table:
+    table = Table("ofdm_rx with no packets", ("input", "MS/s"))
     noise = gaussian(np.random.default_rng(0), size // 3)
-    for name, samples in (
-        ("noise", noise),
-        ("a tone", noise + 10 * np.exp(0.3j * np.arange(len(noise)))),
-    ):
-        table.add(f"ofdm_rx, idle on {name}", _median(_receiving(samples, 20), repeats))
-    for name, fdt, snr_db, fec in (
-        ("fdT 0.02, 40 dB", 0.02, 40, False),
-        ("fec, 34 dB", 0.003, 34, True),
-        ("fec, fdT 0.02, 12 dB", 0.02, 12, True),
-    ):
-        y = faded_bursts(size // 20000, 500, "equal4", fdt, snr_db, 0, fec=fec)
-        table.add(f"ofdm_rx, {name}", _median(_receiving(y, 2, fec=fec), repeats))
+    tone = 10 * np.exp(0.3j * np.arange(len(noise)))
+    for name, samples in (("noise", noise), ("a tone", noise + tone)):
+        table.add(name, _median(_receiving(samples, 20), repeats))
     return table
 
 
@@ -242,25 +229,12 @@ def latency(count: int) -> Table:
     return table
 
 
-def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def memory(size: int) -> Table:
-    """Must come first, since a process's peak never falls."""
-    table = Table("Peak memory of this process", ("after", "MB"))
-    samples = faded_bursts(20, 500, "equal4", 0.003, 34, 0)
-    table.add("starting", round(_peak_megabytes()))
-    for count in (size, 30 * size):
-        _receiving(samples, count // len(samples))()
-        table.add(f"{count:.0e} samples through ofdm_rx", round(_peak_megabytes()))
-    return table
-
-
 def benchmarks(quick: bool) -> Iterator[Table]:
-    size, repeats = (300_000, 1) if quick else (3_000_000, 5)
-    yield memory(size)
+    size, repeats = (100_000, 1) if quick else (3_000_000, 3)
     yield ratios(size, repeats)
-    yield growth(size, repeats)
-    yield conditions(size, repeats)
-    yield latency(5 if quick else 50)
+    yield beside_liquid(size, repeats)
+    yield links(size, 1, quick)
+    yield threads(size, repeats)
+    yield idle(size, repeats)
+    yield scaling(size, quick)
+    yield latency(3 if quick else 50)
