@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from .._version import __version__
-from . import _compare, _doctor, _experiments, _radio, _sound
+from . import _compare, _doctor, _experiments, _radio, _reproduce, _sound
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -19,6 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     _experiments.add_commands(commands)
+    _reproduce.add_commands(commands)
     _radio.add_commands(commands)
     _compare.add_commands(commands)
     _sound.add_commands(commands)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The commands demo, sweep, reproduce and bench."""
+"""The commands demo, sweep and bench."""
 
 from __future__ import annotations
 
@@ -11,18 +11,17 @@ from typing import Any
 
 from gnuradio import gr
 
-from .._arguments import choice, warn
+from .._arguments import warn
 from .._fading import CORRELATIONS
 from .._format import CONSTELLATIONS
 from .._track import ESTIMATORS, MOST_ANTENNAS
-from ..experiments import _bench, _choosing, _coded, _demo, _packets, _slides, _sweep, _thesis
+from ..experiments import _bench, _demo, _sweep
 from ..experiments._link import CHANNELS, FORMATS, Scenario, warn_of_replay
 from ..experiments._specs import HELP as SPEC_HELP
 from ..experiments._table import Table
 from ..models import MODELS
 from ._common import add_command, between, plain_warnings
 
-_PARTS = ("thesis", "slides", "lectures", "choosing", "packets", "coded")
 _SWEPT = ("auto", "kalman:told,observe=cp")
 
 
@@ -109,30 +108,6 @@ def sweep(options: Namespace) -> None:
         )
     )
     print(f"results.csv, with its confidence intervals, and the plots are in {options.output}")
-
-
-def reproduce(options: Namespace) -> None:
-    """Regenerate the papers' results and the manual's. Each printed value stands beside ours."""
-    _quiet()
-    folder, quick, seed = options.output, options.quick, options.seed
-    parts = {
-        "thesis": itertools.chain(
-            _thesis.chapter_3(folder, quick, seed),
-            _thesis.chapter_4(folder, quick, seed, options.thesis_rule),
-        ),
-        "slides": _slides.slides(folder, quick, seed),
-        "lectures": _slides.lectures(),
-        "choosing": _choosing.choosing(quick, seed),
-        "packets": _packets.packet_link(quick, seed),
-        "coded": _coded.coded(quick, seed),
-    }
-    names = [choice("a part", name, _PARTS) for name in dict.fromkeys(options.parts or _PARTS)]
-    folder.mkdir(parents=True, exist_ok=True)
-    for name in names:
-        text = "\n".join(map(str, parts[name]))
-        print(text, flush=True)
-        (folder / f"{name}.md").write_text(text)
-    print(f"The tables and figures are in {folder}")
 
 
 def bench(options: Namespace) -> None:
@@ -230,17 +205,6 @@ def add_commands(commands: Any) -> None:
     add("--jobs", type=between(1, 4096), help="processes; by default one for each core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("-o", "--output", type=Path, default=Path("sweep"), help="the folder for results")
-
-    add = add_command(commands, reproduce)
-    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(_PARTS)}; by default all")
-    add("--quick", action="store_true", help="fewer runs")
-    add(
-        "--thesis-rule",
-        action="store_true",
-        help="also decide with the previous symbol's taps, as the thesis does",
-    )
-    add("--seed", type=between(0, 2**62), default=0, help="of all runs")
-    add("-o", "--output", type=Path, default=Path("reproduced"), help="the folder for results")
 
     add = add_command(commands, bench)
     add("--quick", action="store_true", help="short, rough runs")

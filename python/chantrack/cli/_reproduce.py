@@ -1,0 +1,54 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The command reproduce."""
+
+from __future__ import annotations
+
+import itertools
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from gnuradio import gr
+
+from .._arguments import choice
+from ..experiments import _choosing, _coded, _packets, _slides, _thesis
+from ._common import add_command, between
+
+_PARTS = ("thesis", "slides", "lectures", "choosing", "packets", "coded")
+
+
+def reproduce(options: Namespace) -> None:
+    """Regenerate the papers' results and the manual's. Each printed value stands beside ours."""
+    gr.logging().set_default_level(gr.log_levels.err)  # the stock receiver logs each lost header
+    folder, quick, seed = options.output, options.quick, options.seed
+    parts = {
+        "thesis": itertools.chain(
+            _thesis.chapter_3(folder, quick, seed),
+            _thesis.chapter_4(folder, quick, seed, options.thesis_rule),
+        ),
+        "slides": _slides.slides(folder, quick, seed),
+        "lectures": _slides.lectures(),
+        "choosing": _choosing.choosing(quick, seed),
+        "packets": _packets.packet_link(quick, seed),
+        "coded": _coded.coded(quick, seed),
+    }
+    names = [choice("a part", name, _PARTS) for name in dict.fromkeys(options.parts or _PARTS)]
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        text = "\n".join(map(str, parts[name]))
+        print(text, flush=True)
+        (folder / f"{name}.md").write_text(text)
+    print(f"The tables and figures are in {folder}")
+
+
+def add_commands(commands: Any) -> None:
+    add = add_command(commands, reproduce)
+    add("parts", nargs="*", metavar="PART", help=f"of {', '.join(_PARTS)}; by default all")
+    add("--quick", action="store_true", help="fewer runs")
+    add(
+        "--thesis-rule",
+        action="store_true",
+        help="also decide with the previous symbol's taps, as the thesis does",
+    )
+    add("--seed", type=between(0, 2**62), default=0, help="of all runs")
+    add("-o", "--output", type=Path, default=Path("reproduced"), help="the folder for results")
