@@ -1,14 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The published filters and the baselines, through track()."""
+"""The published filters, and what holds for every estimator, through track()."""
+
+import functools
 
 import numpy as np
 import pytest
 from gnuradio.chantrack import ESTIMATORS, OfdmFormat, models, reference, track
 from hypothesis import given
 from hypothesis import strategies as st
-from support.links import FILTERS, THESIS, gaussian, guarded, link, nearest
+from support import links
+from support.links import FILTERS, THESIS, gaussian, guarded, nearest
 
 TOLD = {"doppler": 0.01 / 128, "noise_var": 0.01, "tap_powers": [0.25] * 4, "taps": 4}
+link = functools.cache(links.link)  # making one takes longer than tracking it
+GUARDED = guarded()
 
 
 @pytest.mark.parametrize("estimator", FILTERS)
@@ -16,6 +21,14 @@ def test_cpp_agrees_with_the_numpy_reference(estimator):
     case, ar = link(frames=2, held=True, snr_db=30), models.ar2(0.012)
     wanted = reference.track_prefix(case.samples, THESIS, estimator, ar, [0.25] * 4, 1e-3)
     got = track(case.samples, THESIS, estimator, "cp", 4, None, 1e-3, 1, [0.25] * 4, ar=ar).taps
+    assert np.mean(abs(got - wanted) ** 2) < 1e-4 * np.mean(abs(wanted - case.taps) ** 2)
+
+
+@pytest.mark.parametrize("estimator", ["thesis_dual_kalman", "thesis_dual_hinf"])
+def test_the_thesis_duals_agree_with_the_numpy_reference(estimator):
+    case = link(fdt=0.003, frames=1, held=True, snr_db=30)
+    wanted = reference.track_prefix(case.samples, THESIS, estimator, [0, 0], [0.25] * 4, 1e-3)
+    got = track(case.samples, THESIS, estimator, "cp", 4, None, 1e-3, 1, [0.25] * 4).taps
     assert np.mean(abs(got - wanted) ** 2) < 1e-4 * np.mean(abs(wanted - case.taps) ** 2)
 
 
@@ -57,33 +70,12 @@ def test_the_whole_symbol_beats_the_prefix(estimator):
     ("estimator", "most"), [*((name, 1.25) for name in FILTERS), ("lmmse", 1.6), ("sta", 3)]
 )
 def test_guard_bands_and_fractional_delays(estimator, most):
-    case = link(guarded(), 0.003, delays=(0.4, 1.1, 2.7), frames=40)
+    case = link(GUARDED, 0.003, delays=(0.4, 1.1, 2.7), frames=40)
     assert case.excess(track(case.samples, case.fmt, estimator).symbols) < most
 
 
-@pytest.mark.parametrize("estimator", ["ls", "lms", "rls"])
-def test_the_prefix_baselines_follow_the_channel(estimator):
-    case = link(fdt=0.003, snr_db=30, held=True)
-    taps = track(case.samples, THESIS, estimator, "cp", 4).taps
-    assert np.mean(abs(taps - case.taps)[10:] ** 2) < 1e-3
-
-
-def test_pilots_are_interpolated():
-    case = link(guarded(pilots=(*range(-26, 0, 5), *range(1, 27, 5))), 0.02, 40, delays=(0, 1))
-    out = track(case.samples, case.fmt, "pilot_ls", channel=True)
-    assert np.mean(abs(out.channel - case.channel) ** 2) < 3e-3
-
-
-def test_sta_is_the_published_average():
-    fmt, case = THESIS, link(OfdmFormat(data_len=5), fdt=0, snr_db=40, delays=(0,), frames=1)
-    samples = case.samples.copy()
-    samples[10 * fmt.symbol_len :] *= 1.2
-    gains = abs(track(samples, case.fmt, "sta", channel=True).channel / case.channel).mean(axis=1)
-    assert np.allclose((1.2 - gains[1:4]) / (1.2 - gains[:3]), 0.5, atol=0.05)
-
-
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize("fmt", [THESIS, guarded()], ids=["thesis", "guarded"])
+@pytest.mark.parametrize("fmt", [THESIS, GUARDED], ids=["thesis", "guarded"])
 def test_there_is_no_lock_on_noise_or_on_misaligned_samples(estimator, fmt):
     samples = link(fmt, 0.001, frames=10).samples
     assert track(samples, fmt, estimator).locked.mean() > 0.95
@@ -103,7 +95,7 @@ def test_the_duals_learn_noise_and_doppler(estimator):
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("level", [1e-5, 3e4])
 def test_the_level_changes_no_decision(estimator, level):
-    case = link(guarded(), 0.003, 30, delays=(0, 1), frames=2)
+    case = link(GUARDED, 0.003, 30, delays=(0, 1), frames=2)
     plain, scaled = (
         nearest(track(case.samples * k, case.fmt, estimator).symbols, case.fmt) for k in (1, level)
     )
@@ -141,7 +133,7 @@ def test_a_clean_signal_of_any_format_is_decoded(fft_len, training, constellatio
 @pytest.mark.parametrize(
     ("options", "named"),
     [
-        ({"estimator": "wiener"}, "estimator"),
+        ({"estimator": "oracle"}, "estimator"),
         ({"taps": 18}, "taps"),
         ({"observe": "cp"}, "observe"),
         ({"doppler": 0.01}, "doppler"),

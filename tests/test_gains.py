@@ -72,6 +72,36 @@ def test_cpp_agrees_with_the_numpy_reference(estimator):
         kalman.predict(ar, drive)
 
 
+@pytest.mark.parametrize("gamma", [np.inf, 10])
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_thesis_duals_agree_with_the_numpy_reference(gamma, order):
+    noisy = observed([0.975, -0.95], 0.1, 300)[1]
+    out = track_gains(
+        noisy, "thesis_dual_hinf" if gamma < np.inf else "thesis_dual_kalman", order=order
+    )
+    first = 0.1 * abs(noisy[0]) ** 2
+    dual = reference.ThesisDual(1, np.zeros(order), first, first, gamma)
+    for n, got in enumerate(out.filtered):
+        dual.gamma = gamma * np.mean(abs(noisy[: n + 1]) ** 2)
+        dual.update(np.eye(1), noisy[n])
+        assert got == pytest.approx(dual.taps[0], abs=1e-6)
+        dual.predict()
+    assert (*out.ar, out.drive_var, out.noise_var) == pytest.approx(
+        (*dual.ar, dual.drive_var, dual.noise_var), abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("estimator", ["thesis_dual_kalman", "thesis_dual_hinf"])
+def test_the_thesis_duals_find_the_model_if_told_the_noise_and_bridge_a_gap(estimator):
+    ar = [0.975, -0.95]
+    noisy = observed(ar, 1e-4, 9000)[1]
+    noisy[4000:5000] = np.nan
+    out = track_gains(noisy, estimator, noise_var=1e-4)
+    assert out.ar == pytest.approx(ar, abs=0.02)  # 8000 steps fix each to 0.003
+    assert out.drive_var == pytest.approx(0.0731, rel=0.25)
+    assert abs(out.filtered[4999]) < 1e-3
+
+
 @pytest.mark.parametrize("estimator", FILTERS[2:])
 @pytest.mark.parametrize(("fdt", "snr_db"), [(0.05, 10), (0.05, 40), (0.01, 20)])
 def test_the_duals_find_the_model(estimator, fdt, snr_db):

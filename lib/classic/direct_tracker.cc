@@ -80,6 +80,8 @@ void DirectTracker::push(const cfloat* symbol, const SymbolPlan& plan)
                            hard +
                                (d_decisions.hard ? 0 : noise_var() + d_error * plan.mean_power()));
     };
+    if (d_started && !plan.pilots().empty())
+        align(plan);
     if (d_started)
         decide();
     const bool lost = d_started && plan.is_training() && contradicted(plan, energy);

@@ -24,6 +24,8 @@ protected:
     virtual void begin(double level) = 0;
     /// Puts the channel that the next symbol is decided with in d_estimate, and sets d_error.
     virtual void predict() = 0;
+    /// Corrects that channel by the symbol's pilots, before the data are decided.
+    virtual void align(const SymbolPlan& /*plan*/) {}
     /// Updates the channel, d_error and d_symbol_noise. d_decisions holds the decisions.
     virtual void update(const cfloat* symbol, const SymbolPlan& plan) = 0;
     /// A symbol was lost.
@@ -54,7 +56,7 @@ private:
 };
 
 bool follows_taps(const std::string& estimator);
-/// The four published filters, and least squares, LMS and RLS.
+/// The Kalman and H-infinity filters, and least squares, LMS and RLS.
 std::unique_ptr<Tracker> make_tap_tracker(const Band& band, const TrackerConfig& config);
 /// The baselines that estimate each carrier: "pilot_ls", "lmmse" and "sta".
 std::unique_ptr<Tracker> make_carrier_tracker(const Band& band, const TrackerConfig& config);

@@ -33,16 +33,24 @@ TapRange tap_range(const Band& band, const TrackerConfig& config)
 std::unique_ptr<TapFilter> make_filter(const Band& band, const TrackerConfig& config, int taps)
 {
     const std::string& name = config.estimator;
-    if (name == "ls" || name == "rls")
-        return make_rls_filter(taps, name == "ls" ? 1 : config.step.value_or(0.5));
+    if (name == "ls")
+        return make_ls_filter(taps, config.predict);
+    if (name == "rls")
+        return make_rls_filter(taps, config.step.value_or(0.5), config.predict);
     if (name == "lms")
-        return make_lms_filter(taps, config.step.value_or(0.5));
+        return make_lms_filter(taps, config.step.value_or(0.5), config.predict);
+    const FilterKind& kind = *filter_kind(name);
     const double fdt =
         config.doppler ? *config.doppler / config.samp_rate * band.symbol_len() : 0.01;
     const bool told = config.doppler || !config.ar.empty();
-    return make_ar_filter({taps, config.ar.empty() ? ArModel::jakes(fdt) : ArModel(config.ar),
-                           !told || is_dual(name), config.tap_powers,
-                           gamma_of(name, config.gamma)});
+    ArFilterConfig filter{taps, config.ar.empty() ? ArModel::jakes(fdt) : ArModel(config.ar),
+                          !told || kind.model != FilterKind::told, config.tap_powers,
+                          kind.gamma(config.gamma)};
+    if (kind.model != FilterKind::by_regression)
+        return make_ar_filter(filter);
+    if (!told)
+        filter.model = ArModel(2); // the thesis starts its coefficients at 0
+    return make_thesis_dual_filter(filter);
 }
 
 class TapTracker final : public DirectTracker
@@ -76,7 +84,8 @@ public:
             status.drive_var = d_filter->drive_var();
             status.doppler = model->doppler() / d_band.symbol_len() * d_config.samp_rate;
         }
-        if (d_config.doppler && !is_dual(d_config.estimator))
+        const FilterKind* kind = filter_kind(d_config.estimator);
+        if (d_config.doppler && (kind == nullptr || kind->model == FilterKind::told))
             status.doppler = *d_config.doppler;
         return status;
     }
@@ -211,8 +220,8 @@ private:
 
 bool follows_taps(const std::string& estimator)
 {
-    return estimator != "auto" && estimator != "pilot_ls" && estimator != "lmmse" &&
-           estimator != "sta" && estimator != "own";
+    return filter_kind(estimator) != nullptr || estimator == "ls" || estimator == "lms" ||
+           estimator == "rls";
 }
 
 std::unique_ptr<Tracker> make_tap_tracker(const Band& band, const TrackerConfig& config)

@@ -2,6 +2,7 @@
 #include "base/check.h"
 #include "filters/filter_names.h"
 #include "filters/model_learner.h"
+#include "filters/parameter_filter.h"
 
 #include <gnuradio/chantrack/track_gains.h>
 
@@ -26,7 +27,8 @@ void validate_correlated(const GainConfig& config)
     const int paths = config.paths;
     require(config.drive_cov.size() == square<std::size_t>(paths), "drive_var must be ", paths,
             " by ", paths, " to be a covariance");
-    require(!is_dual(config.estimator) && !config.ar.empty() && config.noise_var,
+    require(filter_kind(config.estimator)->model == FilterKind::told && !config.ar.empty() &&
+                config.noise_var,
             "correlated paths need estimator 'kalman' or 'hinf', with ar and noise_var given");
     Evidence matrix(paths);
     for (int i = 0; i < paths; ++i)
@@ -47,7 +49,11 @@ void validate_correlated(const GainConfig& config)
 
 void validate(const GainConfig& config)
 {
-    require_choice("estimator", config.estimator, {"kalman", "hinf", "dual_kalman", "dual_hinf"});
+    std::vector<std::string> names;
+    names.reserve(filter_kinds.size());
+    for (const FilterKind& kind : filter_kinds)
+        names.emplace_back(kind.name);
+    require_choice("estimator", config.estimator, names);
     require_range("paths", config.paths, 1, 65536);
     require_range("horizon", config.horizon, 1, 1e6);
     require_range("memory", config.memory, 10, infinity);
@@ -73,6 +79,7 @@ class Group
 public:
     Group(const GainConfig& config, int first, int count)
         : d_config(config),
+          d_kind(*filter_kind(config.estimator)),
           d_first(first),
           d_models(models(config, first, count)),
           d_filter(count, highest_order()),
@@ -86,9 +93,9 @@ public:
         }
         if (config.drive_cov.empty() && !config.drive_var.empty())
             d_filter.drive()[0][0] = config.drive_var[first];
-        d_learn = {config.ar.empty() || is_dual(config.estimator),
+        d_learn = {config.ar.empty() || d_kind.model != FilterKind::told,
                    config.drive_var.empty() && config.drive_cov.empty(), !config.noise_var,
-                   config.memory, gamma_of(config.estimator, config.gamma)};
+                   config.memory, d_kind.gamma(config.gamma)};
         d_noise_var = config.noise_var.value_or(0);
         start_learners();
     }
@@ -99,19 +106,11 @@ public:
         noisy += d_first;
         follow_level(noisy, count);
         if (d_level.value() > lowest_level) {
-            if (!d_learners.empty())
-                learn(noisy[0]);
-            for (int i = 0; !d_started && i < count; ++i)
-                d_filter.reset(i, d_models[i],
-                               d_filter.drive()[i][i].real() / d_models[i].drive_share());
-            if (d_started)
-                d_filter.predict();
+            if (d_kind.model == FilterKind::by_regression)
+                filter_as_thesis(noisy[0]);
+            else
+                filter(noisy, count);
             d_started = true;
-            for (int i = 0; i < count; ++i) {
-                d_measurements.values[i] = noisy[i] - d_filter.taps()[i];
-                d_measurements.weights[i] = std::isfinite(power(noisy[i])) ? 1 : 0;
-            }
-            d_filter.update(d_measurements, noise_var(), d_learn.gamma * d_level.value());
         }
         std::copy_n(d_filter.taps(), count, filtered + d_first);
         d_filter.extrapolate(d_config.horizon, predicted + d_first);
@@ -144,6 +143,54 @@ private:
 
     double noise_var() const { return std::max(d_noise_var, 1e-12 * d_level.value()); }
 
+    double gamma() const { return d_learn.gamma * d_level.value(); }
+
+    void measure(const cdouble* noisy, int count)
+    {
+        for (int i = 0; i < count; ++i) {
+            d_measurements.values[i] = noisy[i] - d_filter.taps()[i];
+            d_measurements.weights[i] = std::isfinite(power(noisy[i])) ? 1 : 0;
+        }
+    }
+
+    void filter(const cdouble* noisy, int count)
+    {
+        if (!d_learners.empty())
+            learn(noisy[0]);
+        for (int i = 0; !d_started && i < count; ++i)
+            d_filter.reset(i, d_models[i],
+                           d_filter.drive()[i][i].real() / d_models[i].drive_share());
+        if (d_started)
+            d_filter.predict();
+        measure(noisy, count);
+        d_filter.update(d_measurements, noise_var(), gamma());
+    }
+
+    void filter_as_thesis(cdouble noisy)
+    {
+        if (!d_started) {
+            const double first = LearnedVariance::first_share * d_level.value();
+            d_parameters =
+                ParameterFilter(1, models(d_config, d_first, 1)[0],
+                                d_learn.drive ? first : d_config.drive_var[d_first], d_learn.drive);
+            d_learned_noise = LearnedVariance(first);
+            d_noise_var = d_config.noise_var.value_or(first);
+        }
+        if (d_started)
+            d_parameters.predict(d_filter);
+        else
+            d_parameters.start(d_filter);
+        measure(&noisy, 1);
+        if (d_measurements.weights[0] == 0)
+            return;
+        d_learned_noise.add(power(d_measurements.values[0]) - d_filter.variance(0)); // 3.18
+        d_parameters.update(d_filter, d_measurements, noise_var(), gamma());
+        d_noise_var = d_config.noise_var.value_or(d_learned_noise.value());
+        d_models[0] = d_parameters.model();
+        d_filter.set_model(0, d_models[0]);
+        d_filter.drive()[0][0] = d_parameters.drive_var();
+    }
+
     void follow_level(const cdouble* noisy, int count)
     {
         double strongest = -1;
@@ -174,6 +221,8 @@ private:
     void start_learners()
     {
         d_learners.clear();
+        if (d_kind.model == FilterKind::by_regression)
+            return;
         if (d_learn.ar || d_learn.drive || d_learn.noise)
             start_learner(models(d_config, d_first, 1)[0]);
         // From white noise, slow fading in noise leads to a wrong peak of the likelihood.
@@ -215,13 +264,16 @@ private:
     }
 
     const GainConfig& d_config;
+    const FilterKind& d_kind;
     int d_first;
     std::vector<ArModel> d_models;
     StateFilter d_filter;
     Measurements d_measurements;
     RunningMean d_level;
     ModelLearner::Settings d_learn{};
-    std::vector<ModelLearner> d_learners; // the likeliest first
+    std::vector<ModelLearner> d_learners;                  // the likeliest first
+    ParameterFilter d_parameters{1, ArModel(1), 0, false}; // these two in the thesis's duals
+    LearnedVariance d_learned_noise;
     double d_noise_var = 0;
     int d_muted = 0; // steps
     bool d_started = false;

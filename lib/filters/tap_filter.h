@@ -41,9 +41,16 @@ struct ArFilterConfig {
 
 /// Kalman, H-infinity and their duals.
 std::unique_ptr<TapFilter> make_ar_filter(const ArFilterConfig& config);
-/// Least squares that gives the newest block the weight `step`; at 1 it has no memory.
-std::unique_ptr<TapFilter> make_rls_filter(int taps, double step);
+/// The duals as the thesis has them, which start from `model` and always learn.
+std::unique_ptr<TapFilter> make_thesis_dual_filter(const ArFilterConfig& config);
+
+// Without `predict`, these three hold their taps from one block to the next.
+
+/// Least squares on each block by itself.
+std::unique_ptr<TapFilter> make_ls_filter(int taps, bool predict);
+/// Least squares that gives the newest block the weight `step`.
+std::unique_ptr<TapFilter> make_rls_filter(int taps, double step, bool predict);
 /// Normalised block LMS.
-std::unique_ptr<TapFilter> make_lms_filter(int taps, double step);
+std::unique_ptr<TapFilter> make_lms_filter(int taps, double step, bool predict);
 
 } // namespace gr::chantrack

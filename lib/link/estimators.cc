@@ -4,6 +4,7 @@
 #include "base/check.h"
 #include "classic/direct_tracker.h"
 #include "classic/lattice_tracker.h"
+#include "classic/wiener_tracker.h"
 #include "filters/ar_model.h"
 #include "tracker/auto_tracker.h"
 #include "tracker/combiner.h"
@@ -109,6 +110,8 @@ std::unique_ptr<Tracker> make_single(const Band& band, const TrackerConfig& conf
         return std::make_unique<AutoTracker>(band, config, frames);
     if (config.own)
         return make_own_tracker(band, config);
+    if (config.estimator == "wiener")
+        return make_wiener_tracker(band, config, GridInput::samples);
     return follows_taps(config.estimator) ? make_tap_tracker(band, config)
                                           : make_carrier_tracker(band, config);
 }
@@ -117,9 +120,20 @@ std::unique_ptr<Tracker> make_single(const Band& band, const TrackerConfig& conf
 
 const std::vector<std::string>& estimator_names()
 {
-    static const std::vector<std::string> names{"auto",      "kalman", "hinf", "dual_kalman",
-                                                "dual_hinf", "ls",     "lms",  "rls",
-                                                "pilot_ls",  "lmmse",  "sta"};
+    static const std::vector<std::string> names{"auto",
+                                                "kalman",
+                                                "hinf",
+                                                "dual_kalman",
+                                                "dual_hinf",
+                                                "ls",
+                                                "lms",
+                                                "rls",
+                                                "pilot_ls",
+                                                "lmmse",
+                                                "sta",
+                                                "wiener",
+                                                "thesis_dual_kalman",
+                                                "thesis_dual_hinf"};
     return names;
 }
 
@@ -155,9 +169,13 @@ std::unique_ptr<Tracker> make_tracker(const GridPlans& plans, const TrackerConfi
         return combined(plans.band(), full, [&](const TrackerConfig& each) {
             return make_lattice_tracker(plans, each, input);
         });
+    if (full.estimator == "wiener")
+        return combined(plans.band(), full, [&](const TrackerConfig& each) {
+            return make_wiener_tracker(plans.band(), each, input);
+        });
     if (const char* reason = obstacle(plans, input))
         require(false, "the estimator '", full.estimator, "' cannot track this grid: ", reason,
-                ". 'auto' and 'pilot_ls' can");
+                ". 'auto', 'wiener' and 'pilot_ls' can");
     return make_tracker(plans.band(), full, Frames::stream);
 }
 

@@ -155,13 +155,15 @@ def gain_options(arguments: dict[str, Any]) -> dict[str, Any]:
     """The options of `gain_config` among a caller's `locals()`. Warns of any that is ignored."""
     options, reasons = arguments_for(gain_config, arguments), {}
     estimator = options["estimator"]
-    if estimator in ("kalman", "dual_kalman"):
+    if estimator in ("kalman", "dual_kalman", "thesis_dual_kalman"):
         reasons["gamma"] = f"the estimator {estimator!r} does not use it"
     if options["ar"] is not None:
         reasons["order"] = "ar has an order of its own"
     told = all(options[name] is not None for name in ("ar", "drive_var", "noise_var"))
     if told and estimator == "kalman":
         reasons["memory"] = "nothing is left to learn"
+    if estimator in ("thesis_dual_kalman", "thesis_dual_hinf"):
+        reasons["memory"] = "the thesis's filters never forget"
     warn_ignored(gain_config, options, reasons)
     return options
 
@@ -184,7 +186,9 @@ def track_gains(
 
     Args:
         noisy: steps, or steps x paths. NaN marks a missing measurement, which is predicted.
-        estimator: "kalman", "hinf", "dual_kalman" or "dual_hinf". The duals only start from `ar`.
+        estimator: "kalman", "hinf", "dual_kalman" or "dual_hinf", which learn by likelihood; or
+            "thesis_dual_kalman" or "thesis_dual_hinf", which learn by the thesis's regression.
+            The duals only start from `ar`.
         ar: one model, or a row for each path.
         drive_var: the variance of w: one value, one for each path, or a covariance matrix for
             correlated paths, which needs `ar` and `noise_var` too.

@@ -22,15 +22,17 @@ ESTIMATORS: tuple[str, ...] = tuple(_native.estimator_names())
 
 MOST_ANTENNAS = 8
 
-_BOUNDED = ("hinf", "dual_hinf")
-_AR_FILTERS = ("kalman", "dual_kalman", *_BOUNDED)
+_BOUNDED = ("hinf", "dual_hinf", "thesis_dual_hinf")
+_AR_FILTERS = ("kalman", "dual_kalman", "thesis_dual_kalman", *_BOUNDED)
+_TAP_FILTERS = (*_AR_FILTERS, "ls", "lms", "rls")
 _USERS = {
-    **dict.fromkeys(("doppler", "tap_powers", "model", "ar"), ("auto", *_AR_FILTERS)),
+    **dict.fromkeys(("tap_powers", "model", "ar"), ("auto", *_AR_FILTERS)),
+    "doppler": ("auto", "wiener", *_AR_FILTERS),
     "gamma": _BOUNDED,
-    "lag": ("auto",),
+    "lag": ("auto", "wiener"),
     "joint": ("auto",),
     "step": ("lms", "rls", "sta"),
-    "predict": tuple(name for name in ESTIMATORS if name != "auto"),
+    "predict": tuple(name for name in ESTIMATORS if name not in ("auto", "wiener")),
 }
 _DEFAULT_STEP = 0.5  # GRC passes it in place of None
 
@@ -123,7 +125,7 @@ def tracker_options(arguments: dict[str, Any]) -> dict[str, Any]:
     if not (isinstance(options["estimator"], Estimator) or options["estimator"] in ESTIMATORS):
         return options  # the error follows
     reasons = ignored_by(options["estimator"])
-    if options.get("ar") is not None:
+    if options.get("ar") is not None and "ar" not in reasons:
         reasons = dict.fromkeys(("model", "doppler"), "ar takes its place") | reasons
     on_grid = isinstance(arguments.get("grid", arguments.get("fmt")), ResourceGrid)
     if on_grid and options["estimator"] == "pilot_ls":
@@ -143,7 +145,7 @@ def switched_config(
     errors: list[BaseException],
 ) -> Any:
     """The options of a running block under another estimator, which may not use the prefix."""
-    if isinstance(estimator, Estimator) or estimator in ("auto", "pilot_ls", "lmmse", "sta"):
+    if isinstance(estimator, Estimator) or estimator not in _TAP_FILTERS:
         options = options | {"observe": "symbol"}
     return choose(tracker_config(symbol_len, **options | {"estimator": "auto"}), estimator, errors)
 
@@ -189,9 +191,10 @@ def track(
         model: which AR model of `models.MODELS` the filters make of `doppler`.
         ar: a model of your own in its place, with one step a symbol.
         gamma: the H-infinity bound over the mean power of a tap.
-        lag: later symbols that "auto" smooths over, and that "pilot_ls" waits for on a grid.
+        lag: later symbols that "auto" and "wiener" use, and that "pilot_ls" waits for on a grid.
         step: the weight of the newest symbol in "lms", "rls" and "sta"; None for 0.5.
-        predict: if False, decide with the previous symbol's taps, as the thesis does.
+        predict: if False, decide with the previous symbol's channel, as the thesis does. That
+            also takes the slope out of "lms" and "rls".
         joint: if False, "auto" tracks each receive antenna by itself, as the other estimators do.
             That is faster, but shares no decisions and rejects no interferer.
     """

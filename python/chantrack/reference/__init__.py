@@ -9,7 +9,16 @@ from ._auto import track_auto
 from ._filters import HInfinity, Kalman
 from ._learner import ModelLearner
 from ._ofdm import modulate, track_prefix
+from ._parameters import ThesisDual
 
-__all__ = ["HInfinity", "Kalman", "ModelLearner", "modulate", "track_auto", "track_prefix"]
+__all__ = [
+    "HInfinity",
+    "Kalman",
+    "ModelLearner",
+    "ThesisDual",
+    "modulate",
+    "track_auto",
+    "track_prefix",
+]
 
 _check_names(globals())

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The second filter of a dual pair."""
+"""The second filter of "dual_kalman" and "dual_hinf"."""
 
 from __future__ import annotations
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The thesis's link: the modulator, and the four filters on the cyclic prefix."""
+"""The thesis's link: the modulator, and its filters on the cyclic prefix."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from .._grid import ResourceGrid
 from ..models._lattice import angles_of, drive_share
 from ._filters import HInfinity, Kalman, Matrix
 from ._learner import ModelLearner
+from ._parameters import FIRST_SHARE, ThesisDual
 
 
 def _columns(fmt: OfdmFormat, carriers: tuple[int, ...]) -> Matrix:
@@ -101,16 +102,19 @@ def track_prefix(
     noise_var: float,
     gamma: float = 10.0,
 ) -> Matrix:
-    """The filtered taps of each symbol, by "kalman", "hinf", "dual_kalman" or "dual_hinf".
+    """The filtered taps of each symbol, by any of the Kalman and H-infinity estimators.
 
-    The dual filters start from `ar`.
+    The dual filters start from `ar`, which for the thesis's own is all zeros.
     """
     powers = np.asarray(tap_powers, float)
     size, cp_len, training = len(powers), fmt.cp_len, fmt.training_symbols
     gamma = gamma if estimator.endswith("hinf") else np.inf
-    kalman = (
-        HInfinity(ar, powers, gamma * powers.mean()) if np.isfinite(gamma) else Kalman(ar, powers)
-    )
+    bound = gamma * powers.mean()
+    kalman: Kalman | ThesisDual
+    if estimator.startswith("thesis"):
+        kalman = ThesisDual(size, ar, FIRST_SHARE * powers.mean(), noise_var, bound)
+    else:
+        kalman = HInfinity(ar, powers, bound) if np.isfinite(gamma) else Kalman(ar, powers)
     learner = ModelLearner(ar, gamma=gamma) if estimator.startswith("dual") else None
     share = drive_share(angles_of(ar))
     early = (cp_len - size + 1) // 2  # the FFT has the same margin on both sides of the taps
@@ -120,7 +124,9 @@ def track_prefix(
 
     history, tails = [], np.zeros(cp_len, complex)
     for n, symbol in enumerate(np.reshape(samples, (-1, fmt.symbol_len))):
-        if n:
+        if n and isinstance(kalman, ThesisDual):
+            kalman.predict()
+        elif n and isinstance(kalman, Kalman):
             kalman.predict(ar, share * powers)
         place = n % (len(training) + fmt.data_len) if fmt.data_len else n
         if place < len(training):
