@@ -12,8 +12,8 @@ parameters:
   label: Estimator
   dtype: enum
   default: '''auto'''
-  options: ['''auto''', '''pilot_ls''']
-  option_labels: [Default tracker, Pilot least squares]
+  options: ['''auto''', '''pilot_ls''', '''wiener''']
+  option_labels: [Default tracker, Pilot least squares, 2-D Wiener]
 - id: lag
   label: Smoothing lag (symbols)
   dtype: int
@@ -33,7 +33,7 @@ parameters:
   category: Tuning
   dtype: raw
   default: None
-  hide: ${ 'part' if 'auto' in estimator else 'all' }
+  hide: ${ 'part' if 'pilot_ls' not in estimator else 'all' }
 - id: noise_var
   label: Noise variance
   category: Tuning

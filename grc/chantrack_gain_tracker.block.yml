@@ -12,8 +12,10 @@ parameters:
   label: Estimator
   dtype: enum
   default: '''kalman'''
-  options: ['''kalman''', '''hinf''', '''dual_kalman''', '''dual_hinf''']
-  option_labels: [Kalman, H-infinity, Dual Kalman, Dual H-infinity]
+  options: ['''kalman''', '''hinf''', '''dual_kalman''', '''dual_hinf''', '''thesis_dual_kalman''',
+    '''thesis_dual_hinf''']
+  option_labels: [Kalman, H-infinity, Dual Kalman, Dual H-infinity, The thesis's dual Kalman,
+    The thesis's dual H-infinity]
 - id: ar
   label: AR model
   dtype: raw

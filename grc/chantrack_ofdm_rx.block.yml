@@ -136,16 +136,18 @@ parameters:
   dtype: raw
   default: '''auto'''
   options: ['''auto''', '''kalman''', '''hinf''', '''dual_kalman''', '''dual_hinf''', '''ls''', '''lms''',
-    '''rls''', '''pilot_ls''', '''lmmse''', '''sta''']
+    '''rls''', '''pilot_ls''', '''lmmse''', '''sta''', '''wiener''', '''thesis_dual_kalman''',
+    '''thesis_dual_hinf''']
   option_labels: [Default tracker, Kalman, H-infinity, Dual Kalman, Dual H-infinity, Least squares, LMS,
-    RLS, Pilot least squares, Low-rank LMMSE, Spectral-temporal averaging]
+    RLS, Pilot least squares, Low-rank LMMSE, Spectral-temporal averaging, 2-D Wiener,
+    The thesis's dual Kalman, The thesis's dual H-infinity]
 - id: observe
   label: Observe
   dtype: enum
   default: '''symbol'''
   options: ['''symbol''', '''cp''']
   option_labels: [Whole symbol, Prefix alone]
-  hide: ${ 'none' if estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'ls', 'lms', 'rls') else 'all' }
+  hide: ${ 'none' if estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'thesis_dual_kalman', 'thesis_dual_hinf', 'ls', 'lms', 'rls') else 'all' }
 - id: samp_rate
   label: Sample rate (Hz)
   dtype: real
@@ -162,7 +164,7 @@ parameters:
   category: Tuning
   dtype: raw
   default: None
-  hide: ${ 'part' if estimator in ('auto', *('kalman', 'hinf', 'dual_kalman', 'dual_hinf')) else 'all'
+  hide: ${ 'part' if estimator in ('auto', 'wiener', *('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'thesis_dual_kalman', 'thesis_dual_hinf')) else 'all'
     }
 - id: noise_var
   label: Noise variance
@@ -175,7 +177,7 @@ parameters:
   category: Tuning
   dtype: raw
   default: None
-  hide: ${ 'part' if estimator in ('auto', *('kalman', 'hinf', 'dual_kalman', 'dual_hinf')) else 'all'
+  hide: ${ 'part' if estimator in ('auto', *('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'thesis_dual_kalman', 'thesis_dual_hinf')) else 'all'
     }
 - id: model
   label: Model
@@ -184,7 +186,7 @@ parameters:
   default: '''ar2'''
   options: ['''ar2''', '''tuned_ar2''', '''gauss_markov''', '''yule_walker''', '''truncated_ar''']
   option_labels: [The thesis's AR-2, Tuned AR-2, Gauss-Markov, Yule-Walker, Truncated AR]
-  hide: ${ 'part' if doppler is not None and estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf')
+  hide: ${ 'part' if doppler is not None and estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'thesis_dual_kalman', 'thesis_dual_hinf')
     else 'all' }
 - id: gamma
   label: Gamma
@@ -197,7 +199,7 @@ parameters:
   category: Tuning
   dtype: int
   default: '4'
-  hide: ${ 'part' if estimator == 'auto' else 'all' }
+  hide: ${ 'part' if estimator in ('auto', 'wiener') else 'all' }
 - id: step
   label: Step
   category: Tuning
@@ -270,7 +272,7 @@ templates:
         csi=${csi},
         debug_log=${debug_log},
         estimator=${estimator},
-        observe=${observe} if ${estimator} in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'ls', 'lms', 'rls') else 'symbol',
+        observe=${observe} if ${estimator} in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'thesis_dual_kalman', 'thesis_dual_hinf', 'ls', 'lms', 'rls') else 'symbol',
         taps=${taps} or None,
         samp_rate=${samp_rate},
         doppler=${doppler},
