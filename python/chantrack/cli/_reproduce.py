@@ -12,25 +12,29 @@ from gnuradio import gr
 
 from .._arguments import choice
 from ..experiments import _choosing, _coded, _packets, _slides, _thesis
+from ..experiments._runs import Effort
 from ._common import add_command, between
 
 _PARTS = ("thesis", "slides", "lectures", "choosing", "packets", "coded")
 
 
 def reproduce(options: Namespace) -> None:
-    """Regenerate the papers' results and the manual's. Each printed value stands beside ours."""
+    """Regenerate the papers' results and the manual's. Each printed value stands beside ours.
+
+    What follows a figure in brackets is its 95 % interval.
+    """
     gr.logging().set_default_level(gr.log_levels.err)  # the stock receiver logs each lost header
-    folder, quick, seed = options.output, options.quick, options.seed
+    folder, effort = options.output, Effort(options.quick, options.seed, options.runs)
     parts = {
         "thesis": itertools.chain(
-            _thesis.chapter_3(folder, quick, seed),
-            _thesis.chapter_4(folder, quick, seed, options.thesis_rule),
+            _thesis.chapter_3(folder, effort),
+            _thesis.chapter_4(folder, effort, options.thesis_rule),
         ),
-        "slides": _slides.slides(folder, quick, seed),
+        "slides": _slides.slides(folder, effort),
         "lectures": _slides.lectures(),
-        "choosing": _choosing.choosing(quick, seed),
-        "packets": _packets.packet_link(quick, seed),
-        "coded": _coded.coded(quick, seed),
+        "choosing": _choosing.choosing(effort),
+        "packets": _packets.packet_link(effort),
+        "coded": _coded.coded(effort),
     }
     names = [choice("a part", name, _PARTS) for name in dict.fromkeys(options.parts or _PARTS)]
     folder.mkdir(parents=True, exist_ok=True)
@@ -44,7 +48,8 @@ def reproduce(options: Namespace) -> None:
 def add_commands(commands: Any) -> None:
     add = add_command(commands, reproduce)
     add("parts", nargs="*", metavar="PART", help=f"of {', '.join(_PARTS)}; by default all")
-    add("--quick", action="store_true", help="fewer runs")
+    add("--quick", action="store_true", help="fewer and shorter runs, and so wide intervals")
+    add("--runs", type=between(2, 10**6), help="of each case, in place of each table's own number")
     add(
         "--thesis-rule",
         action="store_true",

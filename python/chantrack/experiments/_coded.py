@@ -3,8 +3,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -23,9 +24,11 @@ from ._link import (
     perfect_receiver,
     symbol_gains,
 )
-from ._packets import GAP, OPTIONS, bursts, delivered
+from ._packets import GAP, OPTIONS, arrivals, bursts, payloads, stock_bytes
 from ._pool import run_all
+from ._runs import Effort
 from ._table import Table
+from ._tally import Interval, mean_interval, outcome_interval
 
 _LAG = 32
 _LOSSES_DB = (20, 6, 2, 0, -1)  # at which the ideal receiver's information is taken
@@ -33,6 +36,9 @@ _PACKET_BYTES = 300
 _CODED_BITS = 2 * (8 * (_PACKET_BYTES + 4) + 6)  # with the CRC and the code's tail
 _HEAD_SYMBOLS = 4  # two sync words, and the coded header
 _GENERATORS = (109, 79)
+_CARRIER_OFFSET = 0.3  # spacings
+_STOCK_THRESHOLDS = (0.8, 0.5)
+_PASSES: tuple[dict[str, Any], ...] = ({"effort": 0}, {})
 _NAMES = {2: "qpsk", 4: "qam16", 6: "qam64"}
 
 
@@ -106,9 +112,12 @@ def streams(runs: int, seed: int) -> Table:
     )
     for index, (name, scenario) in enumerate(cases.items()):
         rows = np.array([results[index * runs + run] for run in range(runs)])
-        mean, *each = (np.interp(row[1], row[2:], _LOSSES_DB) for row in (rows.mean(0), *rows))
-        figures = mean, np.median(each), rows[:, 0].mean()
-        table.add(name, scenario.snr_db, *(f"{figure:.2f}" for figure in figures))
+        ideal = rows[:, 2:].mean(axis=0)
+        gap = mean_interval(rows[:, 1] - rows[:, 2 + _LOSSES_DB.index(0)])  # run by run
+        mean, most, least = np.interp(ideal[_LOSSES_DB.index(0)] + np.array(gap), ideal, _LOSSES_DB)
+        median = np.median([np.interp(row[1], row[2:], _LOSSES_DB) for row in rows])
+        loss = Interval(mean, least, most).text(".2f")
+        table.add(name, scenario.snr_db, loss, f"{median:.2f}", f"{rows[:, 0].mean():.2f}")
     return table
 
 
@@ -127,9 +136,9 @@ def decodable(ratios: Array) -> Array:
     return losses[:, 0] >= 0
 
 
-def ideal_share(
+def _ideal_arrivals(
     sent: Array, received: Array, gains: Array, delays: Array, fmt: OfdmFormat, noise_var: float
-) -> float:
+) -> Array:
     """Of the packets whose payloads' samples are the rows, given the true channel and timing."""
     rng = np.random.default_rng(0)
     ratios = []
@@ -142,56 +151,114 @@ def ideal_share(
             cells / channel, noise_var / abs(channel) ** 2, labels, fmt.constellation
         )
         ratios.append(rng.permutation(found.ravel()[:_CODED_BITS]))  # the interleaver
-    return float(decodable(np.array(ratios)).mean())
+    return decodable(np.array(ratios))
+
+
+class PacketCase(NamedTuple):
+    bits: int
+    channel: str
+    fdt: float
+    snr_db: float
+
+    def __str__(self) -> str:
+        return f"{_NAMES[self.bits]}, {self.channel}, fdT {self.fdt}"
+
+    @property
+    def noise_var(self) -> float:
+        return 10 ** (-self.snr_db / 10)
+
+    def faded(self, sent: Array, seed: int) -> tuple[Array, Array]:
+        delays, powers_db = channel_paths(self.channel, 1)
+        return fade(
+            sent,
+            self.fdt / 64,
+            delays=delays,
+            powers_db=powers_db,
+            noise_var=self.noise_var,
+            seed=seed,
+        )
+
+
+def _detuned(samples: Array) -> Array:
+    return samples * np.exp(2j * np.pi * _CARRIER_OFFSET / 64 * np.arange(len(samples)))
+
+
+def packet_arrivals(
+    case: PacketCase, receivers: Sequence[dict[str, Any]], count: int, seed: int
+) -> list[Array]:
+    """Which packets the ideal receiver delivers, and then `ofdm_rx` with each of these options."""
+    options, data = {"bps_payload": case.bits, "fec": True}, payloads(count, _PACKET_BYTES, seed)
+    sent = bursts(data, **options)
+    received, gains = case.faded(sent, seed)
+
+    # The stock plan has the carriers of "wlan", and the header's symbols stand for its training.
+    fmt = named_format("wlan", _NAMES[case.bits])
+    symbols = -(-_CODED_BITS // (case.bits * len(fmt.data_carriers)))
+    period = GAP + (_HEAD_SYMBOLS + symbols) * fmt.symbol_len
+    length = (len(fmt.training_symbols) + symbols) * fmt.symbol_len
+    rows = period * np.arange(1, count + 1)[:, None] + np.arange(-length, 0)
+    delays, noise_var = channel_paths(case.channel, 1)[0], case.noise_var + _leakage(case.fdt)
+    ideal = _ideal_arrivals(sent[rows], received[rows], gains[rows], delays, fmt, noise_var)
+
+    received = _detuned(received)
+    found = (arrivals(ofdm_rx(**OPTIONS | options | own), received, data) for own in receivers)
+    return [ideal, *found]
+
+
+def _stock_arrivals(case: PacketCase, count: int, seed: int) -> Array:
+    """With the same code and an interleaver around GNU Radio's link, which gives hard decisions.
+
+    Its own threshold misses most packets under 20 dB, so it gets the better of two lower ones.
+    """
+    rng, data = np.random.default_rng(seed), payloads(count, -(-_CODED_BITS // 8), seed)
+    received = _detuned(case.faded(bursts(data), seed)[0])
+    ratios = -np.ones((len(_STOCK_THRESHOLDS), count, _CODED_BITS))  # of a packet that is not read
+    for rows, threshold in zip(ratios, _STOCK_THRESHOLDS, strict=True):
+        read = stock_bytes(received, data.shape[1], threshold)
+        for number in read.keys() & range(count):
+            wrong = np.unpackbits(read[number] ^ data[number])[:_CODED_BITS]
+            rows[number] = rng.permutation(1 - 2.0 * wrong)
+    ratios += rng.normal(0, 1e-6, ratios.shape)  # settles ties by chance
+    return max(map(decodable, ratios), key=np.sum)
 
 
 def run_packets(
     bits: int, channel: str, fdt: float, snr_db: float, count: int, seed: int
 ) -> tuple[float, ...]:
     """The shares that the ideal receiver, the first pass alone and the whole receiver deliver."""
-    options = {"bps_payload": bits, "fec": True}
-    sent = bursts(np.random.default_rng(seed).integers(0, 256, (count, _PACKET_BYTES)), **options)
-    delays, powers_db = channel_paths(channel, 1)
-    noise_var = 10 ** (-snr_db / 10)
-    received, gains = fade(
-        sent, fdt / 64, delays=delays, powers_db=powers_db, noise_var=noise_var, seed=seed
-    )
+    found = packet_arrivals(PacketCase(bits, channel, fdt, snr_db), _PASSES, count, seed)
+    return tuple(float(each.mean()) for each in found)
 
-    # The stock plan has the carriers of "wlan", and the header's symbols stand for its training.
-    fmt = named_format("wlan", _NAMES[bits])
-    symbols = -(-_CODED_BITS // (bits * len(fmt.data_carriers)))
-    period = GAP + (_HEAD_SYMBOLS + symbols) * fmt.symbol_len
-    length = (len(fmt.training_symbols) + symbols) * fmt.symbol_len
-    rows = period * np.arange(1, count + 1)[:, None] + np.arange(-length, 0)
-    ideal = ideal_share(
-        sent[rows], received[rows], gains[rows], delays, fmt, noise_var + _leakage(fdt)
-    )
 
-    received *= np.exp(2j * np.pi * 0.3 / 64 * np.arange(len(received)))
-    receivers = (ofdm_rx(effort=effort, **OPTIONS | options) for effort in (0, None))
-    return ideal, *(delivered(rx, received) / (count * _PACKET_BYTES) for rx in receivers)
+def _packet_row(case: PacketCase, count: int, seed: int) -> list[str]:
+    ideal, first_pass, whole = packet_arrivals(case, _PASSES, count, seed)
+    stock = [_stock_arrivals(case, count, seed)] if case.bits == 2 else []  # it has no QAM
+    cells = [outcome_interval(each).text(".2f") for each in (ideal, whole, first_pass, *stock)]
+    return cells + [""] * (not stock)
 
 
 def packets(count: int, seed: int) -> Table:
     cases = (
-        (2, "equal4", 0.001, 7),
-        (2, "equal4", 0.01, 7),
-        (2, "indoor", 0.05, 7),
-        (4, "equal4", 0.01, 13),
-        (4, "indoor", 0.05, 13),
-        (6, "indoor", 0.03, 18),
+        PacketCase(2, "equal4", 0.001, 7),
+        PacketCase(2, "equal4", 0.01, 7),
+        PacketCase(2, "indoor", 0.05, 7),
+        PacketCase(2, "indoor", 0.001, 25),
+        PacketCase(2, "indoor", 0.01, 25),
+        PacketCase(4, "equal4", 0.01, 13),
+        PacketCase(4, "indoor", 0.05, 13),
+        PacketCase(6, "indoor", 0.03, 18),
     )
-    results = dict(run_all(run_packets, [(*case, count, seed) for case in cases]))
+    results = dict(run_all(_packet_row, [(case, count, seed) for case in cases]))
+    receivers = "ideal", "chantrack.ofdm_rx", "with effort=0", "digital.ofdm_rx"
     table = Table(
         f"Share delivered of {count} coded packets of {_PACKET_BYTES} bytes",
-        ("case", "SNR (dB)", "ideal receiver", "ofdm_rx with effort=0", "ofdm_rx"),
+        ("case", "SNR (dB)", *receivers),
     )
-    for index, (bits, channel, fdt, snr_db) in enumerate(cases):
-        shares = (f"{share:.3f}" for share in results[index])
-        table.add(f"{_NAMES[bits]}, {channel}, fdT {fdt}", snr_db, *shares)
+    for index, case in enumerate(cases):
+        table.add(str(case), case.snr_db, *results[index])
     return table
 
 
-def coded(quick: bool, seed: int) -> Iterator[Table]:
-    yield packets(30 if quick else 1000, seed)
-    yield streams(2 if quick else 100, seed)
+def coded(effort: Effort) -> Iterator[Table]:
+    yield packets(20 if effort.quick else 1000, effort.seed)
+    yield streams(effort.runs(100, 2), effort.seed)

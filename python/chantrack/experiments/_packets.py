@@ -3,21 +3,26 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
 import numpy as np
+import pmt
 from gnuradio import blocks, digital, gr
 
 from .._fading import fade
 from ..blocks._packets import ofdm_equalizer_tracking, ofdm_rx, ofdm_tx
 from ..radio._packet_io import LENGTH_KEY
 from ._link import Array, channel_paths
+from ._runs import Effort
 from ._table import Table
+from ._tally import outcome_interval
 
 OPTIONS: dict[str, Any] = {"bps_payload": 2, "scramble_bits": True}
 GAP = 400
+_CRC_BYTES = 4
 
 
 def bursts(packets: Array, **options: Any) -> Array:
@@ -34,10 +39,14 @@ def bursts(packets: Array, **options: Any) -> Array:
     return np.pad(np.pad(rows, ((0, 0), (GAP, 0))).ravel(), (0, 10 * GAP)).astype(np.complex64)
 
 
+def payloads(count: int, size: int, seed: int) -> Array:
+    return np.random.default_rng(seed).integers(0, 256, (count, size)).astype(np.uint8)
+
+
 def faded_bursts(
     count: int, size: int, channel: str, fdt: float, snr_db: float, seed: int, **options: Any
 ) -> Array:
-    sent = bursts(np.random.default_rng(seed).integers(0, 256, (count, size)), **options)
+    sent = bursts(payloads(count, size, seed), **options)
     delays, powers_db = channel_paths(channel, 1)
     return fade(
         sent,
@@ -64,16 +73,50 @@ def stock_with_tracking() -> Any:
         return digital.ofdm_rx(**OPTIONS)
 
 
-def delivered(receiver: Any, samples: Array) -> int:
-    """Bytes that pass their CRC."""
+def _received(receiver: Any, samples: Array) -> Any:
     top, sink = gr.top_block(), blocks.vector_sink_b()
     top.connect(blocks.vector_source_c(samples.tolist()), receiver, sink)
     top.run()
-    return len(sink.data())
+    return sink
 
 
-def packet_link(quick: bool, seed: int) -> Iterator[Table]:
-    count, size = 100 if quick else 1000, 500
+def delivered(receiver: Any, samples: Array) -> int:
+    """Bytes that pass their CRC."""
+    return len(_received(receiver, samples).data())
+
+
+def arrivals(receiver: Any, samples: Array, sent: Array) -> Array:
+    """For each row of bytes that was sent, whether it is delivered."""
+    stream = bytes(_received(receiver, samples).data())
+    return np.array([row.tobytes() in stream for row in sent])
+
+
+def stock_bytes(samples: Array, size: int, threshold: float) -> dict[int, Array]:
+    """What digital.ofdm_rx reads before its CRC, by number, of packets with `size` bytes.
+
+    `threshold` is that of its detector, in place of 0.9.
+    """
+    from gnuradio.digital import ofdm_txrx
+
+    detector = functools.partial(digital.ofdm_sync_sc_cfb, threshold=threshold)
+    with mock.patch.multiple(
+        ofdm_txrx.digital, crc32_bb=lambda *_: blocks.copy(1), ofdm_sync_sc_cfb=detector
+    ):
+        sink = _received(digital.ofdm_rx(**OPTIONS), samples)
+    data = np.array(sink.data(), np.uint8)
+    numbers, lengths = (
+        {tag.offset: pmt.to_long(tag.value) for tag in sink.tags() if str(tag.key) == key}
+        for key in ("packet_num", LENGTH_KEY)
+    )
+    return {
+        number: data[at : at + size]
+        for at, number in numbers.items()
+        if lengths.get(at) == size + _CRC_BYTES and at + size <= len(data)
+    }
+
+
+def packet_link(effort: Effort) -> Iterator[Table]:
+    count, size, seed = 40 if effort.quick else 1000, 500, effort.seed
     cases = (
         ("static", "indoor", 0, 30),
         ("fdT 0.003", "indoor", 0.003, 30),
@@ -99,9 +142,8 @@ def packet_link(quick: bool, seed: int) -> Iterator[Table]:
             for receiver in (digital.ofdm_rx(**OPTIONS), stock_with_tracking(), ofdm_rx(**OPTIONS))
         ]
         trials.append((ofdm_rx(fec=True, **OPTIONS), coded))
-        table.add(
-            f"{channel}, {label}",
-            snr_db,
-            *(f"{delivered(*trial) / (count * size):.3f}" for trial in trials),
+        shares = (
+            outcome_interval(arrivals(*trial, payloads(count, size, seed))) for trial in trials
         )
+        table.add(f"{channel}, {label}", snr_db, *(share.text(".2f") for share in shares))
     yield table

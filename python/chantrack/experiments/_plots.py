@@ -34,6 +34,14 @@ def curve_style(number: int) -> dict[str, str]:
     return {"color": f"C{number % 10}", "marker": marker, "fillstyle": "none"}
 
 
+def draw_intervals(axis: Any, x: Any, intervals: Any, label: str, number: int) -> None:
+    """A curve and its band on a logarithmic scale, from a value, a low and a high for each x."""
+    values, lows, highs = np.transpose(intervals)
+    style = curve_style(number)
+    axis.semilogy(x, values, label=plain_text(label), **style)
+    axis.fill_between(x, lows, highs, color=style["color"], alpha=0.15, linewidth=0)
+
+
 def draw_curves(
     axis: Any, x: Any, curves: Mapping[str, Any], margins: Mapping[str, Any] | None = None
 ) -> None:

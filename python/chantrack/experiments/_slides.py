@@ -12,6 +12,7 @@ from .. import models
 from .._gains import SequentialLS, track_gains
 from ._link import Array
 from ._plots import figure
+from ._runs import Effort
 from ._table import Table
 from ._thesis import ar_process, gaussian
 
@@ -57,8 +58,8 @@ def _errors(
     )
 
 
-def slides(folder: Path, quick: bool, seed: int) -> Iterator[Table]:
-    rng, steps = np.random.default_rng(seed), 100_000 if quick else 1_000_000
+def slides(folder: Path, effort: Effort) -> Iterator[Table]:
+    rng, steps = np.random.default_rng(effort.seed), 100_000 if effort.quick else 1_000_000
     table = Table("Slides", ("quantity", "printed", "ours"))
     table.add("AR-5 from the shaping filter", _AR5, tuple(models.truncated_ar(_FDT)))
     markov = _errors(rng, (0.9,), np.array([_DRIVE_VAR]), steps)

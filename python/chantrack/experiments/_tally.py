@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What one receiver made of one recording, with 95 % intervals.
+"""95 % intervals, and what one receiver made of one recording.
 
-Errors come in bursts, which may outlast a frame or packet. So the recording is cut into a few long
-batches, and the intervals come from how much those differ.
+Errors come in bursts, which may outlast a frame or packet. So intervals come from how much
+independent runs differ, or a few long batches of one run.
 """
 
 from __future__ import annotations
@@ -24,6 +24,9 @@ class Interval(NamedTuple):
     value: float
     low: float
     high: float
+
+    def text(self, style: str) -> str:
+        return f"{self.value:{style}} ({self.low:{style}} to {self.high:{style}})"
 
 
 def _ratio(parts: Array, wholes: Array) -> tuple[float, float]:
@@ -58,6 +61,26 @@ def positive_interval(parts: Array, wholes: Array) -> Interval:
     ratio, margin = _ratio(parts, wholes)
     factor = float(np.exp(margin / ratio)) if ratio else 1.0
     return Interval(ratio, ratio / factor, ratio * factor)
+
+
+def mean_interval(values: Array) -> Interval:
+    """Student's."""
+    mean, margin = _ratio(values, np.ones(len(values)))
+    return Interval(mean, mean - margin, mean + margin)
+
+
+def median_interval(values: Array) -> Interval:
+    """From the order of the values. With under six, it is their range, and less sure than 95 %."""
+    from scipy import stats
+
+    ordered, outside = np.sort(values), max(int(stats.binom.ppf(_TAIL, len(values), 0.5)) - 1, 0)
+    return Interval(float(np.median(ordered)), ordered[outside], ordered[-1 - outside])
+
+
+def outcome_interval(outcomes: Array) -> Interval:
+    """Of the share that is true, among packets in the order that they were sent."""
+    batches = np.array_split(outcomes, min(len(outcomes), _BATCHES))
+    return share_interval(*np.transpose([(np.sum(each), len(each)) for each in batches]))
 
 
 class Tally:

@@ -1,0 +1,138 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`chantrack reproduce`, with limits wide enough for its quickest runs on any seed."""
+
+import re
+
+import numpy as np
+import pytest
+from gnuradio.chantrack import ESTIMATORS, models
+from gnuradio.chantrack.experiments._tally import median_interval, outcome_interval
+from support.streams import command
+
+
+@pytest.fixture
+def reproduce(tmp_path):
+    """Runs it, and gives each table as a list of rows, whose cells are under their columns."""
+
+    def run(part, *options):
+        printed = command("reproduce", part, "--quick", *options, "-o", tmp_path, check=True).stdout
+        assert (tmp_path / f"{part}.md").read_text() in printed
+        assert not re.search(r"\bnan\b", printed)
+        return [parsed(text) for text in re.findall(r"(?:^\|.*\n)+", printed, re.MULTILINE)]
+
+    return run
+
+
+def parsed(text):
+    header, _, *rows = ([c.strip() for c in line.split("|")[1:-1]] for line in text.splitlines())
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def numbers(cell):
+    return [float(each) for each in re.findall(r"-?\d[\d.]*(?:e[-+]\d+)?", cell)]
+
+
+def values(rows, column):
+    return np.array([numbers(row[column])[0] for row in rows if row[column]])
+
+
+def assert_shares(rows, *columns):
+    for cell in (row[column] for row in rows for column in columns if row[column]):
+        value, low, high = numbers(cell)
+        assert 0 <= low <= value <= high <= 1
+
+
+def test_the_thesis(reproduce, tmp_path):
+    scalar, learned, errors, rates, slips = reproduce("thesis", "--runs", 5, "--thesis-rule")
+    assert len(list(tmp_path.glob("figure-*.png"))) == 5
+
+    least = values(scalar, "least possible")
+    assert least[1:5] == pytest.approx([0.0592, 0.00898, 0.00099, 0.0001], rel=0.01)
+    assert values(scalar[:5], "ours") == pytest.approx(least[:5], rel=0.06)  # 7500 steps: 1.3 %
+    assert np.median(values(scalar[10:], "the same, told the noise") / least[10:]) < 1.1
+    for row in learned:
+        assert numbers(row["ours"]) == pytest.approx([0.975, -0.95, 0.0731], abs=0.025)
+
+    assert all(values(errors, "ours") < values(errors, "printed") / 2)
+    # With known data, the Kalman filter on the prefix errs by 1.1e-4 here, less in the median run.
+    assert 0.7e-4 < values(errors, "ours")[0] < 2e-4
+    slow_duals = errors[2:4]  # theirs learns too much drive, and so hardly averages
+    assert all(values(slow_duals, "the thesis's dual") > 2 * values(slow_duals, "ours"))
+    fast = [row for row in errors if row["SNR (dB)"] == "30"]
+    assert all(values(fast, "with its rule") > values(fast, "ours"))
+
+    assert_shares(rates, "ours", "the thesis's dual", "with its rule")
+    assert_shares(slips, "share of the runs that slip")
+    limits = models.perfect_ber(values(rates, "SNR (dB)") + 10 * np.log10(4))
+    lows = np.array([numbers(row["ours"])[1] for row in rates])
+    assert all(0.95 * limits < lows) and all(lows < 2 * limits)
+
+
+def test_the_slides(reproduce):
+    rows = reproduce("slides")[0]
+    assert len(rows) == 9
+    for row in rows:
+        unexplained = re.search("three paths, (predicted|gain)", row["quantity"])
+        wanted = pytest.approx(numbers(row["printed"]), rel=0.08 if unexplained else 0.03)
+        assert numbers(row["ours"]) == wanted
+
+
+def test_the_lectures(call):
+    printed = call("reproduce lectures")
+    for figure in ("0.4286j", "0.1429", "-0.5, -1"):
+        assert printed.count(figure) == 2
+    assert "0.6667, 0.3333, 0.3333, 0.6667" in printed
+
+
+def test_choosing(reproduce):
+    default, streams, lattice, packets, robustness = reproduce("choosing")
+    assert 0.85 < np.median(values(default, "auto")) < 1.1
+
+    assert {row["estimator"] for row in streams} == set(ESTIMATORS)
+    deciding = [row for row in streams if row["estimator"] in ("ls", "lms", "rls", "lmmse")]
+    assert np.median([values(deciding, f"thesis, fdT {fdt}") for fdt in (0.01, 0.03)]) < 1.5
+
+    auto, told, untold, lines = values(lattice, "EVA, 900 Hz")
+    assert auto < told < 1.6 and untold < 1.8 and lines > 2.5
+    assert_shares(lattice, "coded, EVA, 300 Hz")
+
+    cases = list(packets[0])[1:]
+    assert_shares(packets, *cases)
+    shares = {row["estimator"]: np.mean([values([row], each) for each in cases]) for row in packets}
+    assert min(shares["perfect"], shares["auto"]) > max(shares["pilot_ls"], 0.5)
+
+    right, too_slow = values(robustness[:2], "kalman")
+    assert 0.001 < right < 0.004 and too_slow > 10 * right
+
+
+def test_packets(reproduce):
+    (rows,) = reproduce("packets")
+    assert_shares(rows, "digital.ofdm_rx", "with our equalizer", "chantrack.ofdm_rx", "with fec")
+    moving = rows[2:4]  # 80 packets fix a share to 0.05
+    assert values(moving, "digital.ofdm_rx").mean() < 0.2
+    assert values(moving, "chantrack.ofdm_rx").mean() > 0.7
+    assert values(rows, "with fec").min() > 0.9
+
+
+def test_coded(reproduce):
+    packets, streams = reproduce("coded")
+    receivers = "ideal", "chantrack.ofdm_rx", "with effort=0", "digital.ofdm_rx"
+    assert_shares(packets, *receivers)
+    weak = [row for row in packets if row["SNR (dB)"] != "25"]
+    ideal, whole, first_pass, stock = (values(weak, each).mean() for each in receivers)
+    assert ideal - 0.15 < whole < ideal + 0.1 and stock < 0.1 < first_pass < whole - 0.2
+    assert values(packets, "digital.ofdm_rx").max() > 0.3  # so that it is no straw man
+    assert 0 < np.median(values(streams, "dB lost")) < 0.7
+
+
+def test_a_wrong_part_is_named_and_nothing_is_written(call, tmp_path):
+    assert "a part is 'all'" in call("reproduce all", status=1)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_intervals_hold_the_truth_in_95_per_cent():
+    rng = np.random.default_rng(0)
+    medians = [median_interval(rng.exponential(size=12)) for _ in range(200)]
+    bursts = [outcome_interval(np.repeat(rng.random(100) < 0.9, 5)) for _ in range(200)]
+    for intervals, truth in ((medians, np.log(2)), (bursts, 0.9)):
+        assert 0.9 < np.mean([low <= truth <= high for _, low, high in intervals]) < 1
