@@ -100,7 +100,8 @@ public:
             return &d_estimate;
         }
         find_nearest(n);
-        if (++d_age <= youth || d_age % tuning_period == 0)
+        ++d_age;
+        if (d_age <= youth || d_age % tuning_period == 0)
             tune();
         filter(row(n).mean_power);
         return &d_estimate;

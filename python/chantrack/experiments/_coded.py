@@ -261,4 +261,4 @@ def packets(count: int, seed: int) -> Table:
 
 def coded(effort: Effort) -> Iterator[Table]:
     yield packets(20 if effort.quick else 1000, effort.seed)
-    yield streams(effort.runs(100, 2), effort.seed)
+    yield streams(effort.runs(50, 2), effort.seed)

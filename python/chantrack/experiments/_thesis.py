@@ -221,7 +221,7 @@ def chapter_4(folder: Path, effort: Effort, own_rule: bool) -> Iterator[Table]:
         for fdt in _FDTS
         for snr_db in _AXIS_DB
     }
-    runs = effort.runs(100, 12)
+    runs = effort.runs(50, 12)
     found = run_cases(run_link, [(each, specs) for each in scenarios.values()], runs, effort.seed)
     results = dict(zip(scenarios, found, strict=True))
     columns = ("ours", "the thesis's dual", "with its rule")[: 2 + own_rule]
