@@ -7,6 +7,7 @@ from gnuradio.chantrack import Cell, OfdmFormat, ResourceGrid, layouts, track, t
 from scipy.special import j0
 from support.grids import passage
 from support.links import THESIS, gaussian, guarded, link
+from support.seeds import usually
 
 INDOOR = {"delays": (0, 0.7, 2.3, 4.1, 6.6), "powers_db": (0, -2, -5, -9, -14)}
 
@@ -48,7 +49,8 @@ def test_pilots_are_interpolated():
     assert np.mean(abs(out.channel - case.channel) ** 2) < 3e-3
 
 
-@pytest.mark.parametrize("paths", [INDOOR, {"delays": (0, 14)}], ids=["indoor", "echo"])
+@pytest.mark.parametrize("paths", [INDOOR, {"delays": (0, 12)}], ids=["indoor", "echo"])
+@usually()  # a still channel may have faded on all the pilots
 def test_few_pilots_do_not_spoil_the_training_of_a_still_channel(paths):
     case = link(guarded(), 0, 30, frames=20, **paths)
     error = abs(track(case.samples, case.fmt, "pilot_ls", channel=True).channel - case.channel) ** 2

@@ -1,19 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The published filters, and what holds for every estimator, through track()."""
 
-import functools
-
 import numpy as np
 import pytest
 from gnuradio.chantrack import ESTIMATORS, OfdmFormat, models, reference, track
 from hypothesis import given
 from hypothesis import strategies as st
-from support import links
-from support.links import FILTERS, THESIS, gaussian, guarded, nearest
+from support.links import FILTERS, THESIS, gaussian, guarded, link, nearest
 
 TOLD = {"doppler": 0.01 / 128, "noise_var": 0.01, "tap_powers": [0.25] * 4, "taps": 4}
-link = functools.cache(links.link)  # making one takes longer than tracking it
-GUARDED = guarded()
 
 
 @pytest.mark.parametrize("estimator", FILTERS)
@@ -70,12 +65,12 @@ def test_the_whole_symbol_beats_the_prefix(estimator):
     ("estimator", "most"), [*((name, 1.25) for name in FILTERS), ("lmmse", 1.6), ("sta", 3)]
 )
 def test_guard_bands_and_fractional_delays(estimator, most):
-    case = link(GUARDED, 0.003, delays=(0.4, 1.1, 2.7), frames=40)
+    case = link(guarded(), 0.003, delays=(0.4, 1.1, 2.7), frames=40)
     assert case.excess(track(case.samples, case.fmt, estimator).symbols) < most
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize("fmt", [THESIS, GUARDED], ids=["thesis", "guarded"])
+@pytest.mark.parametrize("fmt", [THESIS, guarded()], ids=["thesis", "guarded"])
 def test_there_is_no_lock_on_noise_or_on_misaligned_samples(estimator, fmt):
     samples = link(fmt, 0.001, frames=10).samples
     assert track(samples, fmt, estimator).locked.mean() > 0.95
@@ -95,7 +90,7 @@ def test_the_duals_learn_noise_and_doppler(estimator):
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("level", [1e-5, 3e4])
 def test_the_level_changes_no_decision(estimator, level):
-    case = link(GUARDED, 0.003, 30, delays=(0, 1), frames=2)
+    case = link(guarded(), 0.003, 30, delays=(0, 1), frames=2)
     plain, scaled = (
         nearest(track(case.samples * k, case.fmt, estimator).symbols, case.fmt) for k in (1, level)
     )

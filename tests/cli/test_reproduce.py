@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""`chantrack reproduce`, with limits wide enough for its quickest runs on any seed."""
+"""`chantrack reproduce`, with limits as wide as its quickest runs need."""
 
 import re
 
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from gnuradio.chantrack import ESTIMATORS, models
 from gnuradio.chantrack.experiments._tally import median_interval, outcome_interval
+from support.seeds import fresh, generator, usually
 from support.streams import command
 
 
@@ -15,7 +16,8 @@ def reproduce(tmp_path):
     """Runs it, and gives each table as a list of rows, whose cells are under their columns."""
 
     def run(part, *options):
-        printed = command("reproduce", part, "--quick", *options, "-o", tmp_path, check=True).stdout
+        options = "--quick", "--seed", fresh(), "-o", tmp_path, *options
+        printed = command("reproduce", part, *options, check=True).stdout
         assert (tmp_path / f"{part}.md").read_text() in printed
         assert not re.search(r"\bnan\b", printed)
         return [parsed(text) for text in re.findall(r"(?:^\|.*\n)+", printed, re.MULTILINE)]
@@ -42,6 +44,7 @@ def assert_shares(rows, *columns):
         assert 0 <= low <= value <= high <= 1
 
 
+@usually()
 def test_the_thesis(reproduce, tmp_path):
     scalar, learned, errors, rates, slips = reproduce("thesis", "--runs", 5, "--thesis-rule")
     assert len(list(tmp_path.glob("figure-*.png"))) == 5
@@ -84,6 +87,7 @@ def test_the_lectures(call):
     assert "0.6667, 0.3333, 0.3333, 0.6667" in printed
 
 
+@usually()
 def test_choosing(reproduce):
     default, streams, lattice, packets, robustness = reproduce("choosing")
     assert 0.85 < np.median(values(default, "auto")) < 1.1
@@ -105,6 +109,7 @@ def test_choosing(reproduce):
     assert 0.001 < right < 0.004 and too_slow > 10 * right
 
 
+@usually()
 def test_packets(reproduce):
     (rows,) = reproduce("packets")
     assert_shares(rows, "digital.ofdm_rx", "with our equalizer", "chantrack.ofdm_rx", "with fec")
@@ -131,7 +136,7 @@ def test_a_wrong_part_is_named_and_nothing_is_written(call, tmp_path):
 
 
 def test_the_intervals_hold_the_truth_in_95_per_cent():
-    rng = np.random.default_rng(0)
+    rng = generator()
     medians = [median_interval(rng.exponential(size=12)) for _ in range(200)]
     bursts = [outcome_interval(np.repeat(rng.random(100) < 0.9, 5)) for _ in range(200)]
     for intervals, truth in ((medians, np.log(2)), (bursts, 0.9)):

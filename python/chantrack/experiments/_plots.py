@@ -3,12 +3,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-
-from ._link import PERFECT
 
 _MARKERS = "osv^DxP*<>h"
 
@@ -40,24 +37,3 @@ def draw_intervals(axis: Any, x: Any, intervals: Any, label: str, number: int) -
     style = curve_style(number)
     axis.semilogy(x, values, label=plain_text(label), **style)
     axis.fill_between(x, lows, highs, color=style["color"], alpha=0.15, linewidth=0)
-
-
-def draw_curves(
-    axis: Any, x: Any, curves: Mapping[str, Any], margins: Mapping[str, Any] | None = None
-) -> None:
-    """Errors on a logarithmic scale, where a zero leaves a gap. `margins` are half-widths."""
-    for number, (name, values) in enumerate(curves.items()):
-        shown = np.where(np.asarray(values) > 0, values, np.nan)
-        if np.all(np.isnan(shown)):
-            continue
-        style = curve_style(number)
-        style = {"color": "black", "linestyle": "--", "marker": "."} if name == PERFECT else style
-        axis.plot(x, shown, label=plain_text(name), **style)
-        if margins:
-            low = np.maximum(shown - margins[name], shown / 3)
-            axis.fill_between(
-                x, low, shown + margins[name], color=style["color"], alpha=0.12, linewidth=0
-            )
-    if axis.lines:
-        axis.set_yscale("log")
-        axis.legend(fontsize="small")
