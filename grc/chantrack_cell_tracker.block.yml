@@ -109,7 +109,8 @@ documentation: |
     The ID of a Resource Grid.
   Estimator:
     The default tracker learns from pilots and data. Pilot least squares
-    interpolates between the known cells.
+    interpolates between the known cells, and the Wiener filter weighs the
+    nearest ones.
   Smoothing lag:
     The later symbols that each estimate waits for; 32 is nearly as good as all.
   Tag on row 0:

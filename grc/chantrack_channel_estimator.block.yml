@@ -205,8 +205,8 @@ documentation: |
     Kalman filter. A small one follows the data more readily, and lets more
     noise in.
   Smoothing lag:
-    The later symbols that each estimate of the default tracker waits for. More
-    are more exact, and add latency.
+    The later symbols that each estimate of the default tracker or the Wiener
+    filter waits for. More are more exact, and add latency.
   Step:
     The weight of the newest symbol, from 0 to 1, in LMS, RLS and
     spectral-temporal averaging.

@@ -91,7 +91,7 @@ documentation: |
     The gains in each vector.
   Estimator:
     Kalman and H-infinity keep a model that they are told. The dual filters only
-    start from it.
+    start from it. They learn by likelihood, and the thesis's own by regression.
   AR model:
     The coefficients a of h[n] = a[0] h[n-1] + a[1] h[n-2] + ... + w[n]: one
     list, or one for each path. chantrack.models makes them of a Doppler.

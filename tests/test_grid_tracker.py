@@ -271,7 +271,9 @@ def test_pilot_ls_interpolates_a_lattice(cells):
     assert out.locked.mean() > 0.95
 
 
-@pytest.mark.parametrize("estimator", sorted(set(chantrack.ESTIMATORS) - {"auto", "pilot_ls"}))
+@pytest.mark.parametrize(
+    "estimator", sorted(set(chantrack.ESTIMATORS) - {"auto", "pilot_ls", "wiener"})
+)
 def test_the_other_estimators_work_on_a_plain_grid_or_say_why_not(estimator):
     fmt = guarded()
     link = passage(fmt.grid(), 100, delays=(0, 1, 3))

@@ -61,7 +61,7 @@ def track_cells(
         cells: symbols x fft_len, with DC in column ``fft_len // 2``, from the grid's row 0. For 1
             to 8 receive antennas, antennas x symbols x fft_len.
         grid: what was sent. A format with two transmit antennas gives the results of `track`.
-        estimator: "auto" or "pilot_ls"; the others take their own FFT.
+        estimator: "auto", "wiener" or "pilot_ls"; the others take their own FFT.
 
     Keyword Args:
         lag: later symbols that each estimate waits for. 32 is nearly as good as all.

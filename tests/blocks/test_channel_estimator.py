@@ -77,4 +77,4 @@ def test_the_estimator_can_be_changed():
         equalized(block, samples), chantrack.track(samples, SMALL, taps=4).symbols, rtol=1e-4
     )
     with pytest.raises(ValueError, match="estimator"):
-        block.set_estimator("wiener")
+        block.set_estimator("oracle")

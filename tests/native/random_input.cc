@@ -281,7 +281,7 @@ void Trial::grids()
 {
     const ResourceGrid grid = random_grid();
     TrackerConfig config;
-    config.estimator = one_of<const char*>({"auto", "auto", "auto", "pilot_ls"});
+    config.estimator = one_of<const char*>({"auto", "auto", "auto", "pilot_ls", "wiener"});
     config.lag = one_of<int>({0, 1, 4, 40});
     gr::basic_block_sptr modulator;
     std::vector<gr::basic_block_sptr> chain;

@@ -19,7 +19,7 @@ class gain_tracker(_native.gain_tracker):
 
     Args:
         paths: gains in a vector.
-        estimator: "kalman", "hinf", "dual_kalman" or "dual_hinf".
+        estimator: a Kalman or H-infinity filter, as `track_gains` names them.
 
     Keyword Args:
         ar, drive_var, noise_var: the model; see `track_gains`.

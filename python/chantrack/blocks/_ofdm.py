@@ -221,7 +221,7 @@ class cell_tracker(_native.cell_tracker):
 
     Args:
         grid: what was sent.
-        estimator: "auto" or "pilot_ls".
+        estimator: "auto", "wiener" or "pilot_ls".
 
     Keyword Args:
         frame_key: a tag under this key marks row 0, and restarts the estimator unless its value

@@ -36,7 +36,10 @@ def _tuned_angles(fdt: float, snr_db: float) -> Real:
 
     def error(x: Real) -> float:
         ar = coefficients_of(resonator(np.exp(x[0]) * solved, x[1] * 2 * np.pi * solved))
-        return np.log(tracking_error(ar, solved, noise_var))
+        try:
+            return np.log(tracking_error(ar, solved, noise_var))
+        except ValueError:  # the Riccati solver gives out on poles very near the circle
+            return np.inf
 
     bounds = [(-6, np.log(0.9 / solved) if solved > 0.1 else 2), (0.3, 1)]
     best = optimize.minimize(error, [-1.5, 0.7], method="Nelder-Mead", bounds=bounds, tol=1e-3).x
