@@ -9,10 +9,11 @@ namespace {
 /// In the middle of a run, the prediction's error stays under this share of the noise. The smoothed
 /// channel is several times better.
 constexpr float noise_share = 0.25F;
-/// Symbols that are still to be decided have only that prediction. So that none slips, its error
-/// also stays under this share of the channel's least power in the run, and under this multiple of
-/// the last estimate's error.
-constexpr float power_share = 0.05F, error_growth = 3.5F;
+/// And under this share of the channel's least power in the run, so that no slip is near.
+constexpr float power_share = 0.05F;
+/// Symbols that are still to be decided have only that prediction, so for them it also stays under
+/// this multiple of the last estimate's error.
+constexpr float error_growth = 3.5F;
 /// The Doppler's turn in a run. The parabola then errs by less than -45 dB.
 constexpr double run_radians = 0.6;
 
@@ -153,9 +154,8 @@ int SegmentSmoother::next_length(const Cells& cells, int decided) const
     for (; length < d_longest; ++length) {
         least_power = std::min(least_power, power_after(first + length));
         const float error = d_kalman.error_after(outlook, first + (length + 1) / 2);
-        const bool safe =
-            error < power_share * least_power && error < error_growth * outlook.error[0][0];
-        if (!(error < noise_share * cells.usual_noise / sent && (safe || length < decided)))
+        if (!(error < noise_share * cells.usual_noise / sent && error < power_share * least_power &&
+              (length < decided || error < error_growth * outlook.error[0][0])))
             break;
     }
     return length;

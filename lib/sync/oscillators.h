@@ -74,11 +74,13 @@ public:
 
     /// Counts the turn that a symbol needed, before advance(). Two large ones in one direction show
     /// an oscillator that is still moving, as a sender's does when its burst begins. The offset
-    /// then starts anew from this symbol, and true is returned.
+    /// then starts anew from this symbol, and true is returned. A turn that fading explains is not
+    /// large at any SNR: advance() would not take it out, so it would come again without end.
     bool follow_pull(double turn, const Comparison& c)
     {
         const bool large = c.energy > 0 && d_symbols >= symbols_for_offset &&
-                           square(turn) > pull_significance * (d_jitter.value() + variance(c));
+                           square(turn) > pull_significance * (d_jitter.value() + variance(c)) &&
+                           square(turn) > clock.fading_variance(0);
         const bool pulled = large && turn * d_last_turn > 0;
         d_last_turn = large ? turn : 0;
         if (pulled)

@@ -4,6 +4,7 @@
 #include "filters/ar_model.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::chantrack {
 namespace {
@@ -22,6 +23,10 @@ constexpr double phase_lost_error = 0.1;
 constexpr double misfit_probability = 0.25, contradicted_probability = 0.4;
 /// Training whose power, noise included, is under so many times the noise is weak.
 constexpr double weak = 8;
+/// A noise profile is dropped when so many trainings in a row show under this share of the noise
+/// that it expects. With a single jammed carrier, chance does that once in fifty.
+constexpr double least_jam_share = 1.0 / 3;
+constexpr int most_contradictions = 3;
 /// A symbol with more than so many times the usual noise has met something.
 constexpr double calm_noise = 3;
 /// Symbols between measurements of the clock, by the channel's slope and by its mean delay.
@@ -61,6 +66,8 @@ AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames f
 
 void AutoTracker::restart()
 {
+    if (state() != LinkState::searching)
+        d_last_noise = d_filter.noise() / square<double>(d_demodulator.gain.gain());
     d_lock.search();
     d_filter.search().reach_to(d_echo.latest());
     d_filter.reset_window();
@@ -162,6 +169,8 @@ void AutoTracker::close_symbol(const SymbolPlan& plan)
         return;
     }
 
+    if (!d_noise.even() && plan.is_training() && !plan.is_comb() && d_last_noise > 0)
+        check_noise_profile(fit);
     const bool calm =
         verdict == Verdict::usual && !fit.pilots.jump &&
         (d_filter.age() == 0 || fit.residual < calm_noise * d_filter.noise() + fit.leakage);
@@ -258,6 +267,26 @@ SymbolFit AutoTracker::fit_symbol(const SymbolPlan& plan)
     d_demodulator.cancel(d_spill->find(plan, d_demodulator.uncancelled(), d_slope,
                                        d_demodulator.fft_delay(), d_filter.noise()));
     return d_fitter.fit(plan, tracking());
+}
+
+/// Wrong decisions on some carriers look like a jammer, and keep themselves wrong once those count
+/// less. A new channel's training is free of that: it is known, and all its carriers count alike.
+void AutoTracker::check_noise_profile(const SymbolFit& fit)
+{
+    const double noise = std::exchange(d_last_noise, 0) * square<double>(d_demodulator.gain.gain());
+    double expected = 0;
+    for (int i = 0; i < d_band.span(); ++i) {
+        float left = d_band.mask()[i]; // of a carrier's noise, after the fit
+        d_filter.subspace().at_carrier(i, [&left](int, float value) { left -= square(value); });
+        expected += noise * left * (*d_noise.factors())[i];
+    }
+    const bool contradicted =
+        fit.residual * fit.jam * d_filter.freedom() < least_jam_share * expected;
+    d_contradictions = contradicted ? d_contradictions + 1 : 0;
+    if (d_contradictions == most_contradictions) {
+        d_noise = NoiseProfile(d_band);
+        d_contradictions = 0;
+    }
 }
 
 /// An echo past the prefix takes effect with the next start.

@@ -71,6 +71,7 @@ private:
     void restart_channel();
     void erase_symbol(const SymbolPlan& plan);
     SymbolFit fit_symbol(const SymbolPlan& plan);
+    void check_noise_profile(const SymbolFit& fit);
     void learn_echo(const SymbolPlan& plan);
     void place_window();
     bool follow_gain(const SymbolPlan& plan, double energy);
@@ -107,6 +108,8 @@ private:
     EstimateQueue d_queue;
     Previous d_previous;
     bool d_gain_stepped = false; // in the open symbol
+    double d_last_noise = 0; // of the last frame at the input's scale, until it has been compared
+    int d_contradictions = 0;
     Split d_slope;
 };
 

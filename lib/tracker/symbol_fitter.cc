@@ -77,6 +77,7 @@ SymbolFitter::SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFi
       d_white_carriers(band.size()),
       d_white_channel(band.size()),
       d_misfit(band.size()),
+      d_last_pull(band.size()),
       d_guess(filter.search().max_rank()),
       d_old_guess(d_guess),
       d_measured(d_guess),
@@ -399,7 +400,32 @@ void SymbolFitter::learn_noise(const SymbolPlan& plan, const SymbolFit& fit)
                                      (square(h.re[i]) + square(h.im[i])) +
                                  error * sent_power[i] * square(weights[i]) + floor);
     }
+    if (!d_noise.even())
+        discount_lag(plan, y, h, precision);
     d_noise.add(d_misfit);
+}
+
+/// A carrier that counts less is followed more slowly, and the lag would pass for more noise, until
+/// a clean carrier stays out for good. But the data scramble noise, whereas lag pulls the same way
+/// in one symbol after another. So that part is taken off the misfit.
+void SymbolFitter::discount_lag(const SymbolPlan& plan, simd::In y, simd::In h, float precision)
+{
+    const simd::In x = d_decisions.mean.in();
+    const simd::Out last = d_last_pull.out();
+    const float *sent_power = d_decisions.weight.data(), *data = plan.data().data();
+    const float scale = precision / plan.mean_power();
+    float* misfit = d_misfit.data();
+#pragma omp simd
+    for (int i = 0; i < d_band.size(); ++i) {
+        const float re =
+            data[i] * (y.re[i] * x.re[i] + y.im[i] * x.im[i] - sent_power[i] * h.re[i]);
+        const float im =
+            data[i] * (y.im[i] * x.re[i] - y.re[i] * x.im[i] - sent_power[i] * h.im[i]);
+        const float lag = scale * (re * last.re[i] + im * last.im[i]);
+        misfit[i] -= std::max(std::min(lag, misfit[i]), -misfit[i]);
+        last.re[i] = re;
+        last.im[i] = im;
+    }
 }
 
 Doubt SymbolFitter::doubt(const SymbolPlan& plan, const SymbolFit& fit) const

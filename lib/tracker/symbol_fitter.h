@@ -85,6 +85,7 @@ private:
     double improve_guess(const SymbolFit& fit);
     bool settled(const SymbolPlan& plan, const SymbolFit& fit, double change,
                  double assumed_noise) const;
+    void discount_lag(const SymbolPlan& plan, simd::In y, simd::In h, float precision);
     bool has_wide_fade(const SymbolPlan& plan, const SymbolFit& fit) const;
     StreamRefiner::View view(const SymbolFit& fit) const
     {
@@ -108,6 +109,7 @@ private:
     Split d_channel, d_cleaned, d_work; // over the band
     Split d_white_carriers, d_white_channel;
     Floats d_misfit;
+    Split d_last_pull; // each data cell's on its channel, while the noise is uneven
     Split d_guess, d_old_guess, d_measured, d_slope; // over the components
 };
 

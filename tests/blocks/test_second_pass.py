@@ -135,3 +135,14 @@ def test_the_longest_packets_are_saved_even_if_the_first_pass_lost_its_way():
 
 def test_the_other_estimators_get_no_second_pass():
     assert not any(receive(hard()[1], estimator="kalman")[1].retries().values())
+
+
+@pytest.mark.parametrize(("bits", "fdt"), [(2, 0.02), (4, 0.03)])
+@usually(lead=2)
+def test_a_slip_at_the_bands_edge_is_not_taken_for_a_jammer_for_good(bits, fdt):
+    """Without a second pass about 95 % arrive. A receiver that is stuck delivers hardly any."""
+    options, packets = CODED | {"bps_payload": bits}, payloads(*[500] * 300)
+    samples = bursts(packets, **options)[0] / (16 if bits == 2 else 8)
+    paths = {"delays": (0, 0.7, 2.3, 4.1, 6.6), "powers_db": (0, -2, -5, -9, -14)}
+    heard = fade(samples, fdt / 64, **paths, noise_var=10**-3.5, seed=fresh())[0]
+    assert len(set(receive(heard, options, effort=0)[0].packets()) & set(packets[-50:])) > 35
