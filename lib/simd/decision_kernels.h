@@ -60,7 +60,7 @@ inline Vec four_of_many_levels(Vec place, Vec sharpness, int levels, float spaci
 
 inline Moments many_levels(Complex match, Vec gain, const Points& points)
 {
-    constexpr float sharp = 4; // a third level then has odds of e^-8 at most
+    constexpr float sharp = 9; // a third level then has odds of e^-9 at most
     const float spacing = points.spacing;
     const Complex place = match * (1 / (gain * spacing + 1e-20F));
     const Vec sharpness = gain * (spacing * spacing);
