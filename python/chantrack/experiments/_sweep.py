@@ -258,13 +258,6 @@ class Sweep:
             key, names = lacking[index]
             yield key, {name: result[name] for name in names}
 
-    def statistics(self, results: Results, runs: int, name: str) -> tuple[Any, Any]:
-        """Means and half-widths of their 95 % intervals, as scenarios x (bit, channel) errors."""
-        points = range(len(self.scenarios()))
-        return mean_and_margin(
-            [[results[point, run][name] for point in points] for run in range(runs)]
-        )
-
 
 def mean_and_margin(values: Any) -> tuple[Any, Any]:
     """Along the first axis. The margin is half of Student's 95 % interval."""
