@@ -4,6 +4,8 @@
 import inspect
 import pickle
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -166,3 +168,14 @@ def test_what_grc_passes_by_default_does_not_warn(name, choice):
 def test_a_sweep_tells_an_estimator_only_what_it_uses(recwarn):
     check(Scenario(), tuple(Spec(f"{name}:told") for name in chantrack.ESTIMATORS))
     assert not recwarn
+
+
+def test_a_result_does_not_depend_on_the_ffts_that_gnu_radio_has_planned():
+    script = (
+        "import numpy as np; from gnuradio import chantrack, fft\n"
+        "y = np.random.default_rng(0).normal(size=(14400, 2)) @ (1, 1j)\n"
+        "before = chantrack.track(y, chantrack.OfdmFormat()).symbols\n"
+        "blocks = [fft.fft_vcc(n, way, []) for n in (128, 256) for way in (True, False)]\n"
+        "assert np.array_equal(chantrack.track(y, chantrack.OfdmFormat()).symbols, before)\n"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

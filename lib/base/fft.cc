@@ -13,11 +13,13 @@ Fft::Fft(int size, Direction direction)
       d_out(size),
       d_scale(1 / std::sqrt(static_cast<float>(size)))
 {
+    // The second flag keeps out the plans that gr-fft has measured, which round differently.
+    constexpr unsigned flags = FFTW_ESTIMATE | FFTW_CONSERVE_MEMORY;
     // FFTW's planner is one per process, so its lock is the one that gr-fft takes.
     const std::lock_guard lock(fft::planner::mutex());
     d_plan = fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(d_in.data()),
                                reinterpret_cast<fftwf_complex*>(d_out.data()),
-                               direction == forward ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE);
+                               direction == forward ? FFTW_FORWARD : FFTW_BACKWARD, flags);
 }
 
 Fft::~Fft()

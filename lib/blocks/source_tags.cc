@@ -4,6 +4,8 @@
 namespace gr::chantrack {
 namespace {
 
+/// Times that are kept: enough for a tag on every 256 samples of all packets under way.
+constexpr std::size_t most_stamps = 4096;
 constexpr double untold_rate = 1;
 /// No radio has a rate outside these, and a ratio of two of them stays finite.
 constexpr double lowest_rate = 1e-3, highest_rate = 1e15;
@@ -131,6 +133,10 @@ void SourceTags::apply(std::int64_t index)
         d_new_time = {d_time->seconds,
                       d_time->fraction + static_cast<double>(index - d_time_index) / d_rate};
     if (d_new_time) {
+        if (!d_time || !follows_on(index, d_rate))
+            d_earlier.clear();
+        else if (d_earlier.push_back({d_time_index, *d_time}); d_earlier.size() > most_stamps)
+            d_earlier.pop_front();
         d_time = d_new_time;
         d_time_index = index;
     }
@@ -145,8 +151,11 @@ pmt::pmt_t SourceTags::time_at(std::int64_t index) const
 {
     if (!d_time)
         return {};
-    return time_value(d_time->seconds,
-                      d_time->fraction + static_cast<double>(index - d_time_index) / d_rate);
+    Stamp from{d_time_index, *d_time};
+    for (auto stamp = d_earlier.rbegin(); stamp != d_earlier.rend() && from.index > index; ++stamp)
+        from = *stamp;
+    return time_value(from.time.seconds,
+                      from.time.fraction + static_cast<double>(index - from.index) / d_rate);
 }
 
 } // namespace gr::chantrack

@@ -3,6 +3,7 @@
 
 #include "blocks/messages.h"
 
+#include <deque>
 #include <optional>
 
 namespace gr::chantrack {
@@ -30,13 +31,19 @@ public:
     void forget_time() { d_time.reset(); }
 
     double rate() const { return d_rate; }
-    /// In gr-uhd's form; null if the source gives no time.
+    /// In gr-uhd's form; null if the source gives no time. It counts from the last tag before the
+    /// sample, so that it does not depend on when it is asked for.
     pmt::pmt_t time_at(std::int64_t index) const;
 
 private:
     struct Time {
         std::uint64_t seconds;
         double fraction;
+    };
+
+    struct Stamp {
+        std::int64_t index;
+        Time time;
     };
 
     bool follows_on(std::int64_t index, double rate) const;
@@ -47,6 +54,7 @@ private:
     gr::logger_ptr d_logger;
     std::int64_t d_time_index = 0;
     std::optional<Time> d_time, d_new_time;
+    std::deque<Stamp> d_earlier; // times before d_time, oldest first
     std::optional<double> d_freq, d_new_freq, d_tagged_rate, d_new_rate;
 };
 

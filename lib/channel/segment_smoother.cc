@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel/segment_smoother.h"
 
-#include <utility>
-
 namespace gr::chantrack {
 namespace {
 
@@ -37,7 +35,8 @@ void SegmentSmoother::restart(Modes& modes, int start, int size, const MotionMod
                               int depth)
 {
     d_kalman.restart(modes, motion, depth);
-    if (std::exchange(d_whole, modes.length()) != d_whole) {
+    if (d_whole != modes.length()) {
+        d_whole = modes.length();
         d_run.sites = d_marked.sites = Sites(d_whole);
         d_predicted.terms.fill(Split(d_whole));
         d_predicted.variance.resize(d_whole);

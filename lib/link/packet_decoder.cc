@@ -3,6 +3,8 @@
 
 #include "base/check.h"
 
+#include <utility>
+
 namespace gr::chantrack {
 namespace {
 
@@ -79,8 +81,10 @@ void PacketDecoder::replace(std::unique_ptr<Tracker> tracker, const TrackerConfi
 void PacketDecoder::restart(bool retuned)
 {
     learn_until(INT64_MAX);
-    if (retuned)
-        d_memory.header.reset();
+    if (retuned) {
+        d_memory = {};
+        d_lessons = 0;
+    }
     d_wary_until = d_delivered_until = INT64_MIN;
     d_search.restart(retuned);
 }
@@ -212,7 +216,7 @@ void PacketDecoder::search_on()
                            : std::max(d_search.position(), d_result.start + band().symbol_len()));
     // One that may yet be delivered gives way only to sync words that are beyond chance.
     if (!d_pending.empty() && d_pending.back().candidate.start == d_result.start)
-        d_wary_until = end;
+        d_wary_until = std::max(d_wary_until, end);
 }
 
 /// Up to the next result. False when more samples are needed.
@@ -379,7 +383,7 @@ void PacketDecoder::retry_payload()
         {d_queue.retry(d_result, {packet(), memory(), d_header, d_header_proof == Proof::first_pass,
                                   d_unlearned == 0, credit}),
          d_candidate, d_result.length, d_position + std::int64_t{lesson_delay} * d_result.length,
-         d_last_work * d_result.length});
+         d_last_work * d_result.length, d_header_proof == Proof::first_pass});
     d_queued = true;
     credit -= d_pending.back().advance;
     if (young) {
@@ -390,7 +394,7 @@ void PacketDecoder::retry_payload()
                d_memory.header->size == d_size) { // proof enough, while the payload's is awaited
         d_memory.header = d_header;
         d_header_at = d_result.start;
-        if (d_header_proof == Proof::second_pass)
+        if (!std::exchange(d_pending.back().confirmed, true))
             d_search.confirm(d_candidate);
     }
 }
@@ -412,7 +416,8 @@ void PacketDecoder::learn_until(std::int64_t sample)
             d_memory.noise_profiles = std::move(lesson.noise_profiles);
         if (!lesson.delivered)
             continue;
-        d_search.confirm(pending.candidate);
+        if (!pending.confirmed)
+            d_search.confirm(pending.candidate);
         if (pending.candidate.start >= d_header_at) {
             d_memory.header = lesson.header;
             d_header_at = pending.candidate.start;

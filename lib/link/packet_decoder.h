@@ -68,6 +68,7 @@ private:
         int length;
         std::int64_t due; ///< a sample
         double advance;   ///< the work that the budget was charged for it
+        bool confirmed;   ///< to the search
     };
 
     bool begin_packet();

@@ -8,7 +8,8 @@
 namespace gr::chantrack {
 namespace {
 
-/// An antenna that is out of lock is left out if it has less than this share of the best one's SNR.
+/// An antenna is left out if its training was not calm, or if it has less than this share of the
+/// best one's SNR.
 constexpr double negligible_share = 0.03;
 /// The squared correlation of two antennas' errors at which joint tracking gains about 0.5 dB.
 constexpr double least_coherence = 0.15;

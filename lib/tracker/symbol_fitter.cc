@@ -35,6 +35,9 @@ constexpr int settling_symbols = 8;
 /// times the noise.
 constexpr int fade_carriers = simd::lanes;
 constexpr float faded_share = 0.35F, fading_margin = 17;
+/// Narrow fades explain no less certainty than this, and no residual of so many times the noise.
+/// Such doubt comes from a wrong channel, as when a path drifts out of the window.
+constexpr double least_bridged = 0.85, misfit_residual = 1.5;
 /// Under this certainty, decisions gain from later symbols.
 constexpr double deep_certainty = 0.6;
 /// The bank's Doppler runs a little high, and the refiner takes this share of it as a floor.
@@ -443,10 +446,14 @@ Doubt SymbolFitter::doubt(const SymbolPlan& plan, const SymbolFit& fit) const
         fit.correction > largest_correction * fit.noise && (!fit.sure() || fit.leakage > 0);
     // The fast path takes every carrier to hold as much, so it would lag on those that are jammed.
     const double held = fit.certainty * d_noise.information_share();
-    return (outrun && d_filter.age() >= settling_symbols) ||
-                   (held < 1 - tolerance && (!d_noise.even() || has_wide_fade(plan, fit)))
-               ? Doubt::some
-               : Doubt::none;
+    if (outrun && d_filter.age() >= settling_symbols)
+        return Doubt::some;
+    if (held >= 1 - tolerance)
+        return Doubt::none;
+    const bool bridged = held > least_bridged && d_noise.even() &&
+                         fit.residual < misfit_residual * d_filter.noise() &&
+                         !has_wide_fade(plan, fit);
+    return bridged ? Doubt::none : Doubt::some;
 }
 
 /// A narrow fade is bridged by its neighbours, however doubtful its own decisions are.

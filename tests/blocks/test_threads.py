@@ -8,7 +8,7 @@ from gnuradio.chantrack._fading import fade
 from support.links import bursts, payloads
 from support.live import Live
 from support.seeds import fresh, usually
-from support.streams import B, run
+from support.streams import B, Stream, run
 
 CODED = {"bps_payload": 2, "scramble_bits": True, "fec": True}
 SIZES = [150] * 25 + [40, 300] * 5 + [150] * 15
@@ -25,15 +25,22 @@ def hard(antennas=1, delays=(0, 1, 2.3, 4.1), snr_db=8):
 
 @pytest.mark.parametrize(
     ("channel", "options"),
-    [({}, {}), ({}, {"effort": 2}), ({"antennas": 2},) * 2, ({"delays": (0, 3, 21)}, {})],
+    [
+        ({}, {}),
+        ({}, {"effort": 2}),
+        ({"antennas": 2},) * 2,
+        ({"delays": (0, 1, 2, 3, 20), "snr_db": 11}, {}),
+    ],
     ids=["plain", "short of effort", "two antennas", "a late echo"],
 )
 @usually()
 def test_the_output_is_that_of_one_thread(channel, options):
     packets, heard, _ = hard(**channel)
-    results = []
+    # The source's times jitter, and so each packet's depends on the tag that it is counted from.
+    stamps = [(at, "rx_time", (at // 2000, 0.1 * (at % 3) / 2000)) for at in range(0, 10**5, 2000)]
+    heard[0], results = Stream(heard[0], [s for s in stamps if s[0] < len(heard[0])]), []
     for threads, chunk in ((1, None), (3, None), (8, 333)):
-        receiver = chantrack.ofdm_rx(**CODED, **options, threads=threads)
+        receiver = chantrack.ofdm_rx(**CODED, **options, threads=threads, samp_rate=2000)
         out = run(receiver, *heard, outputs=(B,), chunk=chunk)
         results.append((out.packets(), out.tags, receiver.counts(), receiver.retries()))
     order = [packets.index(packet) for packet in results[0][0]]

@@ -2,6 +2,7 @@
 import shlex
 
 import pytest
+from gnuradio import gr
 from gnuradio.chantrack import cli
 
 
@@ -15,4 +16,7 @@ def call(tmp_path, monkeypatch, capsys):
         assert cli.main(shlex.split(text)) == status, capsys.readouterr().err
         return "".join(capsys.readouterr())
 
-    return call
+    logs = gr.logging()
+    level = logs.default_level()
+    yield call
+    logs.set_default_level(level)  # some commands lower it

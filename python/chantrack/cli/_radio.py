@@ -240,6 +240,10 @@ def _receive_packets(
     station.check()
     if assembly:
         if problem := assembly.finish():
+            if (delivered := station.counts()["delivered"]) and assembly.empty():
+                problem = (
+                    f"{delivered} packets arrived, but none is a piece of a file from chantrack tx"
+                )
             raise ValueError(problem)
         print(f"{assembly.path}: {assembly.size} bytes, verified")
         return
@@ -248,7 +252,8 @@ def _receive_packets(
         raise ValueError(f"no packet arrived; check {LINK_ADVICE}" + (cause and f". {cause}"))
     if not pattern.received:
         print(
-            "These packets are not the test pattern. If they carry a file, save it with --output."
+            "These packets are not the test pattern. "
+            "If chantrack tx sent a file, save it with --output."
         )
 
 

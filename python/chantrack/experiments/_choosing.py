@@ -165,7 +165,7 @@ def _packet_column(case: PacketCase, count: int, seed: int) -> dict[str, str]:
 
 def coded_packets(effort: Effort) -> Table:
     cases = (
-        PacketCase(2, "indoor", 0.0001, 12),
+        PacketCase(2, "indoor", 0.001, 12),
         PacketCase(2, "indoor", 0.01, 10),
         PacketCase(4, "indoor", 0.03, 18),
     )

@@ -75,7 +75,7 @@ def run_stream(scenario: Scenario, seed: tuple[int, ...]) -> Array:
     labels = rng.integers(len(fmt.constellation), size=shape)
     fading = scenario.fading(fmt) | {"noise_var": 0}
     faded, gains = fade(modulate(labels, fmt), seed=int(rng.integers(2**62)), **fading)
-    noise, gains = _noise(rng, len(faded)), symbol_gains(gains, fmt)
+    noise, gains = _noise(rng, len(faded)), symbol_gains(gains, fading["delays"], fmt)
     out = track(faded + noise * scenario.noise_var**0.5, fmt, lag=_LAG)
     results: list[tuple[Array, Array]] = [(out.symbols, out.noise_var)]
     for loss in _LOSSES_DB:
@@ -143,7 +143,7 @@ def _ideal_arrivals(
     rng = np.random.default_rng(0)
     ratios = []
     for x, y, gain in zip(sent, received, gains, strict=True):
-        means = symbol_gains(gain, fmt)
+        means = symbol_gains(gain, delays, fmt)
         points = perfect_receiver(x, means, delays, fmt)[0]
         cells, channel = perfect_receiver(y, means, delays, fmt)
         labels = abs(points[..., None] - fmt.constellation).argmin(-1)

@@ -188,9 +188,15 @@ def fitted(rows: Array, shape: tuple[int, ...]) -> Array:
     return np.concatenate([rows, np.zeros((shape[0] - len(rows), *shape[1:]), rows.dtype)])
 
 
-def symbol_gains(gains: Array, fmt: OfdmFormat) -> Array:
+def _early(delays: Any, fmt: OfdmFormat) -> int:
+    """Samples of the prefix that the perfect receiver's FFT takes in."""
+    return max(int(fmt.cp_len - max(delays)) // 2, 0)
+
+
+def symbol_gains(gains: Array, delays: Any, fmt: OfdmFormat) -> Array:
     """Each path's mean gain over each symbol's FFT, from its gain at each sample."""
-    bodies = gains.reshape(-1, fmt.symbol_len, *gains.shape[1:])[:, fmt.cp_len // 2 :]
+    start = fmt.cp_len - _early(delays, fmt)
+    bodies = gains.reshape(-1, fmt.symbol_len, *gains.shape[1:])[:, start:]
     return bodies[:, : fmt.fft_len].mean(axis=1)
 
 
@@ -203,7 +209,7 @@ def perfect_receiver(
     by default the data symbols.
     """
     rows = data_rows(fmt, len(gains)) if rows is None else rows
-    early = max(int(fmt.cp_len - max(delays)) // 2, 0)
+    early = _early(delays, fmt)
     symbols = received.reshape(*received.shape[:-1], len(gains), -1)
     bodies = symbols[..., rows, fmt.cp_len - early :][..., : fmt.fft_len]
     carriers = np.array(fmt.data_carriers)
@@ -234,7 +240,7 @@ def run_link(
     shape = fmt.streams, scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers)
     labels = rng.integers(0, len(fmt.constellation), shape)
     received, gains, delays = through_channel(modulate(labels, fmt), fmt, scenario, rng)
-    carriers, channel = perfect_receiver(received, symbol_gains(gains, fmt), delays, fmt)
+    carriers, channel = perfect_receiver(received, symbol_gains(gains, delays, fmt), delays, fmt)
     bits = labels.size * fmt.bits_per_carrier
 
     def by_symbol(values: Any) -> Array:

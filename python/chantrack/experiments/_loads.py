@@ -62,7 +62,14 @@ class Stream:
         pilots = [k for k in used if k % 14 == 7]
         data = [k for k in used if k % 14 != 7]
         return OfdmFormat(
-            self.fft_len, self.fft_len // 4, self.constellation, data, pilots, None, 2, 98
+            self.fft_len,
+            self.fft_len // 4,
+            self.constellation,
+            data,
+            pilots,
+            [1] * len(pilots),
+            2,
+            98,
         )
 
     def signal(self, samples: int, fdt: float, snr_db: float) -> Array:

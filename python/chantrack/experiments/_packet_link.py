@@ -158,7 +158,9 @@ def run_packets(
         labels = np.array([labeller.labels(payload) for payload in payloads], int)
         ends = spaced.shape[-1] // fmt.symbol_len * np.arange(1, scenario.packets + 1)
         rows = ends[:, None] + np.arange(-labels.shape[1] // len(fmt.data_carriers), 0)
-        found = perfect_receiver(received, symbol_gains(gains, fmt), delays, fmt, rows.ravel())
+        found = perfect_receiver(
+            received, symbol_gains(gains, delays, fmt), delays, fmt, rows.ravel()
+        )
         results[PERFECT] = (int(_ideal_delivers(scenario, *found, labels, points / level).sum()),)
     return results
 

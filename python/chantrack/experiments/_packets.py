@@ -118,7 +118,6 @@ def stock_bytes(samples: Array, size: int, threshold: float) -> dict[int, Array]
 def packet_link(effort: Effort) -> Iterator[Table]:
     count, size, seed = 40 if effort.quick else 1000, 500, effort.seed
     cases = (
-        ("static", "indoor", 0, 30),
         ("fdT 0.003", "indoor", 0.003, 30),
         ("fdT 0.01", "equal4", 0.01, 40),
         ("fdT 0.02", "indoor", 0.02, 40),

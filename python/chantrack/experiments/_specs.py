@@ -120,6 +120,8 @@ class Spec:
         ignored = ignored_by(self.name)
         if "tap_powers" in ignored and "tap_powers" in truth:
             truth = {**truth, "taps": len(truth["tap_powers"])}
+        if "taps" in given:  # the user's number of taps goes before the true powers of others
+            truth = {key: value for key, value in truth.items() if key != "tap_powers"}
         used = {key: value for key, value in truth.items() if key not in ignored}
         return {"estimator": self.name} | used | given
 

@@ -261,7 +261,7 @@ class PacketReceiver(Receiver):
             "{header} header, {crc} CRC, {overflow} overflow"
         )
         if (tags := self._sink.tags).keys() >= {"snr_db", "carrier_offset"}:
-            text += "; SNR {snr_db:.1f} dB, offset {carrier_offset:.0f} Hz"
+            text += "; the last had SNR {snr_db:.1f} dB, offset {carrier_offset:.0f} Hz"
             text += ", Doppler {doppler:.0f} Hz" if "doppler" in tags else ""
         return text.format(**self.counts(), **tags) + self._status.antennas
 

@@ -110,6 +110,9 @@ class FileAssembly:
             if start < end
         ]
 
+    def empty(self) -> bool:
+        return self._identity is None
+
     def whole(self) -> bool:
         return self._edges == [0, self.size]
 
