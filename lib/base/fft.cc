@@ -17,6 +17,11 @@ Fft::Fft(int size, Direction direction)
     constexpr unsigned flags = FFTW_ESTIMATE | FFTW_CONSERVE_MEMORY;
     // FFTW's planner is one per process, so its lock is the one that gr-fft takes.
     const std::lock_guard lock(fft::planner::mutex());
+#ifdef FFTW3F_THREADS
+    // gr-fft does this before its first plan. A planner made without it cannot read gr-fft's
+    // wisdom.
+    [[maybe_unused]] static const int threaded = fftwf_init_threads();
+#endif
     d_plan = fftwf_plan_dft_1d(size, reinterpret_cast<fftwf_complex*>(d_in.data()),
                                reinterpret_cast<fftwf_complex*>(d_out.data()),
                                direction == forward ? FFTW_FORWARD : FFTW_BACKWARD, flags);

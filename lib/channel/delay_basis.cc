@@ -105,10 +105,12 @@ void Subspace::select(const DelayBasis& basis, double least)
     d_basis = &basis;
     d_offsets.resize(1);
     for (const auto& segment : basis.segments()) {
-        int end = d_offsets.back();
-        for (int d = 0; d < segment.rank() && (d == 0 || segment.shape->powers[d] > least); ++d)
-            d_powers[end++] = segment.shape->powers[d];
-        d_offsets.push_back(end);
+        const std::vector<float>& powers = segment.shape->powers;
+        const auto end =
+            std::partition_point(powers.begin() + (powers.empty() ? 0 : 1), powers.end(),
+                                 [least](float power) { return power > least; });
+        std::copy(powers.begin(), end, d_powers.begin() + d_offsets.back());
+        d_offsets.push_back(d_offsets.back() + static_cast<int>(end - powers.begin()));
     }
 }
 

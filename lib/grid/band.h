@@ -62,7 +62,7 @@ public:
     {
         if (d_indices.size() < long_run * d_runs.size())
             for (const int index : d_indices)
-                *out++ = band[index];
+                std::memcpy(out++, band + index, sizeof(T)); // one move, for a complex value too
         else
             for (const Run& run : d_runs)
                 out = std::copy_n(band + run.start, run.length, out);

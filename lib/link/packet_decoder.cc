@@ -122,8 +122,10 @@ bool PacketDecoder::begin_packet()
 void PacketDecoder::expect(int points)
 {
     d_unread = d_wanted = points;
-    d_result.points.values.clear();
-    d_result.points.variances.clear();
+    d_collected = 0;
+    // The last symbol is equalized whole.
+    d_result.points.values.resize(points + band().size());
+    d_result.points.variances.resize(points + band().size());
 }
 
 /// With data on `count` carriers, unless it is a sync word.
@@ -172,9 +174,7 @@ void PacketDecoder::collect()
         if (symbol < 0)
             continue;
         const CarrierList& list = d_cycle.data(symbol);
-        const std::size_t at = d_result.points.values.size();
-        d_result.points.values.resize(at + list.size());
-        d_result.points.variances.resize(at + list.size());
+        const int at = std::exchange(d_collected, d_collected + list.size());
         d_equalizer.run(*estimate, list, &d_result.points.values[at],
                         &d_result.points.variances[at]);
         d_unlocked = estimate->locked ? 0 : d_unlocked + 1;
@@ -195,6 +195,7 @@ void PacketDecoder::finish(Outcome outcome)
 {
     d_tracker->flush();
     collect();
+    d_result.points.values.resize(d_collected);
     d_result.outcome = outcome;
     d_result.status = status();
     d_result.length = static_cast<int>(d_position - d_result.start);
@@ -240,7 +241,7 @@ bool PacketDecoder::read_packet()
         } else if (given_up()) {
             finish(Outcome::crc);
         } else if (d_unread == 0) {
-            d_result.points.values.resize(d_wanted);
+            d_result.points.values.resize(d_collected = d_wanted);
             if (d_size > 0)
                 read_payload();
             else if (!read_header())
@@ -296,8 +297,15 @@ bool PacketDecoder::affordable()
 {
     if (!has_first_pass())
         return true;
+    // Without the code, a packet that fitted throughout has lost a bit in a fade, which nothing
+    // brings back. A small effort is kept for the others.
+    const bool hopeless = !d_format.fec && d_antennas == 1 && d_unbroken && d_size > 0;
     if (!has_second_pass())
         return false;
+    if (hopeless && d_budget.effort() < 1) {
+        d_result.retry = Retry::skipped;
+        return false;
+    }
     const bool funded = d_budget.credit(d_result.start, d_position) > 0;
     d_result.retry = funded ? Retry::failed : Retry::skipped;
     return funded;
@@ -376,17 +384,18 @@ void PacketDecoder::read_payload()
 void PacketDecoder::retry_payload()
 {
     finish(Outcome::crc);
-    const bool young = d_lessons < first_lessons;
-    d_unlearned = young ? 0 : (d_unlearned + 1) % lesson_interval;
+    // Stale statistics cost rounds, which a link that spends more than it earns cannot spare.
+    const bool awaited = d_lessons < first_lessons || d_work.value() > d_budget.effort();
+    d_unlearned = awaited ? 0 : (d_unlearned + 1) % lesson_interval;
     double& credit = d_budget.credit(d_result.start, d_position);
     d_pending.push_back(
         {d_queue.retry(d_result, {packet(), memory(), d_header, d_header_proof == Proof::first_pass,
                                   d_unlearned == 0, credit}),
          d_candidate, d_result.length, d_position + std::int64_t{lesson_delay} * d_result.length,
-         d_last_work * d_result.length, d_header_proof == Proof::first_pass});
+         d_work.value() * d_result.length, d_header_proof == Proof::first_pass});
     d_queued = true;
     credit -= d_pending.back().advance;
-    if (young) {
+    if (awaited) {
         learn_until(INT64_MAX);
         if (d_header_at == d_result.start)
             d_result.outcome = Outcome::delivered;
@@ -407,7 +416,7 @@ void PacketDecoder::learn_until(std::int64_t sample)
         d_pending.pop_front();
         ResultQueue::Lesson lesson = pending.lesson.get();
         d_budget.refund(pending.advance - lesson.work);
-        d_last_work = lesson.work / pending.length;
+        d_work.add(lesson.work / pending.length);
         if (lesson.statistics) {
             d_memory.statistics = std::move(lesson.statistics);
             d_lessons = std::min(d_lessons + 1, first_lessons);

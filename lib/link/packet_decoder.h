@@ -106,8 +106,8 @@ private:
     SecondPass::Memory d_memory;
     std::int64_t d_header_at = INT64_MIN; // the start of the packet whose header that has
     std::deque<Pending> d_pending;
-    int d_lessons = 0, d_unlearned = 0; // on the statistics, and retries since the last
-    double d_last_work = 0;             // for each sample
+    int d_lessons = 0, d_unlearned = 0;   // on the statistics, and retries since the last
+    RunningMean d_work{2 * lesson_delay}; // of a second pass, for each sample
     std::int64_t d_wary_until = INT64_MIN, d_delivered_until = INT64_MIN;
 
     // Of the packet in hand.
@@ -119,8 +119,8 @@ private:
     PacketHeader d_header{};
     enum class Proof { first_pass, second_pass, none } d_header_proof{}; // where its CRC passed
     double d_header_noise = 0;
-    int d_pushed = 0, d_popped = 0; // symbols; the header's first is 0
-    int d_unread = 0, d_wanted = 0; // points of the header or payload
+    int d_pushed = 0, d_popped = 0;                  // symbols; the header's first is 0
+    int d_unread = 0, d_wanted = 0, d_collected = 0; // points of the header or payload
     int d_size = 0, d_unlocked = 0;
     bool d_unbroken = false;                // every symbol so far has fitted clearly
     std::vector<cfloat> d_symbol, d_turned; // of all antennas, and of one

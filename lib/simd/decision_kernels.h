@@ -14,11 +14,14 @@ struct Moments {
     Vec square;
 };
 
+/// Beyond this, tanh is within 1e-4 of 1.
+constexpr float saturated = 5.5F;
+
 /// The mean on an axis with the two levels +-spacing / 2.
 inline Vec two_levels(Vec match, float spacing)
 {
-    // tanh to 4 digits, as a ratio that reaches 1 where the true one is within 1e-4 of it
-    const Vec x = max(min(spacing * match, splat(5.5F)), splat(-5.5F));
+    // tanh to 4 digits, as a ratio that reaches 1 there
+    const Vec x = max(min(spacing * match, splat(saturated)), splat(-saturated));
     const Vec q = x * x;
     const Vec tanh = x * (135135 + q * 17325 + q * q * (378 + q)) /
                      (135135 + q * 62370 + q * q * (3150 + 28 * q));
@@ -65,7 +68,7 @@ inline Moments many_levels(Complex match, Vec gain, const Points& points)
     const Complex place = match * (1 / (gain * spacing + 1e-20F));
     const Vec sharpness = gain * (spacing * spacing);
     Moments found{};
-    // Carriers that are not in use have no gain at all.
+    // Cells without data have no gain at all.
     if (highest(sharpness > 0 ? sharp - sharpness : Vec{}) > 0)
         found.mean = {
             four_of_many_levels(place.re, sharpness, points.columns, spacing, found.square),
@@ -115,8 +118,8 @@ Fit decide_with(Symbol symbol, In channel, Variance variance, int n, Out means, 
             match = match + load(symbol.others.match, i);
             gain += load(symbol.others.gain + i);
         }
-        const Moments point = posterior(match, gain);
         const Vec data = load(symbol.data + i);
+        const Moments point = posterior(match * data, gain * data);
         // Below this share the difference is rounding, which a high SNR would magnify.
         const Vec doubt = max(point.square * (1 - 4e-7F) - power(point.mean), Vec{}) * data;
         const Complex mean = point.mean * data + load(symbol.known, i);
@@ -154,8 +157,13 @@ inline Fit decide(const Symbol& symbol, In channel, Variance variance, int n, Ou
             return Moments{{two_levels(match.re, spacing), Vec{}}, splat(square)};
         });
     if (points.columns == 2 && points.rows == 2)
-        return with([=](Complex match, Vec) {
-            return Moments{{two_levels(match.re, spacing), two_levels(match.im, spacing)},
+        return with([=](Complex match, Vec gain) {
+            const Vec doubt = saturated - min(abs(match.re), abs(match.im)) * spacing;
+            if (highest(gain > 0 ? doubt : Vec{}) > 0)
+                return Moments{{two_levels(match.re, spacing), two_levels(match.im, spacing)},
+                               splat(2 * square)};
+            const Vec level = gain > 0 ? splat(spacing / 2) : Vec{};
+            return Moments{{match.re < 0 ? -level : level, match.im < 0 ? -level : level},
                            splat(2 * square)};
         });
     if (points.columns >= 4 && points.rows >= 4)

@@ -58,8 +58,11 @@ double PilotPhase::timing_jump(const SymbolPlan& plan, const Split& carriers, co
 {
     const Sums sums(plan, carriers, channel);
     const double noise = sums.expected_noise(variances), energy = sums.received + sums.predicted;
+    const double chance = (sums.count + timing_nats) * noise;
+    if (!(energy - 2 * sums.cross.real() > chance)) // as nearly always, which spares the root
+        return 0;
     const double unmoved = energy - 2 * std::sqrt(power(sums.cross));
-    if (!(unmoved > (sums.count + timing_nats) * noise))
+    if (!(unmoved > chance))
         return 0;
     constexpr int most_steps = jump_reach * jump_steps;
     std::array<float, 2 * most_steps + 1> matches{};
@@ -86,13 +89,13 @@ PilotPhase::Result PilotPhase::compare(const SymbolPlan& plan, const Split& carr
                                        const Split& channel, const Variances& variances)
 {
     const Sums sums(plan, carriers, channel);
-    const double energy = sums.predicted;
+    const double energy = sums.predicted, inverse = 1 / energy;
     const double scatter =
-        (sums.received - power(sums.cross) / energy) / std::max(sums.count - 1, 1.0);
+        (sums.received - power(sums.cross) * inverse) / std::max(sums.count - 1, 1.0);
     const double noise = std::max(sums.expected_noise(variances), scatter);
-    const cdouble ratio = sums.cross / energy;
+    const cdouble ratio = sums.cross * inverse;
 
-    const double weight = std::min(2 / noise, most_nats / energy);
+    const double weight = std::min(2 / noise, most_nats * inverse);
     d_match = forgetting * d_match + sums.cross * weight;
     d_expected = forgetting * d_expected + energy * weight;
 
@@ -100,9 +103,9 @@ PilotPhase::Result PilotPhase::compare(const SymbolPlan& plan, const Split& carr
     const bool audible = energy > 2 * sums.count * variances.noise;
     const bool jumped =
         sums.count > 1 && power(ratio) > least_power &&
-        power(ratio - 1.0) > jump_significance * (noise / energy + variances.phase) + least_jump;
-    const bool slipped = std::sqrt(power(d_match)) - d_match.real() > slip_nats &&
-                         d_match.real() < slip_cotangent * std::abs(d_match.imag());
+        power(ratio - 1.0) > jump_significance * (noise * inverse + variances.phase) + least_jump;
+    const bool slipped = d_match.real() < slip_cotangent * std::abs(d_match.imag()) &&
+                         std::sqrt(power(d_match)) - d_match.real() > slip_nats;
     const Constellation& points = plan.constellation();
     Result result;
     if (audible && (jumped || slipped)) {

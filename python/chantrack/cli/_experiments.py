@@ -24,7 +24,7 @@ def _quiet() -> None:
 
 
 def demo(options: Namespace) -> None:
-    """Run the thesis's link in a flowgraph. It has 128 carriers 10 kHz apart, and 4 taps."""
+    """Compare estimators on an OFDM link in fading, with 128 carriers 10 kHz apart and 4 taps."""
     if not options.output.parent.is_dir():
         raise FileNotFoundError(f"there is no folder {options.output.parent} for the figure")
     scenario = Scenario(
