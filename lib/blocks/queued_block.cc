@@ -72,6 +72,11 @@ int QueuedBlock::take_input(int room, const gr_vector_const_void_star& inputs, i
     const std::size_t item_size = input_signature()->sizeof_stream_item(0) * inputs.size();
     if (inputs.size() > 1 && full(room))
         return 0;
+    // Only a part may be taken, and the rest would be interleaved again at every call.
+    constexpr std::size_t most_interleaved = 1 << 17; // bytes, which the cache holds
+    if (inputs.size() > 1)
+        count = std::min(count,
+                         static_cast<int>(std::max<std::size_t>(most_interleaved / item_size, 1)));
     const auto* items =
         static_cast<const char*>(inputs.size() > 1 ? interleave(inputs, count) : inputs[0]);
     get_tags_in_window(d_input_tags, 0, 0, count);

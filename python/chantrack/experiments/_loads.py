@@ -21,8 +21,8 @@ _FOUR_PATHS = (0, 1, 2, 3)
 
 
 def _heard(sent: Array, doppler: float, snr_db: float, delays: Any, antennas: int) -> Array:
-    """The SNR is that of all antennas together."""
-    noise_var = antennas * 10 ** (-snr_db / 10)
+    """The SNR is that of each antenna."""
+    noise_var = 10 ** (-snr_db / 10)
     return fade(sent, doppler, delays=delays, noise_var=noise_var, antennas=antennas)[0]
 
 
