@@ -133,12 +133,20 @@ std::optional<AntennaMatrix> AntennaMatrix::decorrelator(double coherence) const
             break;
         const float angle =
             std::atan(2 * std::abs(left(p, q)) / (left(p, p) - left(q, q)).real()) / 2;
-        AntennaMatrix turn(d_size, 1);
-        turn(p, p) = turn(q, q) = std::cos(angle);
-        turn(p, q) = std::sin(angle) * phasor(std::arg(left(p, q)));
-        turn(q, p) = -std::conj(turn(p, q));
-        left = turn * left * turn.adjoint();
-        total = total ? turn * *total : turn;
+        const float cosine = std::cos(angle);
+        const cfloat sine = left(p, q) * (std::sin(angle) / std::abs(left(p, q)));
+        const auto turn = [cosine](cfloat& first, cfloat& second, cfloat by) {
+            const cfloat before = first;
+            first = cosine * before + times(by, second);
+            second = cosine * second - times(std::conj(by), before);
+        };
+        AntennaMatrix& all = total ? *total : total.emplace(d_size, 1);
+        for (int k = 0; k < d_size; ++k) {
+            turn(left(p, k), left(q, k), sine);
+            turn(all(p, k), all(q, k), sine);
+        }
+        for (int k = 0; k < d_size; ++k)
+            turn(left(k, p), left(k, q), std::conj(sine));
     }
     return total;
 }

@@ -41,16 +41,21 @@ void Beam::measure(const AntennaStores& stores, std::int64_t first, int count)
     };
     for (int a = 0; a < d_antennas; ++a)
         for (int b = 0; b < d_antennas; ++b) {
-            add(d_covariance[a][b], stores[b].at(first), stores[a].at(first));
+            if (b < a)
+                d_covariance[a][b] = std::conj(d_covariance[b][a]);
+            else
+                add(d_covariance[a][b], stores[b].at(first), stores[a].at(first));
             if (d_aim == Aim::prefixes)
                 add(d_lagged[a][b], stores[b].at(first), stores[a].at(first + d_band.fft_len()));
         }
     for (int a = 0; a < d_antennas; ++a)
         d_scales[a] =
             d_covariance[a][a].real() > 1e-30 ? 1 / std::sqrt(d_covariance[a][a].real()) : 0;
-    d_ruled = correlation()
-                  .decorrelator(d_aim == Aim::prefixes ? ruling_coherence : telling_coherence)
-                  .has_value();
+    const double least = d_aim == Aim::prefixes ? ruling_coherence : telling_coherence;
+    d_ruled = false;
+    for (int a = 0; a < d_antennas; ++a)
+        for (int b = 0; b < a; ++b)
+            d_ruled |= power(d_covariance[a][b] * d_scales[a] * d_scales[b]) > least;
 }
 
 AntennaMatrix Beam::correlation() const
