@@ -122,7 +122,9 @@ def test_a_bad_first_input_costs_no_packets(fault):
         "clipped": np.sign(bad.real) + 1j * np.sign(bad.imag),
         "not finite": np.nan * bad,
     }[fault]
-    assert len(receive([bad, good])) >= len(receive([good])) - 1 > 20
+    # The second pass starts differently on several antennas. Over 14 seeds that costs 0.9 of
+    # these 40 packets, with a spread of 1.0. An input that counts would cost nearly all.
+    assert len(receive([bad, good])) >= len(receive([good])) - 4 > 20
 
 
 @pytest.mark.parametrize(

@@ -113,7 +113,7 @@ def test_choosing(reproduce):
 def test_packets(reproduce):
     (rows,) = reproduce("packets")
     assert_shares(rows, "digital.ofdm_rx", "with our equalizer", "chantrack.ofdm_rx", "with fec")
-    moving = rows[2:4]  # 80 packets fix a share to 0.05
+    moving = rows[1:3]  # 80 packets fix a share to 0.05
     assert values(moving, "digital.ofdm_rx").mean() < 0.2
     assert values(moving, "chantrack.ofdm_rx").mean() > 0.7
     assert values(rows, "with fec").min() > 0.9
