@@ -62,7 +62,9 @@ void ArrayTracker::restart()
 void ArrayTracker::open_frame()
 {
     d_frame_start = d_next;
-    if (d_joint_frames == 0 || --d_joint_frames > 0)
+    const bool last = d_joint_frames == 1;
+    d_joint_frames = std::max(d_joint_frames - 1, 0);
+    if (!last)
         return;
     d_joint->flush();
     d_engines[0].pushed = -1;
