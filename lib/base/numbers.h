@@ -36,7 +36,25 @@ constexpr std::complex<T> times(std::complex<T> a, std::complex<T> b)
     return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 
-inline cfloat phasor(double radians) { return std::polar(1.0F, static_cast<float>(radians)); }
+/// Up to so many radians, as most corrections are, three terms of a series are exact in single
+/// precision, and far quicker than a call.
+constexpr float small_angle = 0.08F;
+
+inline cfloat phasor(double radians)
+{
+    const auto x = static_cast<float>(radians), q = x * x;
+    return q < square(small_angle) ? cfloat(1 - q * (0.5F - q * (1 / 24.0F)),
+                                            x * (1 - q * (1 / 6.0F - q * (1 / 120.0F))))
+                                   : std::polar(1.0F, x);
+}
+
+inline float angle(cfloat value)
+{
+    if (!(std::abs(value.imag()) < small_angle * value.real()))
+        return std::atan2(value.imag(), value.real());
+    const float x = value.imag() / value.real(), q = x * x;
+    return x * (1 - q * (1 / 3.0F - q * (1 / 5.0F)));
+}
 
 inline int nearest(double value) { return static_cast<int>(std::lround(value)); }
 

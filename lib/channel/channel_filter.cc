@@ -112,11 +112,9 @@ void ChannelFilter::move_window(Window window)
 
 ChannelFilter::Belief ChannelFilter::predict()
 {
-    d_bank.read(d_model = d_bank.leader(), d_prior);
+    const simd::Belief sums = d_bank.read(d_model = d_bank.leader(), d_prior);
     d_updated = false;
-    const simd::Agreement sums =
-        simd::kernels().compare(d_prior.view(), d_prior.value().in(), padded(d_subspace.rank()));
-    return d_belief = {sums.predicted, sums.error};
+    return d_belief = {sums.energy, sums.error};
 }
 
 simd::Agreement ChannelFilter::compare(const Split& measured, float noise)
@@ -124,22 +122,21 @@ simd::Agreement ChannelFilter::compare(const Split& measured, float noise)
     if (d_updated && (d_model != d_bank.leader() || d_bank.jumped(d_model)))
         d_bank.read(d_model = d_bank.leader(), d_prior);
     d_measured_noise = noise;
-    return d_agreement =
-               simd::kernels().compare(d_prior.view(), measured.in(), padded(d_subspace.rank()));
+    return d_agreement = simd::kernels().compare(d_prior.view(), measured.in(), d_subspace.size());
 }
 
 ChannelFilter::Innovation ChannelFilter::update(const Split& measured, cfloat turn)
 {
     const auto& simd = simd::kernels();
-    const int size = padded(d_subspace.rank());
+    const int size = d_subspace.size();
     const simd::Agreement& sums = d_agreement;
     simd.scale(measured.in(), turn.real(), -turn.imag(), size, d_measured.out());
     if (const int model = d_bank.choose(d_measured, d_measured_noise); model != d_model)
         d_bank.read(d_model = model, d_prior);
     const bool outlier = d_bank.jumped(d_model);
-    const simd::Agreement after = simd.correct(d_prior.view(), d_measured.in(), d_measured_noise,
-                                               outlier, size, d_state.view());
-    d_belief = {after.predicted, after.error};
+    const simd::Belief after = simd.correct(d_prior.view(), d_measured.in(), d_measured_noise,
+                                            outlier, size, d_state.view());
+    d_belief = {after.energy, after.error};
     d_updated = true;
 
     const float miss = sums.predicted + sums.measured -
@@ -163,17 +160,17 @@ void ChannelFilter::disregard(float noise)
 double ChannelFilter::slope(cfloat turn, Split& out) const
 {
     return simd::kernels().combine(state().view(), d_bank.model(d_model).slope.data(), turn.real(),
-                                   turn.imag(), padded(d_subspace.rank()), out.out());
+                                   turn.imag(), d_subspace.size(), out.out());
 }
 
-void ChannelFilter::accept(const Smoother::Phase& phase, bool fair)
+void ChannelFilter::accept(const Smoother::Phase& phase, const Split* slope, bool fair)
 {
     const MotionModel& model = d_bank.model(d_model);
     d_smoother.correct(d_prior, d_measured, d_measured_noise, model);
-    d_smoother.add(d_state, model, phase);
+    d_smoother.add(d_state, model, phase, slope);
     d_bank.step(d_measured, d_measured_noise, d_profile.powers(), fair);
-    d_profile.add(d_state, d_subspace.rank(), d_belief.energy + d_belief.error);
-    d_doppler.add(d_state.value(), d_subspace.rank(), d_belief.energy, d_belief.error);
+    d_profile.add(d_state, d_subspace.size(), d_belief.energy + d_belief.error);
+    d_doppler.add(d_state.value(), d_subspace.size(), d_belief.energy, d_belief.error);
     ++d_age;
 }
 

@@ -84,7 +84,8 @@ public:
     double slope(cfloat turn, Split& out) const;
 
     /// Moves on to the next symbol. Only a `fair` measurement goes on the models' record.
-    void accept(const Smoother::Phase& phase, bool fair);
+    /// `slope` is that of slope(), if the smoother will be asked for it.
+    void accept(const Smoother::Phase& phase, const Split* slope, bool fair);
     /// After accept(), for a symbol that had a measurement.
     void learn(double information);
     /// Admits that the channel may be wrong by a third of its amplitude.

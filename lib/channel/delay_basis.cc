@@ -112,6 +112,9 @@ void Subspace::select(const DelayBasis& basis, double least)
         std::copy(powers.begin(), end, d_powers.begin() + d_offsets.back());
         d_offsets.push_back(d_offsets.back() + static_cast<int>(end - powers.begin()));
     }
+    const int width = simd::kernels().width;
+    d_rank = d_offsets.back();
+    d_size = (d_rank + width - 1) & -width;
 }
 
 void Subspace::synthesize(const Split& components, Split& carriers) const
@@ -127,14 +130,15 @@ void Subspace::synthesize(const Split& components, Split& carriers) const
 
 void Subspace::analyze(const Split& carriers, Split& components) const
 {
+    const simd::Out tail = components.out(padded(d_rank) - simd::lanes);
+    std::fill_n(tail.re, simd::lanes, 0.0F);
+    std::fill_n(tail.im, simd::lanes, 0.0F);
     const int* offset = d_offsets.data();
     for (const auto& segment : d_basis->segments()) {
         simd::kernels().analyze(segment.shape->rows.data(), segment.length, offset[1] - offset[0],
                                 carriers.in(segment.start), components.out(offset[0]));
         ++offset;
     }
-    for (int d = rank(); d < padded(rank()); ++d)
-        components.set(d, 0);
 }
 
 } // namespace gr::chantrack

@@ -51,7 +51,9 @@ public:
     void select(const DelayBasis& basis, double least);
 
     const DelayBasis& basis() const { return *d_basis; }
-    int rank() const { return d_offsets.back(); }
+    int rank() const { return d_rank; }
+    /// The rank in whole vectors. Arrays over the components have zeros from the one to the other.
+    int size() const { return d_size; }
     int segments() const { return static_cast<int>(d_offsets.size()) - 1; }
     int first(int segment) const { return d_offsets[segment]; }
     int rank(int segment) const { return d_offsets[segment + 1] - d_offsets[segment]; }
@@ -81,6 +83,7 @@ public:
 
 private:
     const DelayBasis* d_basis = nullptr;
+    int d_rank = 0, d_size = 0;
     std::vector<int> d_offsets{0};
     Floats d_powers;
 };

@@ -76,7 +76,7 @@ int best_of(const std::array<float, models>& scores)
 } // namespace
 
 DopplerBank::DopplerBank(int max_rank, std::optional<double> rate)
-    : d_cells(max_rank),
+    : d_cells(padded(max_rank)),
       d_zeros(max_rank),
       d_rate_known(rate.has_value())
 {
@@ -195,9 +195,9 @@ int DopplerBank::choose(const Split& measured, float noise)
     return best_of(totals);
 }
 
-void DopplerBank::read(int model, Components& prior) const
+simd::Belief DopplerBank::read(int model, Components& prior) const
 {
-    simd::kernels().bank_read(d_cells.data(), d_rank, model, prior.view());
+    return simd::kernels().bank_read(d_cells.data(), d_rank, model, prior.view());
 }
 
 void DopplerBank::step(const Split& measured, float noise, const Floats& powers, bool update_scores)

@@ -75,7 +75,7 @@ public:
     /// Whether that measurement is an outlier under a model.
     bool jumped(int model) const { return d_newest.jump[model] > 0; }
     /// Writes a model's prediction for the symbol in hand.
-    void read(int model, Components& prior) const;
+    simd::Belief read(int model, Components& prior) const;
     /// Updates the filters with the measurement last given to choose(), and predicts the next
     /// symbol. Its likelihoods are added to the scores only with `update_scores`.
     void step(const Split& measured, float noise, const Floats& powers, bool update_scores);

@@ -26,17 +26,17 @@ void DopplerMeter::restart()
     }
 }
 
-void DopplerMeter::add(const Split& components, int rank, double energy, double error)
+void DopplerMeter::add(const Split& components, int size, double energy, double error)
 {
     for (std::size_t k = 0; k < d_lags.size() && d_count % (1U << k) == 0; ++k) {
         Lag& lag = d_lags[k];
         if (d_count > 0) {
-            lag.change.add(simd::kernels().subtract(components.in(), lag.last.in(), 1, padded(rank),
+            lag.change.add(simd::kernels().subtract(components.in(), lag.last.in(), 1, size,
                                                     d_difference.out()) -
                            2 * error);
             lag.energy.add(2 * energy);
         }
-        lag.last.assign(components, padded(rank));
+        lag.last.assign(components, size);
     }
     ++d_count;
 }

@@ -23,7 +23,7 @@ public:
     /// The next components do not continue the last ones.
     void interrupt() { d_count = 0; }
     /// Takes each symbol's estimate. `error` is its variance, summed over the components.
-    void add(const Split& components, int rank, double energy, double error);
+    void add(const Split& components, int size, double energy, double error);
     /// In radians a symbol. Empty until the channel has been seen to change for long enough.
     std::optional<double> rate() const;
 

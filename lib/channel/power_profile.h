@@ -37,11 +37,11 @@ public:
 
     /// Counts one symbol's estimate. `energy` is the channel's over all carriers, with the variance
     /// of its error added.
-    void add(const Components& state, int rank, double energy)
+    void add(const Components& state, int size, double energy)
     {
         d_count = std::min(d_count + 1, memory);
         const float gain = 1 / d_count;
-        for (int d = 0; d < padded(rank); ++d)
+        for (int d = 0; d < size; ++d)
             d_measured[d] +=
                 gain * (power(state.value()[d]) + state.variances()[d] - d_measured[d]);
         d_level.add(energy / d_carriers);

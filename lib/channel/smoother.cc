@@ -29,18 +29,19 @@ void Smoother::correct(const Components& prior, const Split& measured, float noi
 {
     simd::kernels().smooth(&d_pasts[d_taken & d_mask], static_cast<int>(d_added - d_taken),
                            prior.view(), measured.in(), noise, model.weights.data(),
-                           padded(d_subspace.rank()));
+                           d_subspace.size());
 }
 
-void Smoother::add(const Components& state, const MotionModel& model, const Phase& phase)
+void Smoother::add(const Components& state, const MotionModel& model, const Phase& phase,
+                   const Split* slope)
 {
     Slot& s = slot(d_added++);
-    const int size = padded(d_subspace.rank());
+    const int size = d_subspace.size();
     s.value.assign(state.value(), size);
     s.phase = phase;
     s.curve = -model.weights[1];
-    simd::kernels().combine(state.view(), model.slope.data(), phase.turn.real(), phase.turn.imag(),
-                            size, s.slope.out());
+    if (slope != nullptr)
+        s.slope.assign(*slope, size);
     copy_padded(state.variances().data(), size, s.variance.data());
     for (int i = 0; i < order; ++i)
         copy_padded(state.column[i].data(), size, s.cross[i].data());
@@ -55,7 +56,7 @@ void Smoother::find_slope(std::uint64_t n)
     const float half = 0.5F + s.curve / 12; // a central difference falls short by a sixth of it
     const auto weight = [&](const Slot& other, double spin) {
         const double phase = other.phase.removed - s.phase.removed - spin;
-        return other.phase.turn * phasor(std::remainder(phase, two_pi)) * half;
+        return other.phase.turn * phasor(phase) * half;
     };
     const Slot &before = slot(n - 1), &after = slot(n + 1);
     const cfloat back = weight(before, -s.phase.spin), forth = weight(after, s.phase.spin);
@@ -66,8 +67,8 @@ void Smoother::find_slope(std::uint64_t n)
 float Smoother::take(Split& channel, Split* slope)
 {
     const Slot& s = slot(d_taken);
-    simd::kernels().scale(s.value.in(), s.phase.turn.real(), s.phase.turn.imag(),
-                          padded(d_subspace.rank()), d_components.out());
+    simd::kernels().scale(s.value.in(), s.phase.turn.real(), s.phase.turn.imag(), d_subspace.size(),
+                          d_components.out());
     d_subspace.synthesize(d_components, channel);
     if (slope != nullptr) {
         find_slope(d_taken);

@@ -23,8 +23,10 @@ public:
     /// Corrects the waiting symbols by the measurement of the symbol in hand.
     void correct(const Components& prior, const Split& measured, float noise,
                  const MotionModel& model);
-    /// Adds the symbol in hand with its filtered state. At most lag + 1 can wait.
-    void add(const Components& state, const MotionModel& model, const Phase& phase);
+    /// Adds the symbol in hand with its filtered state. At most lag + 1 can wait. Only if it
+    /// comes with the filter's `slope` can take() give a better one.
+    void add(const Components& state, const MotionModel& model, const Phase& phase,
+             const Split* slope);
 
     /// Lets the oldest symbol go. Writes its channel over the band and, if asked, the change of
     /// that in a symbol. Returns the variance, summed over the carriers.

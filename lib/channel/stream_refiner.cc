@@ -76,7 +76,7 @@ void StreamRefiner::record(const Subspace& subspace, const Split& measured, doub
 {
     Record& record = d_records[d_next++ % records];
     record.subspace = &subspace;
-    record.components.assign(measured, padded(subspace.rank()));
+    record.components.assign(measured, subspace.size());
     record.noise = noise;
     record.view = view;
 }

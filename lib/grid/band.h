@@ -60,17 +60,25 @@ public:
     template <typename T>
     void pick(const T* band, T* out) const
     {
-        if (d_indices.size() < long_run * d_runs.size())
-            for (const int index : d_indices)
-                std::memcpy(out++, band + index, sizeof(T)); // one move, for a complex value too
-        else
-            for (const Run& run : d_runs)
-                out = std::copy_n(band + run.start, run.length, out);
+        for (const Run& run : d_runs) {
+            const T* from = band + run.start;
+            if (run.length < chunk) {
+                for (int i = 0; i < run.length; ++i)
+                    std::memcpy(out + i, from + i, sizeof(T)); // one move, for a complex value too
+            } else {
+                const int last = run.length - chunk; // which may overlap the one before
+                for (int i = 0; i < last; i += chunk)
+                    std::memcpy(out + i, from + i, chunk * sizeof(T));
+                std::memcpy(out + last, from + last, chunk * sizeof(T));
+            }
+            out += run.length;
+        }
     }
     void pick(const Split& band, cfloat* out) const;
 
 private:
-    static constexpr std::size_t long_run = 16; // that repays a call to copy it
+    static constexpr int chunk =
+        4; // runs between pilots are too short to repay a call to copy them
 
     struct Run {
         int start, length;

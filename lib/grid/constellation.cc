@@ -10,6 +10,21 @@ namespace {
 
 constexpr unsigned gray(unsigned index) { return index ^ (index >> 1U); }
 
+/// Whether the labels along an axis are a reflected Gray code: one bit changes between its halves,
+/// which are otherwise mirror images and such codes themselves.
+bool is_gray(const unsigned* labels, std::ptrdiff_t levels, std::ptrdiff_t step)
+{
+    for (; levels > 1; levels /= 2) {
+        const unsigned bit = labels[0] ^ labels[(levels - 1) * step];
+        for (std::ptrdiff_t k = 0; k < levels / 2; ++k)
+            if (__builtin_popcount(bit) != 1 ||
+                (labels[k * step] ^ labels[(levels - 1 - k) * step]) != bit ||
+                ((labels[k * step] ^ labels[0]) & bit) != 0)
+                return false;
+    }
+    return true;
+}
+
 std::vector<cfloat> square_qam(unsigned side)
 {
     std::vector<cfloat> points(square<std::size_t>(side));
@@ -86,7 +101,7 @@ void Constellation::find_grid()
     d_columns = nearest(columns);
     d_rows = nearest(rows);
     d_labels = labels;
-    d_separable = true;
+    d_separable = is_gray(labels.data(), d_columns, d_rows) && is_gray(labels.data(), d_rows, 1);
     for (int i = 0; i < d_columns * d_rows; ++i) {
         const unsigned across = labels[i - i % d_rows] ^ labels[0];
         const unsigned up = labels[i % d_rows] ^ labels[0];

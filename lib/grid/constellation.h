@@ -57,7 +57,7 @@ private:
     float d_distance = infinity_f, d_closeness = 0; // its inverse
     int d_columns = 0, d_rows = 0;                  // 0 unless the points fill a centred grid
     std::vector<unsigned> d_labels;                 // of that grid, by columns
-    bool d_separable = false;                       // whether each bit depends on one axis alone
+    bool d_separable = false;                       // whether each axis has a Gray code of its own
 };
 
 } // namespace gr::chantrack

@@ -3,7 +3,6 @@
 
 #include "base/split.h"
 
-#include <gnuradio/fec/generic_decoder.h>
 #include <gnuradio/fec/generic_encoder.h>
 
 #include <cstdint>
@@ -12,7 +11,8 @@
 namespace gr::chantrack {
 
 /// gr-fec's terminated K = 7, rate-1/2 convolutional code, with an interleaver over the block.
-/// Bits are one a byte.
+/// Bits are one a byte. gr-fec's own decoder is not used: it takes twice as long, and keeps five
+/// bits of each ratio.
 class ChannelCode
 {
 public:
@@ -20,7 +20,7 @@ public:
 
     explicit ChannelCode(int max_bits);
 
-    static constexpr int coded_size(int bits) { return 2 * (bits + 6); }
+    static constexpr int coded_size(int bits) { return 2 * (bits + simd::Trellis::memory); }
 
     void encode(const Bits& bits, Bits& coded);
     /// `ratios` are positive for a 1, and there are coded_size(count) of them.
@@ -30,11 +30,11 @@ public:
 
 private:
     void prepare(int bits);
+    int deinterleave(const float* ratios, int count);
 
     fec::generic_encoder::sptr d_encoder;
-    fec::generic_decoder::sptr d_decoder;
     std::vector<int> d_order; // where each coded bit is sent
-    Bits d_buffer, d_levels;
+    Bits d_buffer;
     simd::Trellis d_trellis{};
     Floats d_ratios, d_extrinsic, d_metrics;
 };

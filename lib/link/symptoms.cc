@@ -28,8 +28,9 @@ bool is_clipped(const cfloat* samples, std::int64_t count)
     const float* first = as_floats(samples);
     const float* last = first + 2 * std::max<std::int64_t>(count, 0);
     float peak = 0;
+#pragma omp simd reduction(max : peak)
     for (const float* value = first; value < last; ++value)
-        peak = std::max(peak, std::abs(*value));
+        peak = std::abs(*value) > peak ? std::abs(*value) : peak;
     const auto hits =
         std::count_if(first, last, [peak](float x) { return std::abs(x) > on_limit * peak; });
     return hits > chance_hits + count / harmless_ratio;

@@ -9,16 +9,21 @@ namespace gr::chantrack::simd::CHANTRACK_PATH {
 
 inline void split(const float* in, int n, Out out)
 {
-    const int whole = n / width * width;
-    for (int i = 0; i < whole; i += width) {
+    if (n < width) {
+        for (long i = 0; i < n; ++i) {
+            out.re[i] = in[2 * i];
+            out.im[i] = in[2 * i + 1];
+        }
+        return;
+    }
+    const auto split_vector = [=](int i) {
         Complex value;
         load_pairs(in + 2L * i, value.re, value.im);
         store(out, i, value);
-    }
-    for (long i = whole; i < whole + n % width; ++i) {
-        out.re[i] = in[2 * i];
-        out.im[i] = in[2 * i + 1];
-    }
+    };
+    for (int i = 0; i < n - width; i += width)
+        split_vector(i);
+    split_vector(n - width); // it may overlap the one before
 }
 
 inline void merge(In in, int n, float* __restrict out)
@@ -119,29 +124,31 @@ inline void synthesize(const float* rows, int n, int count, In components, Out o
         weighted_rows<1>(rows, n, count, components, out, i);
 }
 
+/// The products of up to four rows with the carriers, which are loaded once for all.
+template <int count>
+void row_products(const float* rows, long n, In carriers, float* re, float* im)
+{
+    Complex total[4] = {};
+    for (int i = 0; i < n; i += width)
+        for (long k = 0; k < count; ++k)
+            total[k] = total[k] + load(carriers, i) * load(rows + k * n + i);
+    const Quad real = sums(total[0].re, total[1].re, total[2].re, total[3].re);
+    const Quad imaginary = sums(total[0].im, total[1].im, total[2].im, total[3].im);
+    __builtin_memcpy(re, &real, count * sizeof(float));
+    __builtin_memcpy(im, &imaginary, count * sizeof(float));
+}
+
 inline void analyze(const float* rows, int n, int count, In carriers, Out components)
 {
-    // Four rows at a time; the last four overlap the ones before them if they must.
-    for (int d = 0; d < count; d += 4) {
-        const int first = d + 4 > count && count >= 4 ? count - 4 : d;
-        const float* row[4];
-        for (long k = 0; k < 4; ++k)
-            row[k] = rows + (first + k < count ? first + k : 0) * n;
-        Complex total[4] = {};
-        for (int i = 0; i < n; i += width)
-            for (int k = 0; k < 4; ++k)
-                total[k] = total[k] + load(carriers, i) * load(row[k] + i);
-        const Quad re = sums(total[0].re, total[1].re, total[2].re, total[3].re);
-        const Quad im = sums(total[0].im, total[1].im, total[2].im, total[3].im);
-        if (count >= 4) {
-            __builtin_memcpy(components.re + first, &re, sizeof re);
-            __builtin_memcpy(components.im + first, &im, sizeof im);
-        }
-        for (int k = 0; count < 4 && k < count; ++k) {
-            components.re[k] = re[k];
-            components.im[k] = im[k];
-        }
-    }
+    float *re = components.re, *im = components.im;
+    for (; count >= 4; count -= 4, rows += 4L * n, re += 4, im += 4)
+        row_products<4>(rows, n, carriers, re, im);
+    if (count == 3)
+        row_products<3>(rows, n, carriers, re, im);
+    else if (count == 2)
+        row_products<2>(rows, n, carriers, re, im);
+    else if (count == 1)
+        row_products<1>(rows, n, carriers, re, im);
 }
 
 inline void equalize(In carriers, In channel, Variance variance, int n, float* symbols,

@@ -129,20 +129,38 @@ inline void bank_cruise(BankCell* cells, int count, In measured, float noise,
     }
 }
 
-inline void bank_read(const BankCell* cells, int count, int model, const Prior& prior)
+/// One float from each of a vector's worth of cells, starting at `first`.
+inline Vec across_cells(const float* first)
+{
+    Vec values;
+#pragma GCC unroll 16
+    for (long d = 0; d < width; ++d)
+        values[d] = first[d * static_cast<long>(sizeof(BankCell) / sizeof(float))];
+    return values;
+}
+
+inline Belief bank_read(const BankCell* cells, int count, int model, const Prior& prior)
 {
     const Prior to = prior;
-    for (int i = count / width * width; i < (count + lanes - 1) / lanes * lanes; i += width)
+    Vec energy{}, error{};
+    for (int d = 0; d < count; d += width) {
+        const Ints used = ramp() < static_cast<float>(count - d);
+        const auto read = [&](const float* models) {
+            return reinterpret_cast<Vec>(reinterpret_cast<Ints>(across_cells(models + model)) &
+                                         used);
+        };
         for (int k = 0; k < order; ++k) {
-            store(to.mean[k], i, Complex{});
-            store(to.column[k] + i, Vec{});
+            const Complex mean{read(cells[d].re[k]), read(cells[d].im[k])};
+            const Vec covariance = read(cells[d].covariance[0][k]);
+            store(to.mean[k], d, mean);
+            store(to.column[k] + d, covariance);
+            if (k == 0) {
+                energy += power(mean);
+                error += covariance;
+            }
         }
-    for (int d = 0; d < count; ++d)
-        for (int k = 0; k < order; ++k) {
-            to.mean[k].re[d] = cells[d].re[k][model];
-            to.mean[k].im[d] = cells[d].im[k][model];
-            to.column[k][d] = cells[d].covariance[0][k][model];
-        }
+    }
+    return {sum(energy), sum(error)};
 }
 
 inline Agreement compare(const Prior& prior, In measured, int n)
@@ -161,8 +179,8 @@ inline Agreement compare(const Prior& prior, In measured, int n)
     return {total[0], total[1], total[2], total[3], sum(error), sum(weighted)};
 }
 
-inline Agreement correct(const Prior& prior, In measured, float noise, bool jump, int n,
-                         const Prior& state)
+inline Belief correct(const Prior& prior, In measured, float noise, bool jump, int n,
+                      const Prior& state)
 {
     Vec energy{}, error{};
     for (int i = 0; i < n; i += width) {
@@ -181,7 +199,7 @@ inline Agreement correct(const Prior& prior, In measured, float noise, bool jump
             }
         }
     }
-    return {0, 0, sum(energy), 0, sum(error), 0};
+    return {sum(energy), sum(error)};
 }
 
 inline void smooth(const Past* pasts, int count, const Prior& prior, In measured, float noise,

@@ -69,7 +69,7 @@ inline Moments many_levels(Complex match, Vec gain, const Points& points)
     const Vec sharpness = gain * (spacing * spacing);
     Moments found{};
     // Cells without data have no gain at all.
-    if (highest(sharpness > 0 ? sharp - sharpness : Vec{}) > 0)
+    if (any_above(sharpness > 0 ? splat(sharp) : Vec{}, sharpness))
         found.mean = {
             four_of_many_levels(place.re, sharpness, points.columns, spacing, found.square),
             four_of_many_levels(place.im, sharpness, points.rows, spacing, found.square)};
@@ -101,144 +101,98 @@ inline Moments any_points(Complex match, Vec gain, const Points& points)
     return {mean * (1 / total), square / total};
 }
 
-/// The loop is compiled for each kind of constellation, which lets its turns overlap.
-template <typename Posterior>
+/// What a vector of cells shows of its points. All are 0 where there are no data.
+struct Evidence {
+    Complex match;
+    Vec gain, data;
+};
+
+/// The loop is compiled for each kind of constellation, and once more for the `plain` case of one
+/// antenna and even noise. `posterior` calls sure(point) if no cell is in doubt, which is most of
+/// the time, and soft(moments) otherwise.
+template <bool plain, typename Posterior>
 Fit decide_with(Symbol symbol, In channel, Variance variance, int n, Out means, float* weights,
                 Out gradient, Posterior posterior)
 {
     const Vec common = splat(1 / variance.common);
-    Vec residual{}, weight{}, information{};
+    Vec residual{}, weight{}, lost{};
     for (int i = 0; i < n; i += width) {
         const Complex y = load(symbol.carriers, i);
         const Complex h = load(channel, i);
-        const Vec precision = variance.own != nullptr ? 1 / load(variance, i) : common;
-        Complex match = y * conj(h) * precision;
-        Vec gain = power(h) * precision;
-        if (symbol.others.gain != nullptr) {
-            match = match + load(symbol.others.match, i);
-            gain += load(symbol.others.gain + i);
-        }
         const Vec data = load(symbol.data + i);
-        const Moments point = posterior(match * data, gain * data);
-        // Below this share the difference is rounding, which a high SNR would magnify.
-        const Vec doubt = max(point.square * (1 - 4e-7F) - power(point.mean), Vec{}) * data;
-        const Complex mean = point.mean * data + load(symbol.known, i);
-        const Vec square = power(mean) + doubt;
+        const Vec precision = plain || variance.own == nullptr ? common : 1 / load(variance, i);
+        Evidence evidence{y * conj(h) * (precision * data), power(h) * (precision * data), data};
+        if (!plain && symbol.others.gain != nullptr)
+            evidence = {evidence.match + load(symbol.others.match, i) * data,
+                        evidence.gain + load(symbol.others.gain + i) * data, data};
 
-        const Complex error = y - mean * h;
-        store(means, i, mean);
-        store(weights + i, square);
-        store(gradient, i, error * conj(mean) - h * doubt);
-        residual += power(error) + doubt * power(h);
-        weight += square;
-        information += max(square - doubt * power(y) * precision, -2 * square); // Louis's identity
+        const auto put = [&](Complex mean, Vec square, Complex pull, Vec misfit) {
+            store(means, i, mean);
+            store(weights + i, square);
+            store(gradient, i, pull);
+            residual += misfit;
+            weight += square;
+        };
+        const auto sure = [&](Complex point) {
+            const Complex mean = point * data + load(symbol.known, i), error = y - mean * h;
+            put(mean, power(mean), error * conj(mean), power(error));
+        };
+        const auto soft = [&](Moments point) {
+            // Below this share the difference is rounding, which a high SNR would magnify.
+            const Vec doubt = max(point.square * (1 - 4e-7F) - power(point.mean), Vec{}) * data;
+            const Complex mean = point.mean * data + load(symbol.known, i), error = y - mean * h;
+            const Vec square = power(mean) + doubt;
+            put(mean, square, error * conj(mean) - h * doubt, power(error) + doubt * power(h));
+            lost += min(doubt * power(y) * precision, 3 * square); // Louis's identity
+        };
+        posterior(evidence, sure, soft);
     }
-    const Quad total = sums(residual, weight, information, Vec{});
-    return {total[0], total[1], total[2]};
+    const Quad total = sums(residual, weight, lost, Vec{});
+    return {total[0], total[1], total[1] - total[2]};
+}
+
+/// `level` with the sign of `match`.
+inline Vec with_sign(Vec level, Vec match)
+{
+    return reinterpret_cast<Vec>(reinterpret_cast<Ints>(level) ^
+                                 (reinterpret_cast<Ints>(match) & reinterpret_cast<Ints>(-Vec{})));
 }
 
 inline Fit decide(const Symbol& symbol, In channel, Variance variance, int n, Out means,
                   float* weights, Out gradient)
 {
     const auto with = [&](auto posterior) {
-        return decide_with(symbol, channel, variance, n, means, weights, gradient, posterior);
+        return variance.own == nullptr && symbol.others.gain == nullptr
+                   ? decide_with<true>(symbol, channel, variance, n, means, weights, gradient,
+                                       posterior)
+                   : decide_with<false>(symbol, channel, variance, n, means, weights, gradient,
+                                        posterior);
     };
     if (symbol.points == nullptr)
-        return with([](Complex, Vec) { return Moments{Complex{Vec{}, Vec{}}, Vec{}}; });
+        return with([](Evidence, auto sure, auto) { sure(Complex{Vec{}, Vec{}}); });
     const Points points = *symbol.points;
     const float spacing = points.spacing, square = spacing * spacing / 4;
-    if (points.columns == 2 && points.rows == 2 && symbol.hard)
-        return with([=](Complex match, Vec) {
-            const Vec level = splat(spacing / 2);
-            return Moments{{match.re < 0 ? -level : level, match.im < 0 ? -level : level}, Vec{}};
-        });
     if (points.columns == 2 && points.rows == 1)
-        return with([=](Complex match, Vec) {
-            return Moments{{two_levels(match.re, spacing), Vec{}}, splat(square)};
+        return with([=](Evidence cell, auto, auto soft) {
+            soft({{two_levels(cell.match.re, spacing), Vec{}}, splat(square)});
         });
     if (points.columns == 2 && points.rows == 2)
-        return with([=](Complex match, Vec gain) {
-            const Vec doubt = saturated - min(abs(match.re), abs(match.im)) * spacing;
-            if (highest(gain > 0 ? doubt : Vec{}) > 0)
-                return Moments{{two_levels(match.re, spacing), two_levels(match.im, spacing)},
-                               splat(2 * square)};
-            const Vec level = gain > 0 ? splat(spacing / 2) : Vec{};
-            return Moments{{match.re < 0 ? -level : level, match.im < 0 ? -level : level},
-                           splat(2 * square)};
+        return with([=, limit = splat(symbol.hard ? 0 : saturated / spacing)](
+                        Evidence cell, auto sure, auto soft) {
+            const Complex match = cell.match;
+            const Vec level = splat(spacing / 2);
+            if (any_above(limit * cell.data, min(abs(match.re), abs(match.im))))
+                soft({{two_levels(match.re, spacing), two_levels(match.im, spacing)},
+                      splat(2 * square)});
+            else
+                sure({with_sign(level, match.re), with_sign(level, match.im)});
         });
     if (points.columns >= 4 && points.rows >= 4)
-        return with([=](Complex match, Vec gain) { return many_levels(match, gain, points); });
-    return with([=](Complex match, Vec gain) { return any_points(match, gain, points); });
-}
-
-/// For each bit of a label and each of its values, the least squared distance to a point so far.
-struct Rivals {
-    explicit Rivals(int count)
-    {
-        for (int bit = 0; bit < count; ++bit)
-            least[bit][0] = least[bit][1] = splat(__builtin_inff());
-    }
-
-    /// Only for the bits in `mask`.
-    void consider(unsigned label, unsigned mask, Vec distance)
-    {
-        for (; mask != 0; mask &= mask - 1) {
-            const int bit = __builtin_ctz(mask);
-            Vec& best = least[bit][label >> bit & 1U];
-            best = min(distance, best);
-        }
-    }
-
-    /// On an axis of a grid, whose level k has the label `labels[k * step]`.
-    void consider_axis(Vec value, int levels, float spacing, const unsigned* labels, long step)
-    {
-        unsigned mask = 0;
-        for (long k = 0; k < levels; ++k)
-            mask |= labels[k * step] ^ labels[0];
-        for (int k = 0; k < levels; ++k) {
-            const Vec error = value - static_cast<float>(2 * k + 1 - levels) * spacing / 2;
-            consider(labels[k * step], mask, error * error);
-        }
-    }
-
-    Vec least[Points::most_bits][2];
-};
-
-inline void ratios(const Points& points, const float* symbols, const float* variances, int n,
-                   bool highest_first, float* out)
-{
-    constexpr float largest = 1e9F;
-    const long bits = points.bits;
-    for (long i = 0; i < n; i += width) {
-        const long count = n - i < width ? n - i : width;
-        float last[2 * width] = {};
-        if (count < width)
-            __builtin_memcpy(last, symbols + 2 * i, 2 * count * sizeof(float));
-        Complex y;
-        load_pairs(count < width ? last : symbols + 2 * i, y.re, y.im);
-        Rivals rivals(points.bits);
-        if (points.labels != nullptr) { // the other axis adds the same to both distances
-            rivals.consider_axis(y.re, points.columns, points.spacing, points.labels, points.rows);
-            rivals.consider_axis(y.im, points.rows, points.spacing, points.labels, 1);
-        } else {
-            for (long k = 0; k < points.count; ++k)
-                rivals.consider(k, points.count - 1,
-                                power(y - Complex{splat(points.values[2 * k]),
-                                                  splat(points.values[2 * k + 1])}));
-        }
-        const Ints usable = power(y) < splat(__builtin_inff());
-        const Vec variance = abs(load_some(variances + i, count));
-        for (long bit = 0; bit < bits; ++bit) {
-            const Vec ratio = (rivals.least[bit][0] - rivals.least[bit][1]) / variance;
-            float found[width];
-            store(found, (usable & (abs(ratio) >= 0)) != 0 // which NaN is not
-                             ? min(max(ratio, splat(-largest)), splat(largest))
-                             : Vec{});
-            float* const to = out + i * bits + (highest_first ? bits - 1 - bit : bit);
-            for (long k = 0; k < count; ++k)
-                to[k * bits] = found[k];
-        }
-    }
+        return with([=](Evidence cell, auto, auto soft) {
+            soft(many_levels(cell.match, cell.gain, points));
+        });
+    return with(
+        [=](Evidence cell, auto, auto soft) { soft(any_points(cell.match, cell.gain, points)); });
 }
 
 } // namespace gr::chantrack::simd::CHANTRACK_PATH

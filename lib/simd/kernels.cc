@@ -6,6 +6,7 @@
 #include "simd/code_kernels.h"
 #include "simd/decision_kernels.h"
 #include "simd/matrix_kernels.h"
+#include "simd/ratio_kernels.h"
 #include "simd/sample_kernels.h"
 #include "simd/site_kernels.h"
 
@@ -49,6 +50,7 @@ const Kernels table{CHANTRACK_NAME(CHANTRACK_PATH),
                     mirror,
                     eliminate,
                     transition,
+                    viterbi,
                     bcjr,
                     downdate,
                     fir,

@@ -7,7 +7,8 @@
 
 namespace gr::chantrack::simd {
 
-/// Arrays are padded to a multiple of this, and `n` is such a multiple unless a kernel says "any".
+/// Arrays are padded to a multiple of this. Unless a kernel says "any", `n` is such a multiple, or
+/// one of Kernels::width.
 constexpr int lanes = 16;
 
 struct In {
@@ -30,7 +31,7 @@ struct Points {
     int columns; ///< 0 unless a grid
     int rows;
     float spacing;
-    const unsigned* labels; ///< of a grid by columns, if each bit depends on one axis; or null
+    const unsigned* labels; ///< of a grid by columns, with a Gray code on each axis; or null
     int bits;
     float least_power, most_power;
 };
@@ -103,6 +104,12 @@ struct Agreement {
     float error, weighted;     ///< the value's variance, and that times |value|^2
 };
 
+/// Sums over the components of a state.
+struct Belief {
+    float energy; ///< of the value
+    float error;  ///< its variance
+};
+
 /// A past symbol's components, their variance, and their covariance with the last symbol's state.
 struct Past {
     Out value;
@@ -157,14 +164,16 @@ struct Sums {
 /// A terminated convolutional code of rate 1/2 with 64 states, whose generators both tap the newest
 /// and the oldest bit. The newest is the lowest bit of a state.
 struct Trellis {
-    static constexpr int states = 64;
+    static constexpr int memory = 6, states = 1 << memory;
+    /// No ratio may count for more, which keeps the sums exact and an impulse from deciding.
+    static constexpr float most_ratio = 40;
     /// 1 or -1 for each generator: its output from each of the first 32 states, on an input of 0.
     float signs[2][states / 2];
 };
 
 struct Kernels {
     const char* name;
-    int width; ///< floats in a vector, of which the matrix kernels' n may be any multiple
+    int width; ///< floats in a vector
 
     /// Between interleaved and split layouts, for any n.
     void (*split)(const float* in, int n, Out out);
@@ -205,12 +214,12 @@ struct Kernels {
     /// The same for the means alone, once the covariances have settled.
     void (*bank_cruise)(BankCell* cells, int count, In measured, float noise,
                         const BankModels& models);
-    /// Copies out one model's state, and zeros up to a whole vector.
-    void (*bank_read)(const BankCell* cells, int count, int model, const Prior& prior);
+    /// Copies out one model's state, and zeros up to a whole vector, to which `cells` must reach.
+    Belief (*bank_read)(const BankCell* cells, int count, int model, const Prior& prior);
     Agreement (*compare)(const Prior& prior, In measured, int n);
-    /// One model's update. A jump changes the prior too. Returns the new state's energy and error.
-    Agreement (*correct)(const Prior& prior, In measured, float noise, bool jump, int n,
-                         const Prior& state);
+    /// One model's update. A jump changes the prior too.
+    Belief (*correct)(const Prior& prior, In measured, float noise, bool jump, int n,
+                      const Prior& state);
     /// Corrects past symbols by the present innovation. `model` holds a MotionModel's weights.
     void (*smooth)(const Past* pasts, int count, const Prior& prior, In measured, float noise,
                    const float* model, int n);
@@ -242,8 +251,12 @@ struct Kernels {
     /// matrix = F matrix F^T, where F is `order` square by rows, and acts on blocks of `rows` by n.
     void (*transition)(const float* f, Matrix matrix, int rows, int n);
 
-    /// Max-log BCJR, on two log-likelihood ratios for each step. `forward` has room for the states
-    /// of steps + 1. Writes the likeliest inputs, and what all others say of each coded bit.
+    /// Writes the likeliest inputs, from two log-likelihood ratios for each step. `survivors` has
+    /// room for the states of every sixth step, rounded up.
+    void (*viterbi)(const Trellis& trellis, const float* ratios, int steps, float* survivors,
+                    unsigned char* bits);
+    /// Max-log BCJR, on the same. `forward` has room for the states
+    /// of steps + 1. Also writes what all others say of each coded bit.
     void (*bcjr)(const Trellis& trellis, const float* ratios, int steps, float* forward,
                  unsigned char* bits, float* extrinsic);
 

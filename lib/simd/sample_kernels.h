@@ -21,21 +21,22 @@ inline Vec alternate(float even, float odd)
 inline void condition(const float* in, int n, float dc_re, float dc_im, float* out)
 {
     const Vec dc = alternate(dc_re, dc_im);
-    for (long i = 0; i < 2L * n; i += width) {
-        const Vec value = load_some(in + i, 2L * n - i);
-        store_some(out + i, 2L * n - i, abs(value) < 1e12F ? value - dc : Vec{});
-    }
+    for_vectors(2L * n, [=](long i, long size) {
+        const Vec value = load_some(in + i, size);
+        store_some(out + i, size, abs(value) < 1e12F ? value - dc : Vec{});
+    });
 }
 
 inline Sums moments(const float* in, int n)
 {
     Vec total{}, energy{};
-    for (long i = 0; i < 2L * n; i += width) {
-        const Vec value = load_some(in + i, 2L * n - i);
+    for_vectors(2L * n, [&](long i, long size) {
+        const Vec value = load_some(in + i, size);
         total += value;
         energy += value * value;
-    }
-    return {sum(total * alternate(1, 0)), sum(total * alternate(0, 1)), sum(energy)};
+    });
+    const Quad all = sums(total * alternate(1, 0), total * alternate(0, 1), energy, Vec{});
+    return {all[0], all[1], all[2]};
 }
 
 inline void run_powers(const float* in, int n, int count, float* means, float* peaks)
@@ -55,12 +56,12 @@ inline void run_powers(const float* in, int n, int count, float* means, float* p
 inline Sums lagged(const float* a, const float* b, int n)
 {
     Vec real{}, imaginary{}, energy{};
-    for (long i = 0; i < 2L * n; i += width) {
-        const Vec first = load_some(a + i, 2L * n - i), second = load_some(b + i, 2L * n - i);
+    for_vectors(2L * n, [&](long i, long size) {
+        const Vec first = load_some(a + i, size), second = load_some(b + i, size);
         real += first * second;
         imaginary += first * swap_pairs(second);
         energy += first * first + second * second;
-    }
+    });
     const Quad total = sums(real, imaginary * alternate(1, -1), energy, Vec{});
     return {total[0], total[1], total[2] / 2};
 }
@@ -100,14 +101,14 @@ inline void deconvolve(const float* received, const float* sent, const float* ta
                        int n, float* out)
 {
     const Vec sign = alternate(-1, 1);
-    for (long i = 0; i < 2L * n; i += width) {
-        Vec rest = load_some(received + i, 2L * n - i);
+    for_vectors(2L * n, [=](long i, long size) {
+        Vec rest = load_some(received + i, size);
         for (long l = 0; l < 2L * count; l += 2) {
-            const Vec value = load_some(sent + i - l, 2L * n - i);
+            const Vec value = load_some(sent + i - l, size);
             rest -= value * taps[l] + swap_pairs(value) * (sign * taps[l + 1]);
         }
-        store_some(out + i, 2L * n - i, rest);
-    }
+        store_some(out + i, size, rest);
+    });
 }
 
 inline void correlate(const float* a, const float* b, int n, Out products, float* powers)

@@ -45,6 +45,18 @@ inline void store_some(float* to, long count, Vec value)
         store_first(to, count, value);
 }
 
+/// Calls body(i, count) for each vector of `size` floats. The last may be short, and for the others
+/// the count is a constant, so their load_some() and store_some() need no test.
+template <typename Body>
+[[gnu::always_inline]] inline void for_vectors(long size, Body body)
+{
+    long i = 0;
+    for (; i + width <= size; i += width)
+        body(i, width);
+    if (i < size)
+        body(i, size - i);
+}
+
 inline Vec ramp()
 {
     static constexpr float indices[lanes] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};

@@ -59,8 +59,7 @@ public:
     {
         if (c.energy <= 0)
             return 0;
-        const double turn =
-            std::atan2(static_cast<float>(c.cross.imag()), static_cast<float>(c.cross.real()));
+        const double turn = angle(cfloat(c.cross));
         const double expected = d_jitter.value() + square(certainty) * offset_variance();
         return turn * expected / (expected + variance(c));
     }

@@ -27,50 +27,44 @@ constexpr int jump_reach = 3, jump_steps = 4;
 /// Nats by which a timing jump must fit better than any turn of the common phase.
 constexpr double timing_nats = 12;
 
-/// Over the pilots, of the received values y and the predicted ones p.
-struct Sums {
-    cdouble cross;                          // conj(p) y
-    double predicted = 1e-30, received = 0; // energies
-    double sent = 0, count = 0;
-
-    Sums(const SymbolPlan& plan, const Split& carriers, const Split& channel)
-    {
-        for (const int index : plan.pilots()) {
-            const cfloat expected = times(plan.known()[index], channel[index]);
-            cross += times(std::conj(expected), carriers[index]);
-            predicted += power(expected);
-            received += power(carriers[index]);
-            sent += power(plan.known()[index]);
-            ++count;
-        }
-    }
-
-    double expected_noise(const PilotPhase::Variances& variances) const
-    {
-        return variances.noise + variances.channel * sent / count;
-    }
-};
-
 } // namespace
 
-double PilotPhase::timing_jump(const SymbolPlan& plan, const Split& carriers, const Split& channel,
-                               const Variances& variances) const
+PilotPhase::Pilots::Pilots(const SymbolPlan& plan, const Split& carriers, const Split& channel)
+    : plan(&plan),
+      carriers(&carriers),
+      channel(&channel),
+      predicted(1e-30),
+      received(0),
+      sent(0),
+      count(static_cast<double>(plan.pilots().size()))
 {
-    const Sums sums(plan, carriers, channel);
-    const double noise = sums.expected_noise(variances), energy = sums.received + sums.predicted;
-    const double chance = (sums.count + timing_nats) * noise;
-    if (!(energy - 2 * sums.cross.real() > chance)) // as nearly always, which spares the root
+    for (const int index : plan.pilots()) {
+        const cfloat expected = times(plan.known()[index], channel[index]);
+        cross += times(std::conj(expected), carriers[index]);
+        predicted += power(expected);
+        received += power(carriers[index]);
+        sent += power(plan.known()[index]);
+    }
+}
+
+double PilotPhase::timing_jump(const Pilots& pilots, const Variances& variances) const
+{
+    const double noise = pilots.expected_noise(variances),
+                 energy = pilots.received + pilots.predicted;
+    const double chance = (pilots.count + timing_nats) * noise;
+    if (!(energy - 2 * pilots.cross.real() > chance)) // as nearly always, which spares the root
         return 0;
-    const double unmoved = energy - 2 * std::sqrt(power(sums.cross));
+    const double unmoved = energy - 2 * std::sqrt(power(pilots.cross));
     if (!(unmoved > chance))
         return 0;
     constexpr int most_steps = jump_reach * jump_steps;
     std::array<float, 2 * most_steps + 1> matches{};
-    for (const int index : plan.pilots()) {
+    for (const int index : pilots.plan->pilots()) {
         const cfloat turn =
             phasor(two_pi / jump_steps * (index + d_band.first()) / d_band.fft_len());
         cfloat later =
-                   times(carriers[index], std::conj(times(plan.known()[index], channel[index]))),
+                   times((*pilots.carriers)[index],
+                         std::conj(times(pilots.plan->known()[index], (*pilots.channel)[index]))),
                earlier = later;
         matches[most_steps] += later.real();
         for (int step = 1; step <= most_steps; ++step) {
@@ -85,28 +79,26 @@ double PilotPhase::timing_jump(const SymbolPlan& plan, const Split& carriers, co
     return unmoved - least > timing_nats * std::max(noise, least) ? best : 0;
 }
 
-PilotPhase::Result PilotPhase::compare(const SymbolPlan& plan, const Split& carriers,
-                                       const Split& channel, const Variances& variances)
+PilotPhase::Result PilotPhase::compare(const Pilots& pilots, const Variances& variances)
 {
-    const Sums sums(plan, carriers, channel);
-    const double energy = sums.predicted, inverse = 1 / energy;
+    const double energy = pilots.predicted, inverse = 1 / energy;
     const double scatter =
-        (sums.received - power(sums.cross) * inverse) / std::max(sums.count - 1, 1.0);
-    const double noise = std::max(sums.expected_noise(variances), scatter);
-    const cdouble ratio = sums.cross * inverse;
+        (pilots.received - power(pilots.cross) * inverse) / std::max(pilots.count - 1, 1.0);
+    const double noise = std::max(pilots.expected_noise(variances), scatter);
+    const cdouble ratio = pilots.cross * inverse;
 
     const double weight = std::min(2 / noise, most_nats * inverse);
-    d_match = forgetting * d_match + sums.cross * weight;
+    d_match = forgetting * d_match + pilots.cross * weight;
     d_expected = forgetting * d_expected + energy * weight;
 
     // In a fade, any error looks like a turn.
-    const bool audible = energy > 2 * sums.count * variances.noise;
+    const bool audible = energy > 2 * pilots.count * variances.noise;
     const bool jumped =
-        sums.count > 1 && power(ratio) > least_power &&
+        pilots.count > 1 && power(ratio) > least_power &&
         power(ratio - 1.0) > jump_significance * (noise * inverse + variances.phase) + least_jump;
     const bool slipped = d_match.real() < slip_cotangent * std::abs(d_match.imag()) &&
                          std::sqrt(power(d_match)) - d_match.real() > slip_nats;
-    const Constellation& points = plan.constellation();
+    const Constellation& points = pilots.plan->constellation();
     Result result;
     if (audible && (jumped || slipped)) {
         result.factor = jumped ? ratio : d_match / std::abs(d_match);

@@ -27,15 +27,29 @@ public:
         double phase;   ///< of the common phase
     };
 
+    /// A symbol with its predicted channel, and sums over its pilots of the received values y and
+    /// the predicted ones p.
+    struct Pilots {
+        Pilots(const SymbolPlan& plan, const Split& carriers, const Split& channel);
+        double expected_noise(const Variances& variances) const
+        {
+            return variances.noise + variances.channel * sent / count;
+        }
+
+        const SymbolPlan* plan;
+        const Split *carriers, *channel;
+        cdouble cross;              ///< conj(p) y
+        double predicted, received; ///< energies
+        double sent, count;
+    };
+
     explicit PilotPhase(const Band& band) : d_band(band) {}
 
     void restart() { d_match = d_expected = 0; }
 
-    /// Samples by which the symbol came later than the `channel` says; 0 unless beyond doubt.
-    double timing_jump(const SymbolPlan& plan, const Split& carriers, const Split& channel,
-                       const Variances& variances) const;
-    Result compare(const SymbolPlan& plan, const Split& carriers, const Split& channel,
-                   const Variances& variances);
+    /// Samples by which the symbol came later than predicted; 0 unless beyond doubt.
+    double timing_jump(const Pilots& pilots, const Variances& variances) const;
+    Result compare(const Pilots& pilots, const Variances& variances);
 
 private:
     const Band& d_band;

@@ -370,7 +370,8 @@ void AutoTracker::enqueue(const SymbolPlan& plan, const SymbolFit& fit, Verdict 
     }
 
     // A comb leaves the filters surer than they should be, which the next symbol shows as motion.
-    d_filter.accept({estimate.phase, fit.rotation, d_demodulator.spin()}, !d_previous.comb);
+    d_filter.accept({estimate.phase, fit.rotation, d_demodulator.spin()},
+                    entry.leaks ? &d_fitter.slope() : nullptr, !d_previous.comb);
     if (verdict != Verdict::corrupted)
         d_filter.learn(fit.information);
     if (fit.pilots.verdict == PilotPhase::Verdict::disagree)
@@ -408,8 +409,8 @@ void AutoTracker::learn_oscillators(const SymbolFit& fit)
     if (!fit.pilots.jump && d_filter.expected())
         oscillators.learn_jitter(fit.phase);
 
-    const cfloat motion = inner(d_filter.state().value().in(), d_fitter.slope().in(),
-                                padded(d_filter.subspace().rank()));
+    const cfloat motion =
+        inner(d_filter.state().value().in(), d_fitter.slope().in(), d_filter.subspace().size());
     // Right after a start, a jump is the carrier offset showing. Later, one alone is no sign of it.
     constexpr int offset_symbols = 3;
     const bool pulled = oscillators.follow_pull(fit.turn, fit.phase);

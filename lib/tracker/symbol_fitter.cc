@@ -142,17 +142,19 @@ const Split& SymbolFitter::whitened(const Split& values, Split& spare) const
 PilotPhase::Result SymbolFitter::read_pilots(const SymbolPlan& plan)
 {
     Oscillators& oscillators = d_demodulator.oscillators;
-    const auto carriers = [this]() -> const Split& {
-        return whitened(d_demodulator.carriers(), d_white_carriers);
+    const auto read = [&] {
+        return PilotPhase::Pilots(plan, whitened(d_demodulator.carriers(), d_white_carriers),
+                                  whitened(d_channel, d_white_channel));
     };
-    const Split& channel = whitened(d_channel, d_white_channel);
+    PilotPhase::Pilots pilots = read();
     const PilotPhase::Variances variances{d_filter.noise(), mean(d_filter.belief().error),
                                           oscillators.phase_variance()};
-    if (const double jump = d_pilots.timing_jump(plan, carriers(), channel, variances); jump != 0) {
+    if (const double jump = d_pilots.timing_jump(pilots, variances); jump != 0) {
         oscillators.timing += jump;
         d_demodulator.normalize();
+        pilots = read();
     }
-    PilotPhase::Result result = d_pilots.compare(plan, carriers(), channel, variances);
+    PilotPhase::Result result = d_pilots.compare(pilots, variances);
     if (result.jump && d_refiner.smoothing()) // it counts the pilots itself, and knows more
         result = {};
     if (const cfloat factor(result.factor); factor != 1.0F) {

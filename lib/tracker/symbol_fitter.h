@@ -93,7 +93,7 @@ private:
     }
     /// Of a sum over the carriers. The passes are a chain of small steps, which divisions slow.
     double mean(double sum) const { return sum * d_carrier_share; }
-    int padded_rank() const { return padded(d_filter.subspace().rank()); }
+    int padded_rank() const { return d_filter.subspace().size(); }
 
     const Band& d_band;
     const double d_carrier_share;

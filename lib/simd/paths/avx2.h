@@ -28,6 +28,11 @@ inline float highest(Vec a)
     return _mm_max_ss(top, _mm_movehdup_ps(top))[0];
 }
 
+inline bool any_above(Vec a, Vec b)
+{
+    return _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_GT_OQ)) != 0;
+}
+
 inline Vec swap_pairs(Vec a) { return _mm256_permute_ps(a, _MM_SHUFFLE(2, 3, 0, 1)); }
 
 inline void load_pairs(const float* from, Vec& even, Vec& odd)

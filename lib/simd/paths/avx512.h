@@ -37,6 +37,8 @@ inline float highest(Vec a)
     return _mm_max_ss(top, _mm_movehdup_ps(top))[0];
 }
 
+inline bool any_above(Vec a, Vec b) { return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ) != 0; }
+
 inline Vec swap_pairs(Vec a)
 {
     return _mm512_maskz_permute_ps(all_lanes, a, _MM_SHUFFLE(2, 3, 0, 1));

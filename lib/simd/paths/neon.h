@@ -49,6 +49,11 @@ inline float highest(Vec a)
 
 #endif
 
+inline bool any_above(Vec a, Vec b)
+{
+    return vget_lane_u64(vreinterpret_u64_u16(vmovn_u32(vcgtq_f32(a, b))), 0) != 0;
+}
+
 inline Quad fold(Vec a) { return a; }
 inline Vec swap_pairs(Vec a) { return vrev64q_f32(a); }
 

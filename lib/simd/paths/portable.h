@@ -30,6 +30,13 @@ inline float highest(Vec a)
     return max(a, Vec{a[1], a[0], a[3], a[2]})[0];
 }
 
+/// Whether any of a's values is above b's.
+inline bool any_above(Vec a, Vec b)
+{
+    const auto above = a > b;
+    return ((above[0] | above[2]) | (above[1] | above[3])) != 0;
+}
+
 /// Exchanges the real and imaginary parts of interleaved values.
 inline Vec swap_pairs(Vec a) { return Vec{a[1], a[0], a[3], a[2]}; }
 

@@ -191,18 +191,22 @@ KERNEL_TEST(bank_read)
 {
     constexpr int model = 11;
     for (const int count : {1, lanes, lanes + 5}) {
-        const int n = (count + lanes - 1) / lanes * lanes;
-        std::vector<BankCell> cells = random_cells(trial, count);
+        const int n = (count + trial.width - 1) / trial.width * trial.width;
+        const std::vector<BankCell> cells = random_cells(trial, n);
         State prior(trial, n);
-        kernel(cells.data(), count, model, prior.view());
-        cells.resize(n); // with zeros
+        const Belief found = kernel(cells.data(), count, model, prior.view());
+        double energy = 0, error = 0;
         for (int d = 0; d < n; ++d) {
-            const Filter filter(cells[d], model);
+            const Filter filter(d < count ? cells[d] : BankCell{}, model);
+            energy += power(filter.mean[0]);
+            error += filter.covariance[0][0];
             for (int k = 0; k < order; ++k) {
                 trial.equal("a mean", prior.mean[k][d], filter.mean[k]);
                 trial.equal("a covariance", prior.column[k][d], filter.covariance[k][0]);
             }
         }
+        trial.near("the energy", found.energy, energy, rounding * n);
+        trial.near("the error", found.error, error, rounding * n);
     }
 }
 
@@ -236,7 +240,7 @@ KERNEL_TEST(correct)
             const State before(trial, n);
             State prior = before, state(trial, n);
             const Parts measured = trial.parts(n);
-            const Agreement found = kernel(prior.view(), measured, noise, jump, n, state.view());
+            const Belief found = kernel(prior.view(), measured, noise, jump, n, state.view());
             double energy = 0, error = 0;
             for (int i = 0; i < n; ++i) {
                 Filter filter(BankCell{}, 0);
@@ -254,7 +258,7 @@ KERNEL_TEST(correct)
                 energy += power(filter.mean[0]);
                 error += filter.covariance[0][0];
             }
-            trial.near("the energy", found.predicted, energy, rounding * n);
+            trial.near("the energy", found.energy, energy, rounding * n);
             trial.near("the error", found.error, error, rounding * n);
         }
 }

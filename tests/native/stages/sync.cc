@@ -22,10 +22,11 @@ bool pilots_tell_a_jump_in_timing_from_one_in_phase()
     band.rotate(channel, 0, 1, 1, turned);
     PilotPhase pilots(band);
     const PilotPhase::Variances variances{0.01, 0.001, 0};
-    return near("the jump in timing", pilots.timing_jump(plan, late, channel, variances), -2, 0) &&
-           near("a turn's timing", pilots.timing_jump(plan, turned, channel, variances), 0, 0) &&
+    return near("the jump in timing", pilots.timing_jump({plan, late, channel}, variances), -2,
+                0) &&
+           near("a turn's timing", pilots.timing_jump({plan, turned, channel}, variances), 0, 0) &&
            near("the jump in phase",
-                pilots.compare(plan, turned, channel, variances).jump.value_or(0), 1, 1e-4);
+                pilots.compare({plan, turned, channel}, variances).jump.value_or(0), 1, 1e-4);
 }
 
 bool the_gain_follows_steps_and_undoes_impulses()
