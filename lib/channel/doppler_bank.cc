@@ -40,7 +40,7 @@ constexpr float prior_slope = 0.1F;
 /// The covariances are most of the work, and in the steady state they hardly change. So many
 /// symbols after a disturbance, they are updated only once in the interval. Both trade CPU time
 /// against stale Kalman gains.
-constexpr int settling_symbols = 12, covariance_interval = 4;
+constexpr int settling_symbols = 4, covariance_interval = 4;
 /// A change of the noise by this factor is such a disturbance.
 constexpr float noise_change_ratio = 1.5F;
 /// A measurement noise that makes the Kalman gain 0 in effect, and still fits a float.

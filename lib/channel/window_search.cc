@@ -75,12 +75,12 @@ constexpr double tie_energy_ratio = 500, largest_tie = 10;
 constexpr double stop_ratio = 1.05, stop_margin = 30;
 /// A routine search starts so many widths above the present one. More costs work, and lets the
 /// window grow faster.
-constexpr std::size_t most_growth = 2;
+constexpr std::ptrdiff_t most_growth = 2;
 /// The widest window of a search is moved by this share of its width to each side.
 constexpr double first_step_share = 0.25;
 /// A coarse search skips the widest bases and tries one width in so many, to save work. Its result
 /// is widened by the one width that it skipped.
-constexpr std::size_t coarse_first = 2, coarse_stride = 2;
+constexpr std::ptrdiff_t coarse_first = 2, coarse_stride = 2;
 constexpr int coarse_widening = 1;
 /// Noise can hide a path at the edge, so the result is one width wider for each halving of the
 /// total SNR under this, 28 dB, up to a limit. More misses fewer paths, and lets in more noise.
@@ -369,34 +369,46 @@ WindowSearch::Candidate WindowSearch::best_position(const DelayBasis& basis, Win
     return best;
 }
 
+WindowSearch::Candidate WindowSearch::first_candidate(Candidate present, double level)
+{
+    const auto around = [&](Window window, std::ptrdiff_t growth) {
+        const DelayBasis& basis = *(window.basis - std::min(window.basis - d_widest.basis, growth));
+        return best_position(basis, window, first_step_share * basis.width(), level);
+    };
+    if (d_spacing > snapshot_symbols)
+        return around(present.window, most_growth);
+    // A frame's paths mostly lie where the last one's did. If not, the widest window fits better.
+    if (d_brief && d_found && d_found->basis - d_widest.basis > coarse_first + most_growth) {
+        const Candidate near = around(*d_found, most_growth);
+        if (near.cost + largest_tie <
+            (d_searched ? cost(widest_around(present.window), level) : present.cost))
+            return near;
+    }
+    const Window widest{d_widest.basis, present.window.centre};
+    if (!coarse() || d_echo)
+        return around(widest, 0);
+    const DelayBasis& basis = *std::min(widest.basis + coarse_first, &d_bases->back());
+    return best_position(basis, widest, (widest.basis->width() - basis.width()) / 2, level);
+}
+
 Window WindowSearch::cheapest_window(Window present, double level)
 {
     Candidate best{present, cost(present, level) - (d_searched ? hysteresis : 0)};
     const double tie = d_searched ? 0 : std::min(total_snr(level) / tie_energy_ratio, largest_tie);
-    const std::size_t place = present.basis - d_bases->data();
-    const bool routine = d_spacing > snapshot_symbols;
-    const std::size_t widest = d_widest.basis - d_bases->data();
-    const std::size_t start =
-        routine && place > widest + most_growth ? place - most_growth : widest;
-    const std::size_t stride = coarse() ? coarse_stride : 1;
-
-    // Each narrower window is tried at both ends and the middle of the best wider one.
-    Window wider{d_widest.basis, present.centre};
+    const std::ptrdiff_t stride = coarse() ? coarse_stride : 1;
     double least_cost = infinity;
-    for (std::size_t i = coarse() && !d_echo ? widest + coarse_first : start; i < d_bases->size();
-         i += stride) {
-        const DelayBasis& basis = (*d_bases)[i];
-        const double step = i > start ? (wider.basis->width() - basis.width()) / 2
-                                      : first_step_share * basis.width();
-        const Candidate found = best_position(basis, wider, step, level);
+    for (Candidate found = first_candidate(best, level);;) {
         if (found.cost < best.cost + tie)
             best = {found.window, std::min(best.cost, found.cost)};
         least_cost = std::min(least_cost, found.cost);
-        if (found.cost > stop_ratio * least_cost + stop_margin)
-            break;
-        wider = found.window;
+        const Window wider = found.window;
+        if (found.cost > stop_ratio * least_cost + stop_margin ||
+            &d_bases->back() - wider.basis < stride)
+            return best.window;
+        // Each narrower window is tried at both ends and the middle of the best wider one.
+        const DelayBasis& basis = wider.basis[stride];
+        found = best_position(basis, wider, (wider.basis->width() - basis.width()) / 2, level);
     }
-    return best.window;
 }
 
 Window WindowSearch::with_margin(Window window, double level)
@@ -413,6 +425,7 @@ Window WindowSearch::with_margin(Window window, double level)
 Window WindowSearch::search(Window present, double level)
 {
     Window best = cheapest_window(present, level);
+    d_found = best;
     // Paths that have left the window are moving, as they do until the clock has been measured.
     const bool escaped = d_searched && (best.first() < present.first() - escape_margin ||
                                         best.last() > present.last() + escape_margin);

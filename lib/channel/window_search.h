@@ -91,6 +91,8 @@ private:
     /// The squared error that a window leaves in the snapshots plus a penalty on its rank, both in
     /// noise variances.
     double cost(Window window, double level);
+    /// The widest window that a search tries, at its best position.
+    Candidate first_candidate(Candidate present, double level);
     /// Tries ever narrower windows. Returns the cheapest, or `present` if none is clearly cheaper.
     Window cheapest_window(Window present, double level);
     /// The cheapest of the windows of this basis at `start`'s centre and about `step` to each side.
@@ -104,6 +106,7 @@ private:
     bool d_brief;
     std::shared_ptr<const std::vector<DelayBasis>> d_bases; // widest first
     Window d_usual, d_widest;
+    std::optional<Window> d_found; // by the last search, before any margin; it outlasts restarts
     std::optional<double> d_echo;
     int d_max_segments, d_max_rank;
     std::array<Snapshot, kept_snapshots> d_snapshots; // a ring

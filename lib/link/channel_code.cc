@@ -15,10 +15,13 @@ namespace {
 constexpr int constraint_length = simd::Trellis::memory + 1;
 constexpr std::array generators{109, 79};
 
+/// In nats. A first pass that is wrong on a few carriers is sure of them all the same, and a larger
+/// limit lets those decide. A smaller one costs packets at the code's limit.
+constexpr float first_pass_ratio = 10;
+
 /// Unlike std::clamp, it has no branch for the signs to defeat.
-float limited(float value)
+float limited(float value, float most)
 {
-    constexpr float most = simd::Trellis::most_ratio;
     const float above = value > -most ? value : -most;
     return above < most ? above : most;
 }
@@ -60,19 +63,21 @@ void ChannelCode::encode(const Bits& bits, Bits& coded)
 }
 
 /// Returns the number of steps.
-int ChannelCode::deinterleave(const float* ratios, int count)
+int ChannelCode::deinterleave(const float* ratios, int count, float most)
 {
     prepare(count);
     d_ratios.resize(d_order.size());
-    std::transform(d_order.begin(), d_order.end(), d_ratios.begin(),
-                   [ratios](int at) { return ratios[at]; });
-    std::transform(d_ratios.begin(), d_ratios.end(), d_ratios.begin(), limited);
+    const int* order = d_order.data();
+    float* in_order = d_ratios.data();
+#pragma omp simd
+    for (int i = 0; i < coded_size(count); ++i)
+        in_order[i] = limited(ratios[order[i]], most);
     return coded_size(count) / 2;
 }
 
 void ChannelCode::decode(const float* ratios, int count, Bits& bits)
 {
-    const int steps = deinterleave(ratios, count);
+    const int steps = deinterleave(ratios, count, first_pass_ratio);
     d_metrics.resize(std::max<std::size_t>(d_metrics.size(), (steps / simd::Trellis::memory + 1L) *
                                                                  simd::Trellis::states));
     bits.resize(steps);
@@ -82,7 +87,7 @@ void ChannelCode::decode(const float* ratios, int count, Bits& bits)
 
 void ChannelCode::decode_softly(float* ratios, int count, Bits& bits)
 {
-    const int steps = deinterleave(ratios, count);
+    const int steps = deinterleave(ratios, count, simd::Trellis::most_ratio);
     d_extrinsic.resize(d_order.size());
     d_metrics.resize((steps + 1L) * simd::Trellis::states);
     bits.resize(steps);
@@ -90,7 +95,7 @@ void ChannelCode::decode_softly(float* ratios, int count, Bits& bits)
                          d_extrinsic.data());
     bits.resize(count);
     for (std::size_t i = 0; i < d_order.size(); ++i)
-        ratios[d_order[i]] = limited(d_extrinsic[i]);
+        ratios[d_order[i]] = limited(d_extrinsic[i], simd::Trellis::most_ratio);
 }
 
 } // namespace gr::chantrack

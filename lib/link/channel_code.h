@@ -30,7 +30,7 @@ public:
 
 private:
     void prepare(int bits);
-    int deinterleave(const float* ratios, int count);
+    int deinterleave(const float* ratios, int count, float most);
 
     fec::generic_encoder::sptr d_encoder;
     std::vector<int> d_order; // where each coded bit is sent

@@ -124,7 +124,7 @@ void PacketDecoder::expect(int points)
     d_unread = d_wanted = points;
     d_collected = 0;
     // The last symbol is equalized whole.
-    d_result.points.values.resize(points + band().size(), 0);
+    d_result.points.values.resize(points + band().size());
     d_result.points.variances.resize(points + band().size());
 }
 

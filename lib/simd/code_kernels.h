@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-// Decoders for the convolutional code, with the states along the vectors.
+// A soft-output decoder for the convolutional code, with the states along the vectors.
 
 #include "simd/array_kernels.h"
 
@@ -28,18 +28,6 @@ inline void normalize(float* metrics)
         store(metrics + i, load(metrics + i) - reference);
 }
 
-inline void add_compare_select(const Trellis& trellis, Vec first, Vec second, const float* before,
-                               float* after)
-{
-#pragma GCC unroll 8
-    for (long i = 0; i < butterflies; i += width) {
-        const Vec low = load(before + i), high = load(before + butterflies + i);
-        const Vec metric = branch(trellis, first, second, i);
-        store_pairs(after + 2 * i, max(low + metric, high - metric),
-                    max(low - metric, high + metric));
-    }
-}
-
 inline void forward_metrics(const Trellis& trellis, const float* ratios, long steps, float* metrics)
 {
     for (long state = 0; state < states; ++state)
@@ -47,52 +35,13 @@ inline void forward_metrics(const Trellis& trellis, const float* ratios, long st
     for (long step = 0; step < steps; ++step, metrics += states) {
         if (step % normalizing_interval == 0)
             normalize(metrics);
-        add_compare_select(trellis, splat(ratios[2 * step] / 2), splat(ratios[2 * step + 1] / 2),
-                           metrics, metrics + states);
-    }
-}
-
-/// The Viterbi algorithm with no record of decisions. Ratios are rounded so that every metric is a
-/// whole multiple of 64, and a state's number is added to it. That tag rides along with the
-/// survivor, and after six steps, the code's memory, it names the state that the survivor came
-/// from.
-inline void viterbi(const Trellis& trellis, const float* ratios, int steps, float* survivors,
-                    unsigned char* bits)
-{
-    constexpr long memory = Trellis::memory;
-    // With ratios up to Trellis::most_ratio, sums stay under 2^22 and are exact.
-    constexpr float levels_per_nat = 16, unreachable = -0x1p21F;
-    float metrics[2][states];
-    for (long state = 0; state < states; ++state)
-        metrics[0][state] = state == 0 ? 0 : unreachable;
-    const Vec margin = splat((states - 1) / 2.0F);
-    float* now = metrics[0];
-    for (long first = 0; first < steps; first += memory, survivors += states) {
-        const Vec reference = round((splat(now[0]) - margin) * (1.0F / states));
-        for (long i = 0; i < states; i += width)
-            store(metrics[0] + i,
-                  (round((load(now + i) - margin) * (1.0F / states)) - reference) * states +
-                      (ramp() + static_cast<float>(i)));
-        now = metrics[0];
-        const long count = steps - first < memory ? steps - first : memory;
-        float rounded[2 * memory + width];
-        for_vectors(2 * count, [&](long i, long size) {
-            store(rounded + i,
-                  round(load_some(ratios + 2 * first + i, size) * levels_per_nat) * states);
-        });
-        for (long step = 0; step < count; ++step) {
-            float* const next = step + 1 == count ? survivors : metrics[~step & 1];
-            add_compare_select(trellis, splat(rounded[2 * step]), splat(rounded[2 * step + 1]), now,
-                               next);
-            now = next;
+        const Vec first = splat(ratios[2 * step] / 2), second = splat(ratios[2 * step + 1] / 2);
+        for (long i = 0; i < butterflies; i += width) {
+            const Vec low = load(metrics + i), high = load(metrics + butterflies + i);
+            const Vec metric = branch(trellis, first, second, i);
+            store_pairs(metrics + states + 2 * i, max(low + metric, high - metric),
+                        max(low - metric, high + metric));
         }
-    }
-    for (long step = steps, state = 0; step > 0;) {
-        const long first = (step - 1) / memory * memory;
-        survivors -= states;
-        for (long newest = state; step > first; newest /= 2)
-            bits[--step] = newest & 1;
-        state = static_cast<long>(survivors[state]) & (states - 1);
     }
 }
 

@@ -151,13 +151,6 @@ Fit decide_with(Symbol symbol, In channel, Variance variance, int n, Out means, 
     return {total[0], total[1], total[1] - total[2]};
 }
 
-/// `level` with the sign of `match`.
-inline Vec with_sign(Vec level, Vec match)
-{
-    return reinterpret_cast<Vec>(reinterpret_cast<Ints>(level) ^
-                                 (reinterpret_cast<Ints>(match) & reinterpret_cast<Ints>(-Vec{})));
-}
-
 inline Fit decide(const Symbol& symbol, In channel, Variance variance, int n, Out means,
                   float* weights, Out gradient)
 {

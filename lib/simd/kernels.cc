@@ -9,6 +9,7 @@
 #include "simd/ratio_kernels.h"
 #include "simd/sample_kernels.h"
 #include "simd/site_kernels.h"
+#include "simd/viterbi_kernel.h"
 
 #define CHANTRACK_QUOTE(name) #name
 #define CHANTRACK_NAME(name) CHANTRACK_QUOTE(name)

@@ -31,6 +31,13 @@ inline void store(float* to, Vec value) { __builtin_memcpy(to, &value, sizeof va
 inline Vec splat(float value) { return value - Vec{}; }
 inline Vec abs(Vec a) { return reinterpret_cast<Vec>(reinterpret_cast<Ints>(a) & 0x7fffffff); }
 
+/// `value`, negated where `sign` is negative.
+inline Vec with_sign(Vec value, Vec sign)
+{
+    return reinterpret_cast<Vec>(reinterpret_cast<Ints>(value) ^
+                                 (reinterpret_cast<Ints>(sign) & reinterpret_cast<Ints>(-Vec{})));
+}
+
 /// The first `count` floats, and zeros after them.
 inline Vec load_some(const float* from, long count)
 {

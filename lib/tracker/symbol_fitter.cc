@@ -10,9 +10,10 @@ constexpr double sure_certainty = 0.95, informative_certainty = 0.6;
 /// With leakage of so many times the noise, the decisions need a further pass to get clear of it.
 constexpr double heavy_leakage = 2;
 constexpr int most_passes = 8, most_passes_in_lock = 6;
-/// A pass that moves the channel by less than this share of the noise is the last. Doubtful
-/// decisions converge slowly, so their steps understate the way that is left.
-constexpr double settled_if_sure = 0.3, settled_in_doubt = 0.05;
+/// A pass that moves the channel by less than so many times the noise is the last. With sure
+/// decisions, a Newton step leaves under a tenth of its energy to the next. Doubtful ones converge
+/// slowly, so their steps understate the way that is left.
+constexpr double settled_if_sure = 1.5, settled_in_doubt = 0.05;
 /// The refiner comes back to a symbol later, and near the noise further passes only harden errors.
 constexpr double settled_if_refined = 1;
 /// Another pass follows if the noise rose by the first factor or, at a start, fell by the second.
