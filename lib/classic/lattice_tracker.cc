@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "classic/lattice_tracker.h"
 
-#include "sync/symbol_ring.h"
-
 namespace gr::chantrack {
 namespace {
 
@@ -10,21 +8,15 @@ namespace {
 constexpr double memory = 32;
 /// A channel that is foretold by half of its power counts as locked.
 constexpr double most_error = 0.5;
-/// The squares of variances must fit a float.
-constexpr double energy_range = 1e25;
 
-class LatticeTracker final : public CellTracker
+class LatticeTracker final : public KnownCellTracker
 {
 public:
     LatticeTracker(const GridPlans& plans, const TrackerConfig& config, GridInput input)
-        : d_plans(plans),
-          d_band(plans.band()),
-          d_config(config),
-          d_middle(input == GridInput::cells ? 0 : middle_delay(d_band, config)),
-          d_symbols(d_band, config.lag + 1),
+        : KnownCellTracker(plans.band(), config, input),
+          d_plans(plans),
           d_rows(config.lag + 1, {Split(d_band.size()), std::vector<bool>(d_band.span())}),
           d_last(d_band.span()),
-          d_estimate(d_band),
           d_line(d_band.size())
     {
     }
@@ -33,33 +25,6 @@ public:
     {
         std::fill(d_last.begin(), d_last.end(), Pilot());
         d_turn = 0;
-    }
-    void push(const cfloat* symbol, const SymbolPlan& plan) override
-    {
-        d_symbols.store_samples(d_next, symbol, 0);
-        add(plan);
-    }
-    void push_cells(const cfloat* row, const SymbolPlan& plan) override
-    {
-        d_symbols.store_cells(d_next, row);
-        add(plan);
-    }
-    void flush() override { d_ready = d_next; }
-
-    const Estimate* pop() override
-    {
-        if (d_popped == d_ready)
-            return nullptr;
-        const std::int64_t n = d_popped++;
-        const std::vector<int> carriers = follow_time(n);
-        if (carriers.empty() || !usable(d_symbols.load(n, d_estimate.carriers))) {
-            d_estimate.erase();
-            return &d_estimate;
-        }
-        follow_band(carriers);
-        d_estimate.variance = static_cast<float>(variance());
-        d_estimate.locked = status().locked;
-        return &d_estimate;
     }
 
     TrackerStatus status() const override
@@ -83,7 +48,6 @@ private:
         cfloat channel;
     };
 
-    static bool usable(double energy) { return energy < energy_range && energy * energy_range > 1; }
     Row& row(std::int64_t n) { return d_rows[n % d_rows.size()]; }
     double variance() const
     {
@@ -91,17 +55,24 @@ private:
                                            d_plans.mean_power());
     }
 
-    void add(const SymbolPlan& plan)
+    void add(std::int64_t n, const SymbolPlan& plan, const Split* carriers) override
     {
-        Row& newest = row(d_next);
-        d_symbols.place(d_next, {}, d_middle);
-        const bool heard = usable(d_symbols.load(d_next, newest.channel));
+        Row& newest = row(n);
         for (int i = 0; i < d_band.span(); ++i) {
-            newest.known[i] = heard && power(plan.known()[i]) > 0;
+            newest.known[i] = carriers != nullptr && power(plan.known()[i]) > 0;
             if (newest.known[i])
-                newest.channel.set(i, newest.channel[i] / plan.known()[i]);
+                newest.channel.set(i, (*carriers)[i] / plan.known()[i]);
         }
-        d_ready = std::max(d_ready, ++d_next - d_config.lag);
+    }
+
+    bool estimate(std::int64_t n, bool heard) override
+    {
+        const std::vector<int> carriers = follow_time(n);
+        if (carriers.empty() || !heard)
+            return false;
+        follow_band(carriers);
+        d_estimate.variance = static_cast<float>(variance());
+        return true;
     }
 
     /// Fills d_line on the carriers that have had a pilot or will have one, and returns those.
@@ -109,18 +80,18 @@ private:
     {
         std::vector<int> carriers;
         for (int i = 0; i < d_band.span(); ++i) {
-            std::int64_t next = n;
-            while (next < d_next && !row(next).known[i])
-                ++next;
+            std::int64_t later = n;
+            while (later < next() && !row(later).known[i])
+                ++later;
             Pilot& last = d_last[i];
-            if (next == n)
+            if (later == n)
                 last = {n, row(n).channel[i]};
-            if (last.symbol < 0 && next == d_next)
+            if (last.symbol < 0 && later == next())
                 continue;
-            cfloat value = last.symbol < 0 ? row(next).channel[i] : last.channel;
-            if (last.symbol >= 0 && next > n && next < d_next)
-                value += (row(next).channel[i] - value) * static_cast<float>(n - last.symbol) /
-                         static_cast<float>(next - last.symbol);
+            cfloat value = last.symbol < 0 ? row(later).channel[i] : last.channel;
+            if (last.symbol >= 0 && later > n && later < next())
+                value += (row(later).channel[i] - value) * static_cast<float>(n - last.symbol) /
+                         static_cast<float>(later - last.symbol);
             d_line.set(i, value);
             carriers.push_back(i);
         }
@@ -167,20 +138,61 @@ private:
     }
 
     const GridPlans& d_plans;
-    const Band& d_band;
-    TrackerConfig d_config;
-    double d_middle;
-    SymbolRing d_symbols;
     std::vector<Row> d_rows;
     std::vector<Pilot> d_last; // on each carrier, among the symbols that were given out
-    Estimate d_estimate;
     Split d_line;
     cdouble d_turn; // from one carrier with pilots to the next
     RunningMean d_error{memory}, d_level{memory};
-    std::int64_t d_next = 0, d_ready = 0, d_popped = 0;
 };
 
 } // namespace
+
+KnownCellTracker::KnownCellTracker(const Band& band, const TrackerConfig& config, GridInput input)
+    : d_band(band),
+      d_config(config),
+      d_middle(input == GridInput::cells ? 0 : middle_delay(band, config)),
+      d_estimate(band),
+      d_symbols(band, config.lag + 1),
+      d_newest(band.size())
+{
+}
+
+void KnownCellTracker::push(const cfloat* symbol, const SymbolPlan& plan)
+{
+    d_symbols.store_samples(d_next, symbol, 0);
+    take(plan);
+}
+
+void KnownCellTracker::push_cells(const cfloat* row, const SymbolPlan& plan)
+{
+    d_symbols.store_cells(d_next, row);
+    take(plan);
+}
+
+void KnownCellTracker::take(const SymbolPlan& plan)
+{
+    d_symbols.place(d_next, {}, d_middle);
+    add(d_next, plan, load(d_next, d_newest) ? &d_newest : nullptr);
+    d_ready = std::max(d_ready, ++d_next - d_config.lag);
+}
+
+const Estimate* KnownCellTracker::pop()
+{
+    if (d_popped == d_ready)
+        return nullptr;
+    const std::int64_t n = d_popped++;
+    if (estimate(n, load(n, d_estimate.carriers)))
+        d_estimate.locked = status().locked;
+    else
+        d_estimate.erase();
+    return &d_estimate;
+}
+
+bool KnownCellTracker::load(std::int64_t n, Split& carriers) const
+{
+    const double energy = d_symbols.load(n, carriers);
+    return energy < energy_range && energy * energy_range > 1;
+}
 
 std::unique_ptr<CellTracker> make_lattice_tracker(const GridPlans& plans,
                                                   const TrackerConfig& config, GridInput input)

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "classic/wiener_tracker.h"
 
+#include "classic/lattice_tracker.h"
 #include "classic/wiener_tuner.h"
-#include "sync/symbol_ring.h"
 
 namespace gr::chantrack {
 namespace {
@@ -37,8 +37,6 @@ constexpr double level_memory = 256, lock_memory = 4;
 constexpr double level_jump = 1e3;
 /// Noise leaves about 1 unexplained, and a signal at 0 dB a little over half.
 constexpr double most_unexplained = 0.75;
-/// The squares of variances must fit a float.
-constexpr double energy_range = 1e25;
 
 WienerTuner first_tuner(const Band& band, const TrackerConfig& config, GridInput input)
 {
@@ -53,20 +51,16 @@ WienerTuner first_tuner(const Band& band, const TrackerConfig& config, GridInput
             1 / size};
 }
 
-class WienerTracker final : public CellTracker
+class WienerTracker final : public KnownCellTracker
 {
 public:
     WienerTracker(const Band& band, const TrackerConfig& config, GridInput input)
-        : d_band(band),
-          d_config(config),
+        : KnownCellTracker(band, config, input),
           d_input(input),
-          d_symbols(band, config.lag + 1),
           d_rows(config.lag + 1),
           d_known(band.span()),
           d_nearest(band.span()),
-          d_tuner(first_tuner(band, config, input)),
-          d_estimate(band),
-          d_carriers(band.size())
+          d_tuner(first_tuner(band, config, input))
     {
     }
 
@@ -76,35 +70,6 @@ public:
             cells.clear();
         d_unexplained.reset(1);
         d_age = 0;
-    }
-    void push(const cfloat* symbol, const SymbolPlan& plan) override
-    {
-        d_symbols.store_samples(d_next, symbol, 0);
-        add(plan);
-    }
-    void push_cells(const cfloat* row, const SymbolPlan& plan) override
-    {
-        d_symbols.store_cells(d_next, row);
-        add(plan);
-    }
-    void flush() override { d_ready = d_next; }
-
-    const Estimate* pop() override
-    {
-        if (d_popped == d_ready)
-            return nullptr;
-        const std::int64_t n = d_popped++;
-        d_estimate.training = row(n).training;
-        if (d_level.count() == 0 || !usable(d_symbols.load(n, d_estimate.carriers))) {
-            d_estimate.erase();
-            return &d_estimate;
-        }
-        find_nearest(n);
-        ++d_age;
-        if (d_age <= youth || d_age % tuning_period == 0)
-            tune();
-        filter(row(n).mean_power);
-        return &d_estimate;
     }
 
     TrackerStatus status() const override
@@ -136,35 +101,44 @@ private:
         std::array<Known, most_on_carrier> cells; // `symbol` counts from the one to estimate
     };
 
-    static bool usable(double energy) { return energy < energy_range && energy * energy_range > 1; }
     Row& row(std::int64_t n) { return d_rows[n % d_rows.size()]; }
     /// The channel's power, without the noise.
     double level() const { return d_level.value() / (1 + d_tuner.design().noise_share); }
 
-    void add(const SymbolPlan& plan)
+    void add(std::int64_t n, const SymbolPlan& plan, const Split* carriers) override
     {
-        row(d_next) = {plan.is_training(), plan.mean_power()};
-        d_symbols.place(d_next, {},
-                        d_input == GridInput::cells ? 0 : middle_delay(d_band, d_config));
-        if (usable(d_symbols.load(d_next, d_carriers)) && plan.known_count() > 0) {
-            follow_level(plan);
-            for (int i = 0; i < d_band.span(); ++i) {
-                const cfloat known = plan.known()[i];
-                if (power(known) == 0)
-                    continue;
-                if (static_cast<int>(d_known[i].size()) > d_config.lag + most_on_carrier)
-                    d_known[i].erase(d_known[i].begin());
-                d_known[i].push_back({d_next, d_carriers[i] / known, power(known)});
-            }
+        row(n) = {plan.is_training(), plan.mean_power()};
+        if (carriers == nullptr || plan.known_count() == 0)
+            return;
+        follow_level(plan, *carriers);
+        for (int i = 0; i < d_band.span(); ++i) {
+            const cfloat known = plan.known()[i];
+            if (power(known) == 0)
+                continue;
+            if (static_cast<int>(d_known[i].size()) > d_config.lag + most_on_carrier)
+                d_known[i].erase(d_known[i].begin());
+            d_known[i].push_back({n, (*carriers)[i] / known, power(known)});
         }
-        d_ready = std::max(d_ready, ++d_next - d_config.lag);
     }
 
-    void follow_level(const SymbolPlan& plan)
+    bool estimate(std::int64_t n, bool heard) override
+    {
+        d_estimate.training = row(n).training;
+        if (d_level.count() == 0 || !heard)
+            return false;
+        find_nearest(n);
+        ++d_age;
+        if (d_age <= youth || d_age % tuning_period == 0)
+            tune();
+        filter(row(n).mean_power);
+        return true;
+    }
+
+    void follow_level(const SymbolPlan& plan, const Split& carriers)
     {
         double received = 0, sent = 0;
         for (int i = 0; i < d_band.span(); ++i) {
-            received += power(plan.known()[i]) > 0 ? power(cdouble(d_carriers[i])) : 0;
+            received += power(plan.known()[i]) > 0 ? power(cdouble(carriers[i])) : 0;
             sent += power(plan.known()[i]);
         }
         const double level = std::max(received / sent, 1 / energy_range);
@@ -275,13 +249,9 @@ private:
         d_unexplained.add(unexplained);
         d_estimate.variance = static_cast<float>(design.noise_share * level());
         d_estimate.shaped = true;
-        d_estimate.locked = status().locked;
     }
 
-    const Band& d_band;
-    TrackerConfig d_config;
     GridInput d_input;
-    SymbolRing d_symbols;
     std::vector<Row> d_rows;
     std::vector<std::vector<Known>> d_known; // the latest on each carrier, the oldest first
     std::vector<Nearest> d_nearest;
@@ -289,11 +259,9 @@ private:
     Patch d_patch;
     WienerFilter d_filter;
     WienerTuner d_tuner;
-    Estimate d_estimate;
-    Split d_carriers;
     RunningMean d_level{level_memory}, d_unexplained{lock_memory};
     double d_tuned_place = 0; // as a share of the band
-    std::int64_t d_age = 0, d_next = 0, d_ready = 0, d_popped = 0;
+    std::int64_t d_age = 0;
 };
 
 } // namespace
