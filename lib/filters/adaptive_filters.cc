@@ -7,7 +7,11 @@
 namespace gr::chantrack {
 namespace {
 
-/// With `predict`, it is of second order: a share of each correction goes into a slope.
+/// Blocks over which a filter with a slope is compared with one without.
+constexpr double memory = 32;
+
+/// With `predict`, a filter of second order runs beside the plain one: a share of each correction
+/// goes into a slope. That adds noise, so it is followed only while it predicts better.
 class RlsFilter : public TapFilter
 {
 public:
@@ -15,17 +19,20 @@ public:
         : d_taps(taps),
           d_change(taps),
           d_step(step),
-          d_slope_share(predict ? beta_for(step) / step : 0),
-          d_slope(taps),
+          d_gradient(taps),
           d_sum(taps),
           d_factors(taps)
     {
+        if (predict) // the first is followed until there are errors to compare
+            d_tracks.push_back({beta_for(step) / step, d_taps, d_taps});
+        d_tracks.push_back({0, d_taps, d_taps});
     }
 
     void restart(double level) override
     {
         std::fill(d_taps.begin(), d_taps.end(), cdouble());
-        std::fill(d_slope.begin(), d_slope.end(), cdouble());
+        for (Track& track : d_tracks)
+            track.taps = track.slope = d_taps;
         d_sum.gram.clear();
         d_error = d_level = level;
         d_started = false;
@@ -33,18 +40,27 @@ public:
 
     void predict() override
     {
-        for (std::size_t i = 0; i < d_taps.size(); ++i)
-            d_taps[i] += d_slope[i];
+        for (Track& track : d_tracks)
+            for (std::size_t i = 0; i < d_taps.size(); ++i)
+                track.taps[i] += track.slope[i];
+        follow_best();
     }
 
     void update(const Evidence& evidence, const Measurements& /*measurements*/,
                 double noise_var) override
     {
-        find_change(evidence, noise_var);
-        for (int i = 0; i < evidence.taps; ++i) {
-            d_taps[i] += d_change[i];
-            d_slope[i] += d_started ? d_slope_share * d_change[i] : 0;
+        weigh(evidence, noise_var);
+        for (Track& track : d_tracks) {
+            const double misfit = recentre(evidence, track.taps) / noise_var;
+            if (std::isfinite(misfit))
+                track.misfit += (misfit - track.misfit) / memory;
+            find_change(d_gradient);
+            for (int i = 0; i < evidence.taps; ++i) {
+                track.taps[i] += d_change[i];
+                track.slope[i] += d_started ? track.slope_share * d_change[i] : 0;
+            }
         }
+        follow_best();
         d_started = true;
     }
 
@@ -52,21 +68,24 @@ public:
     double error() const override { return d_error; }
 
 protected:
-    /// Sets d_change and d_error.
-    virtual void find_change(const Evidence& evidence, double noise_var)
+    /// Takes the block's gram, and sets d_error.
+    virtual void weigh(const Evidence& evidence, double noise_var)
     {
-        // The present taps solve the older blocks, so only the newest has a gradient.
-        const int taps = evidence.taps;
-        d_sum.gradient = evidence.gradient;
         d_error = 0;
-        for (int i = 0; i < taps; ++i) {
-            for (int j = i; j < taps; ++j)
+        for (int i = 0; i < evidence.taps; ++i) {
+            for (int j = i; j < evidence.taps; ++j)
                 d_sum.gram[i][j] = (1 - d_step) * d_sum.gram[i][j] + evidence.gram[i][j];
             // Guard bands leave directions unobserved, in which plain least squares runs away.
             d_sum.gram[i][i] += d_step * noise_var / d_level;
             d_error += noise_var / d_sum.gram[i][i].real();
         }
         d_factors.factor(d_sum);
+    }
+
+    /// Sets d_change. The present taps solve the older blocks, so only the newest has a gradient.
+    virtual void find_change(const std::vector<cdouble>& gradient)
+    {
+        d_factors.set_gradient(gradient);
         d_factors.solve(d_change);
     }
 
@@ -76,8 +95,38 @@ protected:
     bool d_started = false;
 
 private:
-    double d_slope_share, d_level = 1;
-    std::vector<cdouble> d_slope;
+    struct Track {
+        double slope_share;
+        std::vector<cdouble> taps, slope;
+        double misfit = 0; // of its predictions beyond those followed, in nats a block
+    };
+
+    /// Sets d_gradient to the evidence's around `taps`, and returns how much more energy is left.
+    double recentre(const Evidence& evidence, const std::vector<cdouble>& taps)
+    {
+        d_gradient = evidence.gradient;
+        if (taps == d_taps)
+            return 0;
+        double more = 0;
+        for (int i = 0; i < evidence.taps; ++i) {
+            for (int j = 0; j < evidence.taps; ++j)
+                d_gradient[i] -= times(j < i ? std::conj(evidence.gram[j][i]) : evidence.gram[i][j],
+                                       taps[j] - d_taps[j]);
+            more -=
+                times(std::conj(taps[i] - d_taps[i]), evidence.gradient[i] + d_gradient[i]).real();
+        }
+        return more;
+    }
+
+    void follow_best()
+    {
+        const auto better = [](const Track& a, const Track& b) { return a.misfit < b.misfit; };
+        d_taps = std::min_element(d_tracks.begin(), d_tracks.end(), better)->taps;
+    }
+
+    double d_level = 1;
+    std::vector<Track> d_tracks;
+    std::vector<cdouble> d_gradient;
     Evidence d_sum;
     Measurements d_factors;
 };
@@ -85,21 +134,32 @@ private:
 /// Starts from least squares, since a short training is too short for LMS to converge.
 class LmsFilter final : public RlsFilter
 {
+public:
     using RlsFilter::RlsFilter;
 
-    void find_change(const Evidence& evidence, double noise_var) override
+private:
+    void weigh(const Evidence& evidence, double noise_var) override
     {
-        double weight = 0;
-        for (int i = 0; i < evidence.taps; ++i)
-            weight += evidence.gram[i][i].real() / evidence.taps;
-        if (!d_started || weight == 0) {
-            RlsFilter::find_change(evidence, noise_var);
+        d_weight = 0;
+        for (int i = 0; d_started && i < evidence.taps; ++i)
+            d_weight += evidence.gram[i][i].real() / evidence.taps;
+        if (d_weight == 0)
+            RlsFilter::weigh(evidence, noise_var);
+        else
+            d_error = evidence.taps * noise_var / d_weight * d_step / (2 - d_step);
+    }
+
+    void find_change(const std::vector<cdouble>& gradient) override
+    {
+        if (d_weight == 0) {
+            RlsFilter::find_change(gradient);
             return;
         }
-        for (int i = 0; i < evidence.taps; ++i)
-            d_change[i] = d_step * evidence.gradient[i] / weight;
-        d_error = evidence.taps * noise_var / weight * d_step / (2 - d_step);
+        for (std::size_t i = 0; i < gradient.size(); ++i)
+            d_change[i] = d_step * gradient[i] / d_weight;
     }
+
+    double d_weight = 0; // of a tap in the newest block; 0 where least squares takes over
 };
 
 /// Each estimate rests on one block. Only the prediction has a memory.
