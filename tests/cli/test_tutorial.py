@@ -6,6 +6,7 @@ import re
 import runpy
 from pathlib import Path
 
+from gnuradio.chantrack.sounding import Sounding
 from support.streams import ROOT
 
 PAGE = (ROOT / "docs/tutorial.md").read_text()
@@ -31,6 +32,7 @@ def test_it_leads_from_the_demo_to_a_comparison(call, capsys):
     delivered = int(printed["link.py"].split()[0])
     assert delivered > 95 and f"{delivered} packets" in printed["rx"]
     assert Path("sounding/channel.png").exists() and Path("comparison/compare.png").exists()
+    assert (Sounding("sounding").delays * 500e3).round().tolist() == [0, 1, 2, 3]
     with Path("comparison/results.csv").open() as file:
         mine, kalman, auto = (float(row["delivered"]) for row in list(csv.DictReader(file))[:3])
     assert 0.3 < mine < 0.9 < min(kalman, auto)

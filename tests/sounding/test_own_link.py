@@ -8,6 +8,7 @@ from gnuradio.chantrack.experiments._link import named_format
 from gnuradio.chantrack.experiments._packets import bursts
 from support import soundings
 from support.links import gaussian
+from support.seeds import fresh, generator, usually
 from support.streams import run
 
 RATE, SNR_DB = 1e6, 25
@@ -49,6 +50,16 @@ def test_packets_are_joined_into_one_channel():
     found = sounding.sound(samples, RATE, "packets")
     assert found.summary["packets"] == 240
     assert_true_to_the_channel(found, gains, 20)
+
+
+@usually()  # one packet in some hundreds is still placed a sample off
+def test_packets_at_any_intervals_give_no_false_paths():
+    """The sender has no rhythm, and the channel changes its shape in each pause."""
+    rng = generator()
+    sent = np.concatenate([np.pad(packets(1), (rng.integers(800), 0))[:-4000] for _ in range(25)])
+    options = {"samp_rate": RATE, "delays": (0, 1, 2, 3), "noise_var": 0.003, "seed": fresh()}
+    found = sounding.sound(fade(np.pad(sent, 1000), 150, **options)[0], RATE, "packets")
+    assert found.delays[found.powers > 1e-3] * RATE == pytest.approx([0, 1, 2, 3], abs=0.2)
 
 
 @pytest.mark.parametrize(("name", "constellation"), [("wlan", "qam16"), ("thesis", "qpsk")])

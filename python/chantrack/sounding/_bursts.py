@@ -17,9 +17,9 @@ from ._snapshots import Array, Probe, snapshots, turns
 _SYMBOLS = 2  # in a snapshot; at a Doppler of a tenth of the symbol rate their mean loses 0.4 dB
 _LONGEST_FILL = 20  # snapshots of a gap; the smoother sees so far
 _LONGEST_PAUSE = 8192  # snapshots, after which the clocks have drifted apart
-_EDGE = 3  # snapshots at a burst's end whose mean is compared with the next burst's start
-_SAME_SHAPE = 0.9  # correlation at which two responses show their relative delay by themselves
-_MEMORY = 0.1  # weight of the newest burst in the mean offset and delay profile
+_MEMORY = 0.1  # weight of the newest burst in the mean offset and covariance
+_STEPS = 8  # shifts that are tried in each sample, so that the covariance follows a clock's drift
+_UNSEEN = 0.003  # of the power, which a burst may have in shapes that no earlier one had
 _OTHER_SENDER = 0.25  # carrier spacings between two offsets
 _USUAL_SHARE = (
     0.25  # of the pauses so far that must have one length, for it to be the sender's habit
@@ -53,16 +53,14 @@ class Joiner:
             combs=np.zeros(len(carriers), int),
             antennas=antennas,
         )
-        self._shifts = np.arange(fft_len) - fft_len // 2
+        self._covariance: Array = np.zeros((0, 0))  # over the carriers, at the last burst's timing
         self.restart()
 
     def restart(self) -> None:
         """The next burst owes nothing to those before."""
         self._last: int | None = None  # the number of the newest snapshot
-        self._edge = np.zeros((self.probe.antennas, len(self._carriers)), complex)  # its response
         self._bursts = self._delay = self._start = self._sent_at = 0
         self._phase = self._offset = 0.0
-        self._profile = np.zeros(self._fft_len)
 
     def derotated(self, samples: Array, start: int, offset: float) -> Array:
         """A burst from sample `start` on, whose offset seems to be so many turns a sample."""
@@ -80,43 +78,48 @@ class Joiner:
     def _phase_at(self, place: Array | float) -> Array:
         return self._phase + self._offset * np.subtract(place, self._start)
 
-    def _delays(self, responses: Array) -> Array:
-        """Along the last axis: the gain at each of the shifts."""
-        rows = np.zeros((*responses.shape[:-1], self._fft_len), complex)
-        rows[..., self._carriers] = responses
-        return np.fft.fftshift(np.fft.ifft(rows, norm="forward"), axes=-1)
+    def _likeliest_shift(self, covariance: Array) -> float:
+        """That at which a burst's responses fit the covariance of the earlier ones best.
 
-    def _matched_shift(self, channel: Array, profile: Array) -> int:
-        opening = channel[:_EDGE].mean(axis=0)
-        match = abs(self._delays(self._edge * opening.conj()).sum(axis=0))
-        if match.max() < _SAME_SHAPE * np.linalg.norm(self._edge) * np.linalg.norm(opening):
-            lags = np.fft.fft(self._profile) * np.fft.fft(profile).conj()
-            match = np.fft.fftshift(np.fft.ifft(lags).real)
-        return int(self._shifts[match.argmax()])
-
-    def _shift(self, channel: Array, profile: Array) -> int:
-        """The whole samples by which this burst was cut out later than the last.
-
-        The responses show it, unless the channel has moved too far. The sender's rhythm is surer.
+        Those lie among few shapes, however the paths fade, and a wrong shift leaves them.
         """
-        seeming, size = self._start - self._delay - self._sent_at, self._symbol_len
-        if self._continuous:
-            return (seeming + size // 2) % size - size // 2
-        matched = self._matched_shift(channel, profile)
-        self._pauses[(seeming - matched) % size] += 1
-        near = range(matched - _DOUBT, matched + _DOUBT + 1)
+        count, size = len(self._carriers), _STEPS * self._fft_len
+        weights = np.linalg.inv(self._covariance + _UNSEEN * np.eye(count))
+        by_distance = np.zeros(size, complex)
+        distances = np.subtract.outer(self._carriers, self._carriers)
+        np.add.at(by_distance, distances, weights * covariance.conj())
+        return np.fft.fftfreq(size, 1 / self._fft_len)[np.fft.ifft(by_distance).real.argmin()]
+
+    def _habitual(self, seeming: int, matched: float) -> float:
+        """Weak bursts can match wrongly. The sender's rhythm is surer, once it has shown one."""
+        size, whole = self._symbol_len, round(matched)
+        self._pauses[(seeming - whole) % size] += 1
+        near = range(whole - _DOUBT, whole + _DOUBT + 1)
         count, usual = max((self._pauses[(seeming - shift) % size], shift) for shift in near)
         habit = count >= max(_USUAL_SHARE * self._pauses.total(), _USUAL_COUNT)
-        return usual if habit else matched
+        return usual if habit and usual != whole else matched
+
+    def _shift(self, channel: Array) -> int:
+        """The whole samples by which this burst was cut out later than the last."""
+        seeming, size = self._start - self._delay - self._sent_at, self._symbol_len
+        first = self._last is None
+        if self._continuous:
+            return 0 if first else (seeming + size // 2) % size - size // 2
+        responses = channel.reshape(-1, len(self._carriers))
+        covariance = responses.T @ responses.conj()
+        covariance /= np.mean(covariance.diagonal().real)
+        if first:
+            self._covariance = covariance
+            return 0
+        shift = self._habitual(seeming, self._likeliest_shift(covariance))
+        turned = turns(self._carriers * shift / self._fft_len)
+        self._covariance *= np.outer(turned, turned.conj())
+        self._covariance += (covariance - self._covariance) * self._weight()
+        return round(shift)
 
     def _align(self, channel: Array) -> None:
-        profile = np.mean(abs(self._delays(channel)) ** 2, axis=(0, 1))
-        shift = 0 if self._last is None else self._shift(channel, profile)
-        self._delay += shift
+        self._delay += self._shift(channel)
         self._sent_at = self._start - self._delay
-        self._edge = channel[-_EDGE:].mean(axis=0)
-        self._profile = np.roll(self._profile, -shift)
-        self._profile += (profile - self._profile) * self._weight()
 
     def add(self, received: Array, sent: Array) -> Array:
         """The snapshots up to the end of the burst that was last derotated.
