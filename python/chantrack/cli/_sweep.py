@@ -100,12 +100,16 @@ def add_commands(commands: Any) -> None:
     add = add_command(commands, sweep)
 
     def setting(name: str, *flags: str, help: str, **options: Any) -> None:
-        """It is left out if not given, so that a folder or a file can give it."""
+        """It is left out if not given, so that a folder or a file can give it.
+
+        By default its flag is its name.
+        """
         if (default := getattr(Sweep, name)) and name != "fec":
             values = default if isinstance(default, tuple) else (default,)
             help += f" (default: {shlex.join(map(str, values))})"
         if name in LIMITS:
             options = {"type": between(*LIMITS[name]), "metavar": "N"} | options
+        flags = flags or (f"--{name.replace('_', '-')}",)
         add(*flags, dest=name, default=SUPPRESS, help=help, **options)
 
     setting(
@@ -142,45 +146,23 @@ def add_commands(commands: Any) -> None:
         metavar="DB",
         help=f"on a data carrier; {RANGES}",
     )
-    setting("constellation", "--constellation", choices=CONSTELLATIONS, help="of the data")
-    setting(
-        "model",
-        "--model",
-        choices=MODELS,
-        help="of the fading; all but jakes hold the taps for a symbol",
-    )
-    setting("seed", "--seed", help="of the data, the fading and the noise; by default 0")
-    setting(
-        "antennas",
-        "--antennas",
-        nargs="+",
-        help="of the receiver; two streams get 2 unless it is given",
-    )
-    setting(
-        "correlation",
-        "--correlation",
-        choices=CORRELATIONS,
-        help="between the antennas, as in 3GPP TS 36.101",
-    )
-    setting("streams", "--streams", help="2 for a stream from each of two antennas")
-    setting("alamouti", "--alamouti", action="store_true", help="one stream from two antennas")
+    setting("constellation", choices=CONSTELLATIONS, help="of the data")
+    setting("model", choices=MODELS, help="of the fading; all but jakes hold the taps for a symbol")
+    setting("seed", help="of the data, the fading and the noise; by default 0")
+    setting("antennas", nargs="+", help="of the receiver; two streams get 2 unless it is given")
+    setting("correlation", choices=CORRELATIONS, help="between the antennas, as in 3GPP TS 36.101")
+    setting("streams", help="2 for a stream from each of two antennas")
+    setting("alamouti", action="store_true", help="one stream from two antennas")
     setting(
         "samp_rate",
-        "--samp-rate",
         type=float,
         help="in hertz; by default each format's own: 1.28e6 for thesis, 1e6 for wlan and 15.36e6 "
         "for lte",
     )
-    setting(
-        "impulse_prob",
-        "--impulse-prob",
-        type=float,
-        help="share of the samples with 30 dB more noise",
-    )
-    setting("frames", "--frames", help="in a run")
+    setting("impulse_prob", type=float, help="share of the samples with 30 dB more noise")
+    setting("frames", help="in a run")
     setting(
         "packets",
-        "--packets",
         nargs="?",
         const=PacketScenario.packets,
         type=between(1, LIMITS["packets"][1]),
@@ -195,7 +177,7 @@ def add_commands(commands: Any) -> None:
         help="coded packets; by default both kinds",
     )
     setting("fec", "--no-fec", action="append_const", const=False, help="uncoded packets")
-    setting("runs", "--runs", help="independent channels; may be raised later")
+    setting("runs", help="independent channels; may be raised later")
     add(
         "--settings",
         type=Path,
