@@ -4,10 +4,12 @@
 import numpy as np
 import pytest
 from gnuradio.chantrack import Cell, OfdmFormat, ResourceGrid, layouts, track, track_cells
+from gnuradio.chantrack.experiments._link import Scenario, run_link
+from gnuradio.chantrack.experiments._specs import Spec
 from scipy.special import j0
 from support.grids import passage
 from support.links import THESIS, gaussian, guarded, link
-from support.seeds import usually
+from support.seeds import fresh, usually
 
 INDOOR = {"delays": (0, 0.7, 2.3, 4.1, 6.6), "powers_db": (0, -2, -5, -9, -14)}
 
@@ -34,6 +36,27 @@ def test_the_baselines_that_decide_predict(estimator, options, moving):
     # Least squares on known data would leave 4 / 128 of the noise and the leakage.
     assert usual_error(moving, predicting) < 3 * 4 / 128 * 0.0107
     assert moving.ber(predicting.symbols) < moving.ber(holding.symbols)
+
+
+@pytest.mark.parametrize("estimator", ["lms", "rls"])
+def test_a_still_channel_gets_no_slope(estimator):
+    """At a step of 0.5, a slope would leave 1.6 times the error of the plain filter."""
+    case = link(fdt=0, snr_db=25, frames=4, unit_power=True)
+    predicting, holding = (
+        usual_error(case, track(case.samples, THESIS, estimator, taps=4, predict=on, channel=True))
+        for on in (True, False)
+    )
+    assert predicting < 1.1 * holding
+
+
+@usually()
+def test_told_taps_hold_the_paths_between_the_samples():
+    """With the delays rounded, or with no taps before the first path, the error has a floor."""
+    scenario = Scenario("wlan", channel="indoor", samp_rate=1e6, doppler=20, snr_db=35, frames=1)
+    specs = "kalman:told", "kalman:told,early=0", "ls:told"
+    found = run_link(scenario, tuple(map(Spec, specs)), (fresh(),))
+    kalman, late, ls = (found[spec][1] / scenario.noise_var for spec in specs)
+    assert kalman < ls < 0.5 < late  # least squares on 12 taps leaves 12 / 52 of the noise
 
 
 @pytest.mark.parametrize("estimator", ["ls", "lms", "rls"])

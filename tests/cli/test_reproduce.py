@@ -6,18 +6,19 @@ import re
 import numpy as np
 import pytest
 from gnuradio.chantrack import ESTIMATORS, models
+from gnuradio.chantrack.experiments._coded import interleaver
+from gnuradio.chantrack.experiments._packet_link import PacketScenario, _labeller
 from gnuradio.chantrack.experiments._tally import median_interval, outcome_interval
 from support.seeds import fresh, generator, usually
-from support.streams import command
 
 
 @pytest.fixture
-def reproduce(tmp_path):
+def reproduce(call, tmp_path):
     """Runs it, and gives each table as a list of rows, whose cells are under their columns."""
 
     def run(part, *options):
-        options = "--quick", "--seed", fresh(), "-o", tmp_path, *options
-        printed = command("reproduce", part, *options, check=True).stdout
+        flags = " ".join(map(str, options))
+        printed = call(f"reproduce {part} --quick --seed {fresh()} -o . {flags}")
         assert (tmp_path / f"{part}.md").read_text() in printed
         assert not re.search(r"\bnan\b", printed)
         return [parsed(text) for text in re.findall(r"(?:^\|.*\n)+", printed, re.MULTILINE)]
@@ -111,12 +112,13 @@ def test_choosing(reproduce):
 
 @usually()
 def test_packets(reproduce):
-    (rows,) = reproduce("packets")
+    rows, readings = reproduce("packets")
     assert_shares(rows, "digital.ofdm_rx", "with our equalizer", "chantrack.ofdm_rx", "with fec")
     moving = rows[1:3]  # 80 packets fix a share to 0.05
     assert values(moving, "digital.ofdm_rx").mean() < 0.2
     assert values(moving, "chantrack.ofdm_rx").mean() > 0.7
     assert values(rows, "with fec").min() > 0.9
+    assert values(readings, "its doppler over the true one")[-1] == pytest.approx(1, abs=0.15)
 
 
 def test_coded(reproduce):
@@ -128,6 +130,63 @@ def test_coded(reproduce):
     assert ideal - 0.15 < whole < ideal + 0.1 and stock < 0.1 < first_pass < whole - 0.2
     assert values(packets, "digital.ofdm_rx").max() > 0.3  # so that it is no straw man
     assert 0 < np.median(values(streams, "dB lost")) < 0.7
+
+
+@usually()
+def test_sync(reproduce):
+    found, faded, frames, false = reproduce("sync")
+    new, known, narrow = (values(found, each) for each in list(found[0])[1:])
+    assert narrow[0] < new[0] < min(0.7, known[0])  # at -4 dB; 20 packets fix 0.3 to within 0.1
+    assert min(new[1], known[1]) == 1 and narrow[1] > 0.2
+    assert_shares(faded, "new senders", "one sender", "three")
+    assert values(faded, "one sender") > 0.4
+    assert values(frames, "share")[0] > 0.9
+    assert values(false, "found").sum() <= 4 and values(false, "found")[[0, 3]].sum() == 0
+
+
+@usually()
+def test_grids(reproduce):
+    (rows,) = reproduce("grids")
+    assert values(rows, "fdT 0.02, 15 dB") == pytest.approx([1.02] * 3, abs=0.15)
+    assert values(rows, "fdT 0.06, 30 dB").max() < 0.7  # the leakage is cancelled
+
+
+def test_interference(reproduce):
+    rows, speeds = reproduce("interference")
+    uncoded = [row for row in rows if "3 carriers wide" not in row["fault"]]  # that needs the code
+    cleaned, plain = values(uncoded, "QPSK"), values(uncoded, "QPSK, clean=False")
+    assert cleaned[0] == plain[0] == 100 and cleaned.min() > 60  # a fault costs a packet or two
+    assert np.median(plain) < 50
+    assert len(speeds) == 4 and all(values(speeds, "ratio") > 0)
+
+
+@usually()
+def test_antennas(reproduce):
+    streams, packets = reproduce("antennas")
+    assert values(streams[:4], "ours over that") == pytest.approx([1.07] * 4, abs=0.2)
+    # One antenna would err in a fifth of the bits or more, so the ideal does reject the interferer.
+    assert np.median(values(streams[4:], "the ideal's bit error rate")) < 0.04
+    assert_shares(packets, "1 antenna", "2 antennas")
+    assert values(packets, "2 antennas").mean() > values(packets, "1 antenna").mean() + 0.3
+
+
+@usually()
+def test_sounding(reproduce):
+    rows, cost = reproduce("sounding")
+    assert values(rows[:1], "of the channel") == pytest.approx(0.99, rel=0.2)  # ETU's
+    assert values(rows[:4], "the sounding's over that") == pytest.approx([1] * 4, abs=0.2)
+    assert values(rows[4:], "the sounding's over that") < 0.1
+    assert values(cost, "CPU seconds") > 0
+
+
+def test_the_ideal_receiver_has_the_interleaver_of_the_link():
+    """Undone, it leaves a codeword: each output, filtered with the other's generator, is alike."""
+    scenario = PacketScenario("wlan", packet_bytes=30, fec=True)
+    labels = _labeller(scenario).labels(generator().integers(256, size=30, dtype=np.uint8))
+    sent = (labels[:, None] >> np.arange(2) & 1).ravel()
+    first, second = sent[interleaver(scenario.payload_bits)].reshape(-1, 2).T
+    taps = np.array([[109], [79]]) >> np.arange(7) & 1
+    assert first.any() and not any((np.convolve(first, taps[1]) + np.convolve(second, taps[0])) % 2)
 
 
 def test_a_wrong_part_is_named_and_nothing_is_written(call, tmp_path):

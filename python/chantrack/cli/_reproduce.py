@@ -11,11 +11,34 @@ from typing import Any
 from gnuradio import gr
 
 from .._arguments import choice
-from ..experiments import _choosing, _coded, _packets, _slides, _thesis
+from ..experiments import (
+    _antennas,
+    _choosing,
+    _coded,
+    _grids,
+    _interference,
+    _packets,
+    _slides,
+    _sounding,
+    _sync,
+    _thesis,
+)
 from ..experiments._runs import Effort
 from ._common import add_command, between
 
-_PARTS = ("thesis", "slides", "lectures", "choosing", "packets", "coded")
+_PARTS = (
+    "thesis",
+    "slides",
+    "lectures",
+    "choosing",
+    "packets",
+    "coded",
+    "sync",
+    "grids",
+    "interference",
+    "antennas",
+    "sounding",
+)
 
 
 def reproduce(options: Namespace) -> None:
@@ -35,6 +58,11 @@ def reproduce(options: Namespace) -> None:
         "choosing": _choosing.choosing(effort),
         "packets": _packets.packet_link(effort),
         "coded": _coded.coded(effort),
+        "sync": _sync.sync(effort),
+        "grids": _grids.grids(effort),
+        "interference": _interference.interference(effort),
+        "antennas": _antennas.antennas(effort),
+        "sounding": _sounding.sounding(effort),
     }
     names = [choice("a part", name, _PARTS) for name in dict.fromkeys(options.parts or _PARTS)]
     folder.mkdir(parents=True, exist_ok=True)

@@ -117,8 +117,8 @@ def add_commands(commands: Any) -> None:
         "--estimator",
         nargs="+",
         metavar="NAME[:OPTIONS]",
-        help=f"{SPEC_HELP}, and 'told' for the true statistics. With --packets, {STOCK} is GNU "
-        "Radio's receiver",
+        help=f"{SPEC_HELP}, 'told' for the true statistics, and early=N to cut a stream's symbols "
+        f"N samples early. With --packets, {STOCK} is GNU Radio's receiver",
     )
     setting(
         "formats",

@@ -3,24 +3,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ._coded import PacketCase, packet_arrivals
-from ._link import FORMATS, PERFECT, Array, Scenario, run_link
+from ._link import FORMATS, PERFECT, Scenario, run_link
 from ._pool import run_all
-from ._runs import Effort, run_cases
+from ._runs import Effort, excess, run_cases
 from ._scattered import Lattice, run_lattice
 from ._specs import Spec
 from ._table import Table
-from ._tally import median_interval, outcome_interval, positive_interval, share_interval
+from ._tally import median_interval, outcome_interval, share_interval
 
 _WLAN = Scenario("wlan", "qam16", "indoor", samp_rate=FORMATS["wlan"], doppler=156.25, snr_db=25)
 _LTE = Scenario("lte", "qam64", "EVA", samp_rate=FORMATS["lte"], doppler=300, snr_db=30, frames=4)
 
-_STEPS = (0.2, 0.5, 0.8)
+_STEPS = (0.05, 0.2, 0.5, 0.8)
 _NEED_PILOTS = ("sta", "pilot_ls", "wiener")
 # They need the ten training symbols of the thesis's format to find their first coefficients.
 _THESIS_DUALS = ("thesis_dual_kalman", "thesis_dual_hinf")
@@ -30,19 +30,20 @@ _PACKET_TAPS = 12  # the paths' 8, and room for an error in the timing
 Settings = dict[str, list[str]]
 
 
-def _settings(doppler: float, taps: int) -> Settings:
-    """What each estimator's users would try. A table shows the best of them in each case."""
+def _settings(doppler: float, windows: Sequence[str]) -> Settings:
+    """What each estimator's users would try. A table shows the best of them in each case.
+
+    `windows` are the options that tell it where the taps are.
+    """
 
     def either(name: str, *options: str) -> list[str]:
-        return [
-            f"{name}:{each}{told}" for each in options or [""] for told in ("", f",taps={taps}")
-        ]
+        return [f"{name}:{each},{told}" for each in options or [""] for told in ("", *windows)]
 
     steps = [f"step={step}" for step in _STEPS]
     return {
         "auto": ["auto"],
-        "kalman": ["kalman:told", f"kalman:doppler={doppler}"],
-        "hinf": ["hinf:told,noise_var=none", f"hinf:doppler={doppler}"],
+        "kalman": ["kalman:told", *either("kalman", f"doppler={doppler}")],
+        "hinf": ["hinf:told,noise_var=none", *either("hinf", f"doppler={doppler}")],
         **{name: either(name) for name in ("dual_kalman", "dual_hinf", *_THESIS_DUALS, "ls")},
         **{name: either(name, *steps) for name in ("lms", "rls")},
         "lmmse": either("lmmse"),
@@ -52,6 +53,12 @@ def _settings(doppler: float, taps: int) -> Settings:
     }
 
 
+def _windows(scenario: Scenario) -> list[str]:
+    """The paths' taps. Between the samples, also with one or two more on each side."""
+    taps, most = len(scenario.truth()["tap_powers"]), scenario.spare_taps()
+    return [f"taps={taps + 2 * spare},early={spare}" for spare in range(most + 1)]
+
+
 def _suited(settings: Settings, pilots: bool) -> list[str]:
     unsuited = _THESIS_DUALS if pilots else _NEED_PILOTS
     return [spec for name, specs in settings.items() if name not in unsuited for spec in specs]
@@ -59,15 +66,6 @@ def _suited(settings: Settings, pilots: bool) -> list[str]:
 
 def _shortened(scenario: Scenario, effort: Effort, frames: int | None = None) -> Scenario:
     return replace(scenario, frames=1 if effort.quick else frames or scenario.frames)
-
-
-def _excess(results: dict[str, Array], specs: Iterable[str]) -> str:
-    """The bit errors of the best of these over the perfect receiver's, on the same samples."""
-    best, perfect = min((results[spec][:, 0] for spec in specs), key=np.sum), results[PERFECT][:, 0]
-    if not perfect.any():
-        return "too few errors"
-    ratio = positive_interval(best, perfect)
-    return ratio.text(".2f" if ratio.high < 10 else ".3g")
 
 
 def default_tracker(effort: Effort) -> Table:
@@ -97,7 +95,7 @@ def default_tracker(effort: Effort) -> Table:
         ("case", "its bit error rate", *specs),
     )
     for case, results in zip(scenarios, run_cases(run_link, cases, runs, effort.seed), strict=True):
-        ratios = (_excess(results, [spec]) for spec in specs)
+        ratios = (excess(results, [spec]) for spec in specs)
         table.add(case, f"{results[PERFECT][:, 0].mean():.2g}", *ratios)
     return table
 
@@ -110,7 +108,7 @@ def streams(effort: Effort) -> Table:
         "wlan, fdT 0.0001": replace(_WLAN, doppler=1.5625),
         "wlan, fdT 0.01": _WLAN,
     }
-    settings = [_settings(s.doppler, len(s.truth()["tap_powers"])) for s in scenarios.values()]
+    settings = [_settings(s.doppler, _windows(s)) for s in scenarios.values()]
     cases = [
         (_shortened(scenario, effort, 3), _suited(own, pilots=scenario.format == "wlan"))
         for scenario, own in zip(scenarios.values(), settings, strict=True)
@@ -122,7 +120,7 @@ def streams(effort: Effort) -> Table:
         ("estimator", *scenarios),
     )
     for name in settings[0]:
-        cells = (_excess(got, own[name]) if own[name][0] in got else "" for own, got in columns)
+        cells = (excess(got, own[name]) if own[name][0] in got else "" for own, got in columns)
         table.add(name, *cells)
     return table
 
@@ -144,14 +142,16 @@ def scattered_pilots(effort: Effort) -> Table:
         ("estimator", *cases),
     )
     for spec in (*specs, PERFECT):
-        ratios = (None if spec == PERFECT else _excess(each, [spec]) for each in uncoded)
+        ratios = (None if spec == PERFECT else excess(each, [spec]) for each in uncoded)
         table.add(spec, *ratios, share_interval(*coded[spec].T).text(".3f"))
     return table
 
 
 def _packet_column(case: PacketCase, count: int, seed: int) -> dict[str, str]:
     doppler = (case.fdt + _OFFSET_ERROR) / 64
-    settings = {"auto": [], "auto:effort=0": ["auto:effort=0"]} | _settings(doppler, _PACKET_TAPS)
+    settings = {"auto": [], "auto:effort=0": ["auto:effort=0"]} | _settings(
+        doppler, [f"taps={_PACKET_TAPS}"]
+    )
     specs = _suited(settings, pilots=True)
     truth = {"doppler": doppler, "noise_var": case.noise_var, "taps": _PACKET_TAPS}
     receivers = [Spec(spec).options(truth, ("effort",)) for spec in specs]

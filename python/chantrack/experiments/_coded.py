@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -26,9 +27,10 @@ from ._link import (
 )
 from ._packets import GAP, OPTIONS, arrivals, bursts, payloads, stock_bytes
 from ._pool import run_all
-from ._runs import Effort
+from ._runs import Effort, run_each
 from ._table import Table
 from ._tally import Interval, mean_interval, outcome_interval
+from ._thesis import gaussian
 
 _LAG = 32
 _LOSSES_DB = (20, 6, 2, 0, -1)  # at which the ideal receiver's information is taken
@@ -36,6 +38,7 @@ _PACKET_BYTES = 300
 _CODED_BITS = 2 * (8 * (_PACKET_BYTES + 4) + 6)  # with the CRC and the code's tail
 _HEAD_SYMBOLS = 4  # two sync words, and the coded header
 _GENERATORS = (109, 79)
+_SHUFFLE_FACTOR, _SHUFFLE_MODULUS = 48271, 2**31 - 1  # those of std::minstd_rand
 _CARRIER_OFFSET = 0.3  # spacings
 _STOCK_THRESHOLDS = (0.8, 0.5)
 _PASSES: tuple[dict[str, Any], ...] = ({"effort": 0}, {})
@@ -45,10 +48,6 @@ _NAMES = {2: "qpsk", 4: "qam16", 6: "qam64"}
 def _leakage(fdt: float) -> float:
     """The power between the carriers, over the signal's."""
     return (np.pi * fdt) ** 2 / 6
-
-
-def _noise(rng: np.random.Generator, count: int) -> Array:
-    return rng.normal(0, 0.5**0.5, (count, 2)) @ (1, 1j)
 
 
 def sent_bit_ratios(symbols: Array, variances: Array, labels: Array, points: Array) -> Array:
@@ -75,7 +74,7 @@ def run_stream(scenario: Scenario, seed: tuple[int, ...]) -> Array:
     labels = rng.integers(len(fmt.constellation), size=shape)
     fading = scenario.fading(fmt) | {"noise_var": 0}
     faded, gains = fade(modulate(labels, fmt), seed=int(rng.integers(2**62)), **fading)
-    noise, gains = _noise(rng, len(faded)), symbol_gains(gains, fading["delays"], fmt)
+    noise, gains = gaussian(rng, len(faded)), symbol_gains(gains, fading["delays"], fmt)
     out = track(faded + noise * scenario.noise_var**0.5, fmt, lag=_LAG)
     results: list[tuple[Array, Array]] = [(out.symbols, out.noise_var)]
     for loss in _LOSSES_DB:
@@ -104,14 +103,12 @@ def streams(runs: int, seed: int) -> Table:
             ("qam64", 0.02, 16),
         )
     } | {"thesis, qpsk, fdT 0.01": Scenario(snr_db=3, frames=4)}
-    tasks = [(scenario, (seed, run)) for scenario in cases.values() for run in range(runs)]
-    results = dict(run_all(run_stream, tasks))
+    results = map(np.array, run_each(run_stream, cases.values(), runs, seed))
     table = Table(
         f"Soft values with a lag of {_LAG}, against a one-tap receiver that knows the channel",
         ("case", "SNR (dB)", "dB lost", "in the median run", "locked"),
     )
-    for index, (name, scenario) in enumerate(cases.items()):
-        rows = np.array([results[index * runs + run] for run in range(runs)])
+    for (name, scenario), rows in zip(cases.items(), results, strict=True):
         ideal = rows[:, 2:].mean(axis=0)
         gap = mean_interval(rows[:, 1] - rows[:, 2 + _LOSSES_DB.index(0)])  # run by run
         mean, most, least = np.interp(ideal[_LOSSES_DB.index(0)] + np.array(gap), ideal, _LOSSES_DB)
@@ -119,6 +116,17 @@ def streams(runs: int, seed: int) -> Table:
         loss = Interval(mean, least, most).text(".2f")
         table.add(name, scenario.snr_db, loss, f"{median:.2f}", f"{rows[:, 0].mean():.2f}")
     return table
+
+
+@functools.cache
+def interleaver(count: int) -> Array:
+    """Where the packet link sends each of so many coded bits, as `ChannelCode` has it."""
+    places, state = list(range(count)), count
+    for last in range(count - 1, 0, -1):
+        state = state * _SHUFFLE_FACTOR % _SHUFFLE_MODULUS
+        other = state % (last + 1)
+        places[last], places[other] = places[other], places[last]
+    return np.array(places)
 
 
 def decodable(ratios: Array) -> Array:
@@ -140,7 +148,6 @@ def _ideal_arrivals(
     sent: Array, received: Array, gains: Array, delays: Array, fmt: OfdmFormat, noise_var: float
 ) -> Array:
     """Of the packets whose payloads' samples are the rows, given the true channel and timing."""
-    rng = np.random.default_rng(0)
     ratios = []
     for x, y, gain in zip(sent, received, gains, strict=True):
         means = symbol_gains(gain, delays, fmt)
@@ -150,7 +157,7 @@ def _ideal_arrivals(
         found = sent_bit_ratios(
             cells / channel, noise_var / abs(channel) ** 2, labels, fmt.constellation
         )
-        ratios.append(rng.permutation(found.ravel()[:_CODED_BITS]))  # the interleaver
+        ratios.append(found.ravel()[interleaver(_CODED_BITS)])
     return decodable(np.array(ratios))
 
 
@@ -162,6 +169,11 @@ class PacketCase(NamedTuple):
 
     def __str__(self) -> str:
         return f"{_NAMES[self.bits]}, {self.channel}, fdT {self.fdt}"
+
+    @property
+    def link(self) -> dict[str, Any]:
+        """As arguments of `ofdm_tx` and `ofdm_rx`."""
+        return OPTIONS | {"bps_payload": self.bits, "fec": True}
 
     @property
     def noise_var(self) -> float:
@@ -183,12 +195,10 @@ def _detuned(samples: Array) -> Array:
     return samples * np.exp(2j * np.pi * _CARRIER_OFFSET / 64 * np.arange(len(samples)))
 
 
-def packet_arrivals(
-    case: PacketCase, receivers: Sequence[dict[str, Any]], count: int, seed: int
-) -> list[Array]:
-    """Which packets the ideal receiver delivers, and then `ofdm_rx` with each of these options."""
-    options, data = {"bps_payload": case.bits, "fec": True}, payloads(count, _PACKET_BYTES, seed)
-    sent = bursts(data, **options)
+def packets_on_air(case: PacketCase, count: int, seed: int) -> tuple[Array, Array, Array]:
+    """Their bytes, the samples that arrive, and which of them the ideal receiver delivers."""
+    data = payloads(count, _PACKET_BYTES, seed)
+    sent = bursts(data, **case.link)
     received, gains = case.faded(sent, seed)
 
     # The stock plan has the carriers of "wlan", and the header's symbols stand for its training.
@@ -199,14 +209,21 @@ def packet_arrivals(
     rows = period * np.arange(1, count + 1)[:, None] + np.arange(-length, 0)
     delays, noise_var = channel_paths(case.channel, 1)[0], case.noise_var + _leakage(case.fdt)
     ideal = _ideal_arrivals(sent[rows], received[rows], gains[rows], delays, fmt, noise_var)
+    return data, received, ideal
 
+
+def packet_arrivals(
+    case: PacketCase, receivers: Sequence[dict[str, Any]], count: int, seed: int
+) -> list[Array]:
+    """Which packets the ideal receiver delivers, and then `ofdm_rx` with each of these options."""
+    data, received, ideal = packets_on_air(case, count, seed)
     received = _detuned(received)
-    found = (arrivals(ofdm_rx(**OPTIONS | options | own), received, data) for own in receivers)
+    found = (arrivals(ofdm_rx(**case.link | own), received, data) for own in receivers)
     return [ideal, *found]
 
 
 def _stock_arrivals(case: PacketCase, count: int, seed: int) -> Array:
-    """With the same code and an interleaver around GNU Radio's link, which gives hard decisions.
+    """With the same code and interleaver around GNU Radio's link, which gives hard decisions.
 
     Its own threshold misses most packets under 20 dB, so it gets the better of two lower ones.
     """
@@ -216,8 +233,10 @@ def _stock_arrivals(case: PacketCase, count: int, seed: int) -> Array:
     for rows, threshold in zip(ratios, _STOCK_THRESHOLDS, strict=True):
         read = stock_bytes(received, data.shape[1], threshold)
         for number in read.keys() & range(count):
-            wrong = np.unpackbits(read[number] ^ data[number])[:_CODED_BITS]
-            rows[number] = rng.permutation(1 - 2.0 * wrong)
+            wrong = np.unpackbits(read[number] ^ data[number], bitorder="little")[
+                interleaver(_CODED_BITS)
+            ]
+            rows[number] = 1 - 2.0 * wrong
     ratios += rng.normal(0, 1e-6, ratios.shape)  # settles ties by chance
     return max(map(decodable, ratios), key=np.sum)
 

@@ -13,7 +13,7 @@ from ._specs import Spec
 _QPSK = np.exp(0.5j * np.pi * (np.arange(4) + 0.5))
 
 
-def _cells_and_channel(
+def cells_and_channel(
     received: Array, gains: Array, delays: Array, grid: ResourceGrid, symbols: int
 ) -> tuple[Array, Array]:
     """Both as antennas x symbols x fft_len, from an FFT with a margin on both sides."""
@@ -38,7 +38,7 @@ def run_grid(
     labels = rng.integers(np.array([len(each) for each in constellations])[kinds.clip(0)])
     sent = modulate(labels, ResourceGrid(filled, grid.values, grid.cp_lens, constellations))
     received, gains, delays = through_channel(sent, grid, scenario, rng)
-    cells, channel = _cells_and_channel(received, gains, delays, grid, symbols)
+    cells, channel = cells_and_channel(received, gains, delays, grid, symbols)
     data = (kinds >= 0) & (kinds < len(grid.constellations))
 
     def ber(values: Array) -> float:

@@ -5,14 +5,14 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from .._arguments import choice, warn
+from .._arguments import choice, warn, whole
 from .._fading import fade
 from .._format import OfdmFormat
 from .._grid import Layout
@@ -36,6 +36,11 @@ _OWN_CHANNELS = {
 }
 CHANNELS = (*_OWN_CHANNELS, *PROFILES)
 _IMPULSE_DB = 30
+# A path between the samples spreads over the taps as a sinc. With guard bands, two more taps on
+# each side hold what matters of it, and further ones only let noise in.
+_SPARE_TAPS = 2
+_WHOLE_DELAY = 1e-3  # samples from a tap, at which a path spreads 55 dB under its power
+_SINC_DIGITS = 12  # so that it is exactly 0 at the other taps, for a whole delay
 
 
 def named_format(
@@ -140,10 +145,25 @@ class Scenario:
             "impulse_var": self.noise_var * 10 ** (_IMPULSE_DB / 10) if self.impulse_prob else 0,
         }
 
-    def truth(self) -> dict[str, Any]:
-        """What an estimator can be told of it."""
+    @property
+    def prefix(self) -> int:
+        """The shortest."""
+        layout = self.own or self.layout()
+        return layout.cp_len if isinstance(layout, OfdmFormat) else min(layout.cp_lens)
+
+    def spare_taps(self) -> int:
+        """Those that paths between the samples need on each side, as far as the prefix has room."""
+        delays = channel_paths(self.channel, self.samp_rate)[0]
+        if np.allclose(delays, np.rint(delays), atol=_WHOLE_DELAY):
+            return 0
+        return int(np.clip((self.prefix - round(max(delays)) - 1) // 2, 0, _SPARE_TAPS))
+
+    def truth(self, spare: int = 0) -> dict[str, Any]:
+        """What an estimator can be told of it, with `spare` taps before the paths and after."""
         delays, powers_db = channel_paths(self.channel, self.samp_rate)
-        powers = np.bincount(np.rint(delays).astype(int), 10 ** (np.array(powers_db) / 10))
+        taps = np.arange(-spare, round(max(delays)) + 1 + spare)
+        shares = np.sinc(np.subtract.outer(taps, delays)).round(_SINC_DIGITS) ** 2
+        powers = shares @ 10 ** (np.array(powers_db) / 10)
         return {
             "doppler": self.doppler,
             "noise_var": self.noise_var,
@@ -151,16 +171,29 @@ class Scenario:
         }
 
 
-def estimator_options(spec: str | Spec, scenario: Scenario) -> dict[str, Any]:
-    """Arguments of `track` for a text such as "kalman:told,observe=cp"."""
+def estimator_options(spec: str | Spec, scenario: Scenario, spare: int = 0) -> dict[str, Any]:
+    """Arguments of `track` for a text such as "kalman:told,observe=cp", and perhaps `early`."""
     spec = Spec.read(spec) if isinstance(spec, str) else spec
-    return spec.options(scenario.truth()) | {"samp_rate": scenario.samp_rate}
+    return spec.options(scenario.truth(spare), ("early",)) | {"samp_rate": scenario.samp_rate}
 
 
-def tracked(samples: ArrayLike, fmt: Layout, spec: Spec, scenario: Scenario) -> TrackResult:
-    options = estimator_options(spec, scenario)
+def tracked(samples: Array, fmt: Layout, spec: Spec, scenario: Scenario) -> TrackResult:
+    """The symbols are cut `early` samples early, which puts as many taps before the first path.
+
+    The channel comes back at the timing of the samples.
+    """
+    spare = scenario.spare_taps() if spec.is_told_taps else 0
+    options = estimator_options(spec, scenario, spare)
+    early = whole("early", options.pop("early", spare), 0, scenario.prefix)
+    late = np.pad(samples, ((0, 0), (early, 0)))[:, : samples.shape[1]]
     with spec.blamed():
-        return track(samples, fmt, channel=True, **options)
+        out = track(late, fmt, channel=True, **options)
+    size = fmt.fft_len
+    carriers = (
+        np.array(fmt.data_carriers) if isinstance(fmt, OfdmFormat) else np.arange(size) - size // 2
+    )
+    turns = np.exp(2j * np.pi * early * carriers / size).astype(np.complex64)
+    return replace(out, channel=out.channel * turns) if early else out
 
 
 def data_rows(fmt: OfdmFormat, symbols: int) -> Array:

@@ -16,7 +16,7 @@ from .._track import tracker_config
 from ..blocks._packet_format import PILOT_SYMBOLS, carrier_plan, packet_format
 from ..blocks._packets import ofdm_rx, ofdm_tx
 from ..radio._packet_io import LENGTH_KEY
-from ._coded import decodable, sent_bit_ratios
+from ._coded import decodable, interleaver, sent_bit_ratios
 from ._ideal import ideal_symbols, nearest_labels
 from ._link import PERFECT, Array, Scenario, check, perfect_receiver, symbol_gains, through_channel
 from ._specs import Spec
@@ -47,6 +47,11 @@ class PacketScenario(Scenario):
             known = self.constellation in ("bpsk", "qpsk", "8psk")
             return plain and known and 0 not in self.layout().data_carriers
         return receiver != PERFECT or self.transmitters == 1
+
+    def truth(self, spare: int = 0) -> dict[str, Any]:
+        """The number of taps in place of their powers, since each packet has its own timing."""
+        told = super().truth(max(spare, self.spare_taps()))
+        return {"taps": len(told.pop("tap_powers"))} | told
 
     def carriers(self) -> dict[str, Any]:
         fmt = self.layout()
@@ -105,7 +110,8 @@ def _receiver(scenario: PacketScenario, spec: Spec) -> Any:
         return ofdm_rx(samp_rate=scenario.samp_rate, antennas=scenario.antennas, **options)
 
 
-def _delivered(scenario: PacketScenario, spec: Spec, received: Array) -> int:
+def delivered_by(scenario: PacketScenario, spec: Spec, received: Array) -> int:
+    """How many packets, from antennas x samples."""
     top, receiver, sink = gr.top_block(), _receiver(scenario, spec), blocks.vector_sink_b()
     for port, samples in enumerate(received):
         top.connect(blocks.vector_source_c(samples.tolist()), (receiver, port))
@@ -131,12 +137,29 @@ def _ideal_delivers(
     sent, used = (each.reshape(cells.shape[1:]) for each in (sent, used))
     noise = np.mean(abs(cells - channel[:, 0] * sent) ** 2, axis=(0, 2), where=used)
     variances = (noise[:, None] / np.sum(abs(channel[:, 0]) ** 2, axis=0)).reshape(count, -1)
-    interleaver = np.random.default_rng(0).permutation(scenario.payload_bits)
+    places = interleaver(scenario.payload_bits)
     ratios = [
-        sent_bit_ratios(values[:length], spreads[:length], row, points).ravel()[interleaver]
+        sent_bit_ratios(values[:length], spreads[:length], row, points).ravel()[places]
         for values, spreads, row in zip(symbols, variances, labels, strict=True)
     ]
     return decodable(np.array(ratios))
+
+
+def _points(scenario: PacketScenario) -> tuple[Array, float]:
+    """Those of the payload at the scenario's power, and by how much `ofdm_tx`'s are larger."""
+    points = np.array(_labeller(scenario).constellation())
+    level = np.sqrt(np.mean(abs(points) ** 2) / scenario.cell_power)
+    return points / level, level
+
+
+def sent_packets(scenario: PacketScenario, rng: np.random.Generator) -> tuple[Array, Array]:
+    """A row of bytes for each packet, and transmit antennas x samples."""
+    payloads = rng.integers(0, 256, (scenario.packets, scenario.packet_bytes), np.uint8)
+    fmt, level = scenario.layout(), _points(scenario)[1]
+    bursts = _bursts(scenario, payloads) / (level * fmt.fft_len**0.5)  # its DFT is not unitary
+    spaced = np.pad(bursts, ((0, 0), (0, 0), (_GAP_SYMBOLS * fmt.symbol_len, 0)))
+    last_gap = (0, 0), (0, _LAST_GAP_SYMBOLS * fmt.symbol_len)
+    return payloads, np.pad(spaced.reshape(len(spaced), -1), last_gap)
 
 
 def run_packets(
@@ -144,24 +167,19 @@ def run_packets(
 ) -> dict[str, tuple[int]]:
     """How many packets each receiver delivers."""
     rng, fmt, labeller = np.random.default_rng(seed), scenario.layout(), _labeller(scenario)
-    payloads = rng.integers(0, 256, (scenario.packets, scenario.packet_bytes), np.uint8)
-    points = np.array(labeller.constellation())
-    level = np.sqrt(np.mean(abs(points) ** 2) / scenario.cell_power)
-    bursts = _bursts(scenario, payloads) / (level * fmt.fft_len**0.5)  # its DFT is not unitary
-    spaced = np.pad(bursts, ((0, 0), (0, 0), (_GAP_SYMBOLS * fmt.symbol_len, 0)))
-    sent = np.pad(
-        spaced.reshape(len(spaced), -1), ((0, 0), (0, _LAST_GAP_SYMBOLS * fmt.symbol_len))
-    )
+    payloads, sent = sent_packets(scenario, rng)
     received, gains, delays = through_channel(sent, fmt, scenario, rng)
-    results = {spec.text: (_delivered(scenario, spec, received),) for spec in estimators}
+    results = {spec.text: (delivered_by(scenario, spec, received),) for spec in estimators}
     if scenario.takes(PERFECT):
         labels = np.array([labeller.labels(payload) for payload in payloads], int)
-        ends = spaced.shape[-1] // fmt.symbol_len * np.arange(1, scenario.packets + 1)
+        period = (sent.shape[-1] // fmt.symbol_len - _LAST_GAP_SYMBOLS) // scenario.packets
+        ends = period * np.arange(1, scenario.packets + 1)
         rows = ends[:, None] + np.arange(-labels.shape[1] // len(fmt.data_carriers), 0)
         found = perfect_receiver(
             received, symbol_gains(gains, delays, fmt), delays, fmt, rows.ravel()
         )
-        results[PERFECT] = (int(_ideal_delivers(scenario, *found, labels, points / level).sum()),)
+        delivers = _ideal_delivers(scenario, *found, labels, _points(scenario)[0])
+        results[PERFECT] = (int(delivers.sum()),)
     return results
 
 

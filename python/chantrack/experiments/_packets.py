@@ -18,10 +18,12 @@ from ..radio._packet_io import LENGTH_KEY
 from ._link import Array, channel_paths
 from ._runs import Effort
 from ._table import Table
-from ._tally import outcome_interval
+from ._tally import median_interval, outcome_interval
 
 OPTIONS: dict[str, Any] = {"bps_payload": 2, "scramble_bits": True}
-GAP = 400
+GAP = 400  # samples before each burst, with the stock plan's FFT
+_FFT_LEN = 64
+_LAST_GAPS = 10  # after the last burst, since the stock receiver holds samples back
 _CRC_BYTES = 4
 
 
@@ -33,10 +35,20 @@ def bursts(packets: Array, **options: Any) -> Array:
         blocks.vector_source_b(packets.ravel().tolist()), tagger, ofdm_tx(**OPTIONS | options), sink
     )
     top.run()
-    # The DFT gives a factor of 8, and QPSK has a magnitude of 2.
-    scale = 16 if (OPTIONS | options)["bps_payload"] == 2 else 8
-    rows = np.reshape(sink.data(), (len(packets), -1)) / scale
-    return np.pad(np.pad(rows, ((0, 0), (GAP, 0))).ravel(), (0, 10 * GAP)).astype(np.complex64)
+    # The DFT is not unitary, and QPSK has a magnitude of 2.
+    fft_len = options.get("fft_len", _FFT_LEN)
+    scale = fft_len**0.5 * (2 if (OPTIONS | options)["bps_payload"] == 2 else 1)
+    rows, gap = np.reshape(sink.data(), (len(packets), -1)) / scale, GAP * fft_len // _FFT_LEN
+    return np.pad(np.pad(rows, ((0, 0), (gap, 0))).ravel(), (0, _LAST_GAPS * gap)).astype(
+        np.complex64
+    )
+
+
+def packet_numbers(samples: Array, count: int, fft_len: int = _FFT_LEN) -> Array:
+    """For each sample of `bursts`, the packet that it belongs to. Gaps are split in the middle."""
+    gap = GAP * fft_len // _FFT_LEN
+    period = (len(samples) - _LAST_GAPS * gap) // count
+    return np.clip((np.arange(len(samples)) - gap // 2) // period, 0, count - 1)
 
 
 def payloads(count: int, size: int, seed: int) -> Array:
@@ -73,7 +85,8 @@ def stock_with_tracking() -> Any:
         return digital.ofdm_rx(**OPTIONS)
 
 
-def _received(receiver: Any, samples: Array) -> Any:
+def received_by(receiver: Any, samples: Array) -> Any:
+    """A sink with the bytes and their tags."""
     top, sink = gr.top_block(), blocks.vector_sink_b()
     top.connect(blocks.vector_source_c(samples.tolist()), receiver, sink)
     top.run()
@@ -82,12 +95,12 @@ def _received(receiver: Any, samples: Array) -> Any:
 
 def delivered(receiver: Any, samples: Array) -> int:
     """Bytes that pass their CRC."""
-    return len(_received(receiver, samples).data())
+    return len(received_by(receiver, samples).data())
 
 
 def arrivals(receiver: Any, samples: Array, sent: Array) -> Array:
     """For each row of bytes that was sent, whether it is delivered."""
-    stream = bytes(_received(receiver, samples).data())
+    stream = bytes(received_by(receiver, samples).data())
     return np.array([row.tobytes() in stream for row in sent])
 
 
@@ -102,7 +115,7 @@ def stock_bytes(samples: Array, size: int, threshold: float) -> dict[int, Array]
     with mock.patch.multiple(
         ofdm_txrx.digital, crc32_bb=lambda *_: blocks.copy(1), ofdm_sync_sc_cfb=detector
     ):
-        sink = _received(digital.ofdm_rx(**OPTIONS), samples)
+        sink = received_by(digital.ofdm_rx(**OPTIONS), samples)
     data = np.array(sink.data(), np.uint8)
     numbers, lengths = (
         {tag.offset: pmt.to_long(tag.value) for tag in sink.tags() if str(tag.key) == key}
@@ -146,3 +159,17 @@ def packet_link(effort: Effort) -> Iterator[Table]:
         )
         table.add(f"{channel}, {label}", snr_db, *(share.text(".2f") for share in shares))
     yield table
+    yield _readings(20 if effort.quick else 400, seed)
+
+
+def _readings(count: int, seed: int) -> Table:
+    table = Table(
+        f"What ofdm_rx reports, in the median of {count} coded packets of 300 bytes at 20 dB",
+        ("fdT", "its doppler over the true one"),
+    )
+    for fdt in (0.003, 0.0064, 0.02, 0.05):  # the second is the tutorial's
+        samples = faded_bursts(count, 300, "equal4", fdt, 20, seed, fec=True)
+        tags = received_by(ofdm_rx(fec=True, **OPTIONS), samples).tags()
+        read = np.array([pmt.to_double(tag.value) for tag in tags if str(tag.key) == "doppler"])
+        table.add(fdt, median_interval(read * _FFT_LEN / fdt).text(".2f"))
+    return table

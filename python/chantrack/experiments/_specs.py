@@ -19,7 +19,7 @@ from typing import Any
 
 from .._arguments import choice
 from .._estimator import Estimator, explained
-from .._track import ESTIMATORS, ignored_by, tracker_config
+from .._track import _TAP_FILTERS, ESTIMATORS, ignored_by, tracker_config
 
 # What the command itself sets, and lists, which a text cannot give.
 _NOT_OPTIONS = ("symbol_len", "estimator", "samp_rate", "antennas", "tap_powers", "ar")
@@ -99,6 +99,13 @@ class Spec:
     @property
     def name(self) -> str:
         return self.text.partition(":")[0]
+
+    @property
+    def is_told_taps(self) -> bool:
+        """Whether "told" gives it whole taps to model the paths with."""
+        given = options_in(self.text)
+        on_taps = self.name in _TAP_FILTERS or self.name not in ESTIMATORS
+        return on_taps and "told" in given and not given.keys() & {"taps", "early"}
 
     def options(
         self, truth: Mapping[str, Any] | None, extra: tuple[str, ...] = ()

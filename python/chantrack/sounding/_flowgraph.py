@@ -54,12 +54,21 @@ class Burst(NamedTuple):
     output: Array  # what the blocks made of it, with a column for each output
 
 
-def bursts(samples: Array, samp_rate: float, *chain: Any) -> Iterator[Burst]:
-    """What comes out of the blocks, cut at each rx_time."""
+def _run(samples: Array, chain: tuple[Any, ...]) -> _Sink:
     top, sink = gr.top_block(), _Sink(outputs_of(chain[-1]))
     connect_all(top, _Source(samples), *chain, sink)
     top.run()
-    marks = []
+    return sink
+
+
+def through_blocks(samples: Array, *chain: Any) -> Array:
+    """What the blocks make of one antenna's samples."""
+    return np.concatenate(_run(samples[:, None], chain).pieces)[:, 0]
+
+
+def bursts(samples: Array, samp_rate: float, *chain: Any) -> Iterator[Burst]:
+    """What comes out of the blocks, cut at each rx_time."""
+    sink, marks = _run(samples, chain), []
     for offset, together in groupby(
         sorted(sink.tags, key=attrgetter("offset")), attrgetter("offset")
     ):
