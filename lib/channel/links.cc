@@ -55,6 +55,7 @@ LinkCells Links::view(std::int64_t n)
 void Links::set_gains(const PerAntenna<float>& gains)
 {
     d_gains = gains;
+    d_aimed = false;
     d_to_beams = AntennaMatrix(d_antennas);
     for (int a = 0; a < d_antennas; ++a)
         d_to_beams(a, a) = gains[a];
@@ -138,6 +139,7 @@ bool Links::aim_blindly(Stretch stretch)
     const std::optional<AntennaMatrix> found = covariance.decorrelator(received_coherence);
     if (found)
         d_to_beams = *found * d_to_beams;
+    d_aimed |= found.has_value();
     return found.has_value();
 }
 
@@ -151,7 +153,7 @@ bool Links::aim(Stretch recent, Stretch kept)
         turn(n, *found);
     turn_profiles(*found);
     d_to_beams = *found * d_to_beams;
-    return true;
+    return d_aimed = true;
 }
 
 /// A site is a measurement of the channel with a variance, and turns like one.

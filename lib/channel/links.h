@@ -49,6 +49,8 @@ public:
     /// Takes each real antenna by itself, times its gain, and forgets the noise's correlation.
     void set_gains(const PerAntenna<float>& gains);
     float gain(int antenna) const { return d_gains[antenna]; }
+    /// Whether they have been turned since.
+    bool aimed() const { return d_aimed; }
     /// From the real antennas' values to the beams', and back.
     const AntennaMatrix& to_beams() const { return d_to_beams; }
     AntennaMatrix from_beams() const;
@@ -118,6 +120,7 @@ private:
     std::deque<Refiner> d_links;
     JointDetector d_detector;
     AntennaMatrix d_to_beams;
+    bool d_aimed = false;
     PerAntenna<float> d_gains{};
     std::vector<Errors> d_errors;
 };

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/second_pass.h"
 
-#include "base/derotate.h"
 #include "channel/window_search.h"
 #include "tracker/auto_tracker.h"
 
@@ -24,10 +23,6 @@ constexpr double samples_per_work = 80;
 constexpr double learning_work = 0.5, decoding_work = 0.15;
 /// Passes over a symbol that go into starting on a packet; and over a sample, into a guess.
 constexpr double opening_work = 20, guessing_work = 1000;
-/// In carrier spacings, of the offset from weak sync words.
-constexpr double sync_offset_error = 0.02;
-/// Of the received power: what is taken to be signal, however high the noise seemed.
-constexpr double least_signal = 0.2;
 /// The motion model covers an offset of so many standard deviations.
 constexpr double offset_margin = 2.5;
 /// Priors steady the cells, so they take a longer step than those of a stream.
@@ -39,8 +34,6 @@ constexpr int few_fades = 3, first_iterations = 4;
 /// it.
 constexpr double first_noise = 0.1;
 constexpr int sync_passes = 3;
-/// Decisions that fit too well may hide noise, but not more than this allows.
-constexpr double least_noise_share = 0.5;
 /// Of the model's Doppler, in the lag over which the channel's change is measured.
 constexpr double seen_radians = 1.5;
 /// Symbols that are taken to pass between two packets, which is long enough for a new fade.
@@ -72,14 +65,10 @@ SecondPass::SecondPass(const PacketFormat& format, const TrackerConfig& config)
       d_codec(format, d_cycle),
       d_transmission(format.transmission),
       d_sync{sync_plans(d_band, format, 0), sync_plans(d_band, format, 1)},
-      d_early(std::max(nearest(d_band.cp_len() / 2.0 - middle_delay(d_band, config)), 0)),
       d_links(make_links(d_band, format.transmitters(), config)),
-      d_meter(d_band, Refiner::least_noise),
-      d_profiles(config.antennas, NoiseProfile(d_band)),
-      d_leakage(d_band),
-      d_spill(d_band),
-      d_fft(d_band.fft_len(), Fft::forward),
-      d_slope(d_band.size()),
+      d_cells(d_band, d_links,
+              std::max(nearest(d_band.cp_len() / 2.0 - middle_delay(d_band, config)), 0)),
+      d_noise(d_band, d_links),
       d_estimate(d_band),
       d_equalizer(d_band)
 {
@@ -92,92 +81,6 @@ SecondPass::Field SecondPass::header_field() const
     return {{first, first + d_codec.header_symbols()}, d_codec.header_points(), 1};
 }
 
-/// Each prefix repeats its symbol's tail, whatever the channel and the data are.
-void SecondPass::measure_offset()
-{
-    const int size = d_band.fft_len(), skipped = d_band.cp_len() / 4;
-    const int count = d_band.cp_len() - skipped;
-    Correlation sum;
-    double products = 0;
-    for (int a = 0; a < d_links.antennas(); ++a) { // the antenna that shows them best
-        Correlation own;
-        products = 0;
-        for (int at = 0; at + d_band.symbol_len() <= d_packet.length;
-             at += d_band.symbol_len(), products += count)
-            own += Correlation::of(d_packet.samples[a] + at + skipped, size, count);
-        sum = own.coherence() >= sum.coherence() ? own : sum;
-    }
-    const double variance =
-        (1 / (sum.coherence() + 1e-9) - 1) / (2 * products + 1e-9) / square(two_pi);
-    d_offset_error = sync_offset_error;
-    if (!(variance < square(sync_offset_error)))
-        return;
-    d_packet.offset += std::remainder(std::arg(sum.product) / two_pi - d_packet.offset, 1);
-    d_offset_error = std::sqrt(std::max(variance, 0.0));
-}
-
-/// Takes the smoothed channel's mean turn out of the cells, so that it does not pass for Doppler.
-void SecondPass::follow_offset()
-{
-    cdouble sum;
-    for (Refiner& link : d_links)
-        for (std::int64_t n = 1; n < d_symbols.end; ++n)
-            sum += inner(link.cells()[n - 1].channel.in(), link.cells()[n].channel.in(),
-                         d_band.size());
-    const double turn = std::isfinite(power(sum)) ? std::arg(sum) : 0;
-    const double first = (d_band.cp_len() - d_early + d_band.fft_len() / 2.0) / d_band.symbol_len();
-    for (Refiner& link : d_links)
-        for (std::int64_t n = 0; n < d_symbols.end; ++n)
-            link.cells()[n].turn(
-                phasor(std::remainder(-turn * (first + static_cast<double>(n)), two_pi)));
-    d_packet.offset += turn / radians_per_spacing();
-    d_offset_error /= 2;
-}
-
-void SecondPass::load(std::int64_t n)
-{
-    const int size = d_band.fft_len();
-    const std::int64_t body = n * d_band.symbol_len() + d_band.cp_len();
-    // The first pass may have followed a fast clock, and ended some samples early.
-    const std::int64_t place = std::min<std::int64_t>(body - d_early, d_packet.length - size);
-    for (int a = 0; a < d_links.antennas(); ++a) {
-        derotate(d_packet.samples[a] + place, size, d_packet.offset / size, place, d_fft.in());
-        d_fft.run();
-        Split& received = d_links.cells(n, a).received;
-        d_band.gather(d_fft.out(), received);
-        d_band.rotate(received, static_cast<double>(place - body), 0, d_fft.scale(), received);
-    }
-    PerAntenna<bool> usable{};
-    d_links.form_beams(n, usable);
-    for (int a = 0; a < d_links.antennas(); ++a)
-        d_links.copy_input(n, a, 0);
-}
-
-void SecondPass::set_noise(const PerAntenna<double>& noise)
-{
-    for (int a = 0; a < d_links.antennas(); ++a) {
-        d_noise[a] = noise[a] > Refiner::least_noise ? noise[a] : Refiner::least_noise;
-        for (int t = 0; t < d_links.transmitters(); ++t)
-            for (std::int64_t n = 0; n < d_symbols.end; ++n)
-                d_links.cells(n, a, t).set_noise(d_noise[a], d_profiles[a].factors());
-    }
-}
-
-PerAntenna<double> SecondPass::measure_noise(Stretch stretch, bool known_only) const
-{
-    PerAntenna<double> noise{};
-    for (int a = 0; a < d_links.antennas(); ++a) {
-        double freedom = 0;
-        for (std::int64_t n = stretch.first; n < stretch.end; ++n) {
-            const CellNoise::Sample sample = d_meter.measure(d_links.cells(n, a), known_only);
-            noise[a] += sample.variance * sample.weight;
-            freedom += sample.weight;
-        }
-        noise[a] = freedom > 0 ? noise[a] / freedom : d_noise[a];
-    }
-    return noise;
-}
-
 /// Finds the cavities, and moves the sites. Returns the noise that they show.
 PerAntenna<double> SecondPass::weigh(float step)
 {
@@ -185,31 +88,7 @@ PerAntenna<double> SecondPass::weigh(float step)
         return {d_links.link().weigh(d_symbols, step)};
     for (std::int64_t n = 0; n < d_symbols.end; ++n)
         d_links.weigh(n, step);
-    return measure_noise(d_symbols, false);
-}
-
-/// Gives symbol `n` the noise that symbol `shown` has shown, but no less than a share of the usual.
-/// What a beam lets through of an interferer changes as that fades.
-void SecondPass::follow_noise(std::int64_t n, std::int64_t shown)
-{
-    const PerAntenna<double> noise = measure_noise({shown, shown + 1}, false);
-    for (int a = 0; a < d_links.antennas(); ++a)
-        for (int t = 0; t < d_links.transmitters(); ++t)
-            d_links.cells(n, a, t).set_noise(
-                std::max({noise[a], least_noise_share * d_noise[a], Refiner::least_noise}),
-                d_profiles[a].factors());
-}
-
-/// With the decoder's help, the cells show a jammed carrier better than the first pass saw it.
-void SecondPass::learn_noise(const PerAntenna<double>& noise)
-{
-    for (int a = 0; a < d_links.antennas(); ++a)
-        for (std::int64_t n = 0; n < d_symbols.end; ++n)
-            d_profiles[a].add(d_links.cells(n, a).misfit);
-    if (d_links.antennas() == 1)
-        set_noise(noise);
-    for (std::int64_t n = 0; n < d_symbols.end && d_links.antennas() > 1; ++n)
-        follow_noise(n, n);
+    return d_noise.measure(d_symbols, false);
 }
 
 void SecondPass::set_plans(int payload_points)
@@ -245,83 +124,37 @@ void SecondPass::set_plans(int payload_points)
     }
 }
 
-/// Loads the cells, and brings each link to a level of 1.
-void SecondPass::set_gains()
-{
-    PerAntenna<float> gains{};
-    gains.fill(1);
-    d_links.set_gains(gains);
-    PerAntenna<double> received{};
-    double sent = 0;
-    for (std::int64_t n = 0; n < d_symbols.end; ++n) {
-        load(n);
-        for (int a = 0; a < d_links.antennas(); ++a) {
-            const simd::In cells = d_links.cells(n, a).received.in();
-            received[a] +=
-                inner(cells, cells, d_band.size()).real() / static_cast<float>(d_band.active());
-        }
-        for (int t = 0; t < d_links.transmitters(); ++t)
-            sent += d_links.cells(n, 0, t).plan.mean_power();
-    }
-    const double noise =
-        d_links.single() ? d_symbols.size() * d_packet.noise_var * d_profiles[0].mean_factor() : 0;
-    for (int a = 0; a < d_links.antennas(); ++a) {
-        const double signal = std::max(received[a] - noise, least_signal * received[a]);
-        gains[a] = static_cast<float>(std::sqrt(sent / (std::min(signal, 1e30) + 1e-30)));
-    }
-    d_links.set_gains(gains);
-    PerAntenna<bool> usable{};
-    for (std::int64_t n = 0; n < d_symbols.end; ++n)
-        d_links.form_beams(n, usable);
-}
-
 /// Fills the cells, with the sites of the known ones, and sets the first model. Returns the work
 /// that it took.
 double SecondPass::open(const Packet& packet, const Memory& memory, int payload_points)
 {
-    d_packet = packet;
     d_memory = &memory;
     d_codec.remember(memory.header);
-    if (memory.noise_profiles.empty())
-        d_profiles.assign(d_links.antennas(), NoiseProfile(d_band));
-    else
-        d_profiles = memory.noise_profiles;
     set_plans(payload_points);
-    measure_offset();
-    set_gains();
+    d_noise.open(d_symbols, memory.noise_profiles);
+    d_cells.open(packet, d_symbols.size(),
+                 d_links.single() ? packet.noise_var * d_noise.profiles()[0].mean_factor() : 0);
     if (!d_links.single())
         return start_links();
-    set_noise({packet.noise_var * square<double>(d_links.gain(0))});
+    d_noise.set({packet.noise_var * square<double>(d_links.gain(0))});
     d_links.take_known_cells(d_symbols);
     return start_statistics();
-}
-
-void SecondPass::aim(Stretch stretch)
-{
-    if (d_links.antennas() == 1 || !d_links.aim(stretch, stretch))
-        return;
-    PerAntenna<double> noise{};
-    for (int a = 0; a < d_links.antennas(); ++a) {
-        std::vector<float> all;
-        for (std::int64_t n = stretch.first; n < stretch.end; ++n)
-            all.push_back(d_links.cells(n, a).usual_noise);
-        std::sort(all.begin(), all.end());
-        noise[a] = all[(all.size() - 1) / 2];
-    }
-    set_noise(noise);
 }
 
 double SecondPass::start_links()
 {
     const Stretch head{0, header_field().symbols.end};
-    PerAntenna<double> noise{};
+    for (int a = 0; a < d_links.antennas(); ++a)
+        if (d_cells.silent(a))
+            d_noise.mute(a);
+    LinkNoise::Variances noise{};
     noise.fill(first_noise);
-    const auto reload = [&](Stretch stretch) {
+    d_noise.set(noise);
+    const auto reload = [this](Stretch stretch) {
         for (std::int64_t n = stretch.first; n < stretch.end; ++n)
-            load(n);
-        set_noise(noise);
+            d_cells.load(n);
+        d_noise.set(d_noise.usual());
     };
-    d_packet.delays.reset();
     d_links.aim_blindly(d_symbols);
     double work = 0;
     for (int count = 0; count < sync_passes; ++count) {
@@ -333,10 +166,9 @@ double SecondPass::start_links()
         d_links.smooth(head);
         for (std::int64_t n = head.first; n < head.end; ++n)
             d_links.weigh_known_cells(n);
-        noise = measure_noise(head, true);
-        set_noise(noise);
-        aim(head);
-        noise = d_noise;
+        d_noise.set(d_noise.measure(head, true));
+        if (d_links.antennas() > 1 && d_links.aim(head, head))
+            d_noise.set_from_cells(head);
     }
     reload(d_symbols);
     d_links.take_known_cells(d_symbols);
@@ -355,19 +187,20 @@ double SecondPass::pass() const
 double SecondPass::start_statistics()
 {
     const Stretch sync{0, header_field().symbols.first};
+    const Packet& packet = d_cells.packet();
     for (Refiner& link : d_links) {
         ChannelStatistics& statistics = link.statistics();
         statistics.profile().reset();
-        if (d_packet.late_echo)
-            statistics.profile().allow(0, *d_packet.late_echo);
+        if (packet.late_echo)
+            statistics.profile().allow(0, *packet.late_echo);
         if (d_memory->statistics)
             statistics.recall(*d_memory->statistics, link.cells(), sync);
         else
             statistics.restart(1, 0);
-        if (d_packet.late_echo)
-            statistics.allow_for_window(0, *d_packet.late_echo);
-        if (d_packet.delays) {
-            statistics.allow_for_window(d_packet.delays->first, d_packet.delays->second);
+        if (packet.late_echo)
+            statistics.allow_for_window(0, *packet.late_echo);
+        if (packet.delays && d_links.single()) {
+            statistics.allow_for_window(packet.delays->first, packet.delays->second);
             statistics.assume_window(few_fades);
         }
         d_iterations = statistics.fades() < few_fades ? first_iterations / 2 : 1;
@@ -380,7 +213,7 @@ double SecondPass::start_statistics()
 double SecondPass::learn(float step, double elapsed)
 {
     d_found_noise = weigh(step);
-    follow_offset();
+    d_cells.follow_offset();
     for (Refiner& link : d_links)
         link.statistics().learn(link.cells(), d_symbols, elapsed, d_iterations);
     return learning_work * pass();
@@ -389,8 +222,7 @@ double SecondPass::learn(float step, double elapsed)
 void SecondPass::restart_filters()
 {
     // An offset that is left looks like Doppler.
-    d_links.restart(
-        std::hypot(d_links.learned_rate(), offset_margin * d_offset_error * radians_per_spacing()));
+    d_links.restart(std::hypot(d_links.learned_rate(), offset_margin * d_cells.offset_error()));
 }
 
 /// The forward pass may be `deciding` on each symbol as it comes. Returns the work that it took.
@@ -399,8 +231,8 @@ double SecondPass::smooth(bool deciding)
     restart_filters();
     const auto filter = [&](Stretch stretch) {
         for (std::int64_t n = stretch.first; deciding && n < stretch.end; ++n) {
-            if (n > header_field().symbols.end && d_links.antennas() > 1)
-                follow_noise(n, n - 1);
+            if (n > header_field().symbols.end)
+                d_noise.follow(n, n - 1);
             d_links.open(n, true);
             d_links.decide(n);
             d_links.accept(n);
@@ -422,42 +254,22 @@ double SecondPass::smooth(bool deciding)
     }
 }
 
-void SecondPass::cancel_leakage(CellRing& cells, std::int64_t n)
+/// With pilots and a code, the rounds spread outwards from the pilots, and no wrong decision leads
+/// the next astray. Otherwise only the symbols before can show where the channel has gone.
+bool SecondPass::starts_by_deciding() const
 {
-    const std::int64_t before = std::max<std::int64_t>(n - 1, 0);
-    const std::int64_t after = std::min(n + 1, d_symbols.end - 1);
-    const float weight = 1 / static_cast<float>(after - before);
-    d_slope.clear();
-    accumulate(cells[after].channel.in(), weight, d_band.size(), d_slope.out());
-    accumulate(cells[before].channel.in(), -weight, d_band.size(), d_slope.out());
-    d_leakage.cancel(cells[n].received, cells[n].sent, d_slope, d_early, cells[n].received);
+    return d_links.cells(d_symbols.end - 1).plan.pilots().empty() ||
+           (!d_codec.coded() && !d_links.single());
 }
 
-/// What fading leaks between the carriers, and a late echo between the symbols. Loading the cells
-/// anew also takes out the leakage of an offset that several antennas have found only since.
-void SecondPass::cancel_self_interference()
+/// Whether the leakage between carriers is worth cancelling.
+bool SecondPass::leaks() const
 {
     const double slope_power = square(d_links.rate()) / 2; // of Jakes fading
-    const bool leaks =
-        d_leakage.share() * slope_power * d_codec.payload_constellation().mean_power() >=
-        Leakage::least_share *
-            *std::min_element(d_noise.begin(), d_noise.begin() + d_links.antennas());
-    d_spill.interrupt();
-    for (std::int64_t n = 0;
-         n < d_symbols.end && (leaks || d_packet.late_echo || !d_links.single()); ++n) {
-        load(n);
-        for (int a = 0; a < d_links.antennas(); ++a) {
-            for (int t = 0; t < d_links.transmitters() && leaks; ++t) {
-                cancel_leakage(d_links.link(a, t).cells(), n);
-                d_links.copy_input(n, a, t);
-            }
-            if (Cells& cells = d_links.cells(n, a); d_packet.late_echo)
-                accumulate(d_spill.of(cells.sent, cells.channel, d_early).in(), -1, d_band.size(),
-                           cells.received.out());
-        }
-        if (d_packet.late_echo)
-            d_spill.accept(d_links.cells(n).sent);
-    }
+    const LinkNoise::Variances& noise = d_noise.usual();
+    return d_cells.leakage_share() * slope_power * d_codec.payload_constellation().mean_power() >=
+           Leakage::least_share *
+               *std::min_element(noise.begin(), noise.begin() + d_links.antennas());
 }
 
 /// By each cell's cavity, so that the decoder never hears its own opinion back.
@@ -526,14 +338,14 @@ bool SecondPass::read_payload(const Packet& packet, const Memory& memory, Packet
     }
     double last_doubt = infinity;
     for (d_rounds = 1;; ++d_rounds) {
-        credit -= smooth(d_rounds == 1 && !d_links.single());
+        credit -= smooth(d_rounds == 1 && starts_by_deciding());
         d_found_noise = weigh(0);
         equalize(body, d_points);
         const bool good = d_codec.decode_payload(d_points, header.size, payload, d_ratios);
         set_priors(body, d_ratios, extrinsic_weight);
         if (good) {
             equalize(head, d_header_points);
-            follow_offset();
+            d_cells.follow_offset();
         }
         if (d_rounds == 1 && d_links.transmitters() > 1) // that round stands for a first pass
             credit = before;
@@ -542,10 +354,10 @@ bool SecondPass::read_payload(const Packet& packet, const Memory& memory, Packet
             d_rounds == (d_codec.coded() ? most_rounds : most_uncoded_rounds))
             return good;
         last_doubt = doubt;
-        learn_noise(d_found_noise);
+        d_noise.learn(d_found_noise);
         if (d_links.antennas() > 1)
             d_links.aim(d_symbols, d_symbols);
-        cancel_self_interference();
+        d_cells.cancel_self_interference(leaks());
         credit -= learn(site_step, d_rounds == 1 ? d_symbols.size() : 0);
     }
 }
@@ -607,7 +419,7 @@ SecondPass::Measurements SecondPass::measurements() const
     PerAntenna<float> noise{};
     std::copy(d_found_noise.begin(), d_found_noise.end(), noise.begin());
     noise = d_links.from_beams().mix_variances(noise);
-    Measurements found{d_packet.offset, d_links.rate(), 0, noise[0], {}};
+    Measurements found{d_cells.packet().offset, d_links.rate(), 0, noise[0], {}};
     for (int a = 0; a < d_links.antennas(); ++a) {
         found.snr += of_beams[a] / d_found_noise[a];
         if (d_links.antennas() > 1)

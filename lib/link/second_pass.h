@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "channel/cell_noise.h"
-#include "channel/links.h"
+#include "channel/link_noise.h"
 #include "detect/equalizer.h"
-#include "detect/leakage.h"
-#include "detect/spill.h"
+#include "link/packet_cells.h"
 #include "link/packet_codec.h"
 #include "tracker/tracker.h"
 
@@ -18,7 +16,7 @@ namespace gr::chantrack {
 /// ones, so that any number of these may work at once.
 ///
 /// With several links it takes nothing but the timing from a first pass. The noise and the beams
-/// come from the sync words, and the first round decides on one symbol after another.
+/// come from the sync words.
 class SecondPass
 {
 public:
@@ -29,16 +27,7 @@ public:
         std::optional<PacketHeader> header;       ///< the last
     };
 
-    /// A packet as the first pass left it.
-    struct Packet {
-        PerAntenna<const cfloat*> samples; ///< from its first
-        int length;
-        double offset; ///< carrier spacings
-        double noise_var;
-        std::optional<double> late_echo;
-        /// The first and the last, if the first pass held well enough to know them.
-        std::optional<std::pair<double, double>> delays;
-    };
+    using Packet = PacketCells::Packet;
 
     struct Header {
         PacketHeader fields;
@@ -67,7 +56,7 @@ public:
     // As the last call saw them.
     /// For a coded header, once the payload's CRC has proved its size. Empty if it is in doubt.
     std::optional<int> best_number(int size);
-    const std::vector<NoiseProfile>& noise_profiles() const { return d_profiles; }
+    const std::vector<NoiseProfile>& noise_profiles() const { return d_noise.profiles(); }
     Measurements measurements() const;
     int rounds() const { return d_rounds; }
     /// Of each link, in the payload's first symbol.
@@ -87,26 +76,16 @@ private:
         return static_cast<int>(n - std::int64_t(d_sync[0].size()));
     }
     void set_plans(int payload_points);
-    void set_gains();
     double open(const Packet& packet, const Memory& memory, int payload_points);
-    double radians_per_spacing() const { return two_pi * d_band.symbol_len() / d_band.fft_len(); }
-    void measure_offset();
-    void follow_offset();
-    void load(std::int64_t n);
-    void set_noise(const PerAntenna<double>& noise);
-    PerAntenna<double> measure_noise(Stretch stretch, bool known_only) const;
     PerAntenna<double> weigh(float step);
-    void follow_noise(std::int64_t n, std::int64_t shown);
-    void learn_noise(const PerAntenna<double>& noise);
     double pass() const;
     double start_statistics();
-    void aim(Stretch stretch);
     double start_links();
     double learn(float step, double elapsed);
     void restart_filters();
     double smooth(bool deciding);
-    void cancel_self_interference();
-    void cancel_leakage(CellRing& cells, std::int64_t n);
+    bool starts_by_deciding() const;
+    bool leaks() const;
     double seen_rate() const;
     PerAntenna<double> levels(bool of_beams) const;
     void equalize(const Field& field, PacketCodec::Points& points);
@@ -117,24 +96,17 @@ private:
     PacketCodec d_codec;
     Transmission d_transmission;
     std::array<std::vector<SymbolPlan>, 2> d_sync; // of each transmit antenna
-    int d_early;                                   // samples of the prefix that the FFT takes in
     Links d_links;
-    CellNoise d_meter;
-    std::vector<NoiseProfile> d_profiles; // of each antenna
-    Leakage d_leakage;
-    Spill d_spill;
-    Fft d_fft;
+    PacketCells d_cells;
+    LinkNoise d_noise;
 
     // Of the packet in hand.
-    Packet d_packet{};
     const Memory* d_memory = nullptr;
     Stretch d_symbols{};
     int d_iterations = 1, d_rounds = 0;
-    PerAntenna<double> d_noise{}, d_found_noise{}; // as it is assumed, and with the last priors
-    double d_offset_error = 0;                     // its standard deviation
+    PerAntenna<double> d_found_noise{}; // with the last priors
     PacketCodec::Points d_points, d_header_points;
     std::vector<float> d_ratios;
-    Split d_slope;
     Estimate d_estimate;
     Equalizer d_equalizer;
 };
