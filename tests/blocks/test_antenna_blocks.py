@@ -8,6 +8,7 @@ from gnuradio import chantrack
 from support.arrays import array_link, cells_of, faded, interferer, modulated
 from support.grids import lattice, passage
 from support.links import bits_of, gaussian, guarded, payloads, tagged
+from support.seeds import fresh, generator, usually
 from support.streams import B, C, F, Stream, run
 
 TWO = [{"streams": 2}, {"alamouti": True}]
@@ -114,17 +115,17 @@ def test_the_first_pass_alone_combines_them():
 
 
 @pytest.mark.parametrize("fault", ["silent", "noise", "clipped", "not finite"])
-def test_a_bad_first_input_costs_no_packets(fault):
-    bad, good = air(PACKETS, 2, 8)
+@usually()
+def test_a_bad_first_input_costs_no_packets_at_the_codes_limit(fault):
+    bad, good = air(PACKETS, 2, 6.5, 0.04, seed=fresh())
     bad = {
         "silent": 0 * bad,
-        "noise": 100 * gaussian(np.random.default_rng(1), len(bad)),
+        "noise": 100 * gaussian(generator(1), len(bad)),
         "clipped": np.sign(bad.real) + 1j * np.sign(bad.imag),
         "not finite": np.nan * bad,
     }[fault]
-    # The second pass starts differently on several antennas. Over 14 seeds that costs 0.9 of
-    # these 40 packets, with a spread of 1.0. An input that counts would cost nearly all.
-    assert len(receive([bad, good])) >= len(receive([good])) - 4 > 20
+    # The two receivers round differently, which moves the count by about 1.2 either way.
+    assert len(receive([bad, good])) >= len(receive([good])) - 2 > 20
 
 
 @pytest.mark.parametrize(
