@@ -74,7 +74,7 @@ public:
 
     void set_threads(int threads) override
     {
-        require_range("threads", threads, 1, PacketDecoder::lesson_delay);
+        require_range("threads", threads, 1, RetryLedger::feedback_delay);
         const gr::thread::scoped_lock lock(d_setlock);
         d_decoder.set_threads(threads);
     }

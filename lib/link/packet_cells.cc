@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/packet_cells.h"
 
-#include "base/derotate.h"
+#include "sync/prefix_correlator.h"
 
 namespace gr::chantrack {
 namespace {
@@ -35,17 +35,12 @@ void PacketCells::open(const Packet& packet, int symbols, double noise)
 /// Each prefix repeats its symbol's tail, whatever the channel and the data are.
 void PacketCells::measure_offset()
 {
-    const int size = d_band.fft_len(), skipped = d_band.cp_len() / 4;
-    const int count = d_band.cp_len() - skipped;
     Correlation sum;
-    double products = 0;
+    int products = 0;
     for (int a = 0; a < d_links.antennas(); ++a) { // the antenna that shows them best
-        Correlation own;
-        products = 0;
-        for (int at = 0; at + d_band.symbol_len() <= d_packet.length;
-             at += d_band.symbol_len(), products += count)
-            own += Correlation::of(d_packet.samples[a] + at + skipped, size, count);
+        const auto [own, count] = correlate_prefixes(d_band, d_packet.samples[a], d_packet.length);
         sum = own.coherence() >= sum.coherence() ? own : sum;
+        products = count;
     }
     const double variance =
         (1 / (sum.coherence() + 1e-9) - 1) / (2 * products + 1e-9) / square(two_pi);

@@ -2,6 +2,7 @@
 #include "link/packet_decoder.h"
 
 #include "base/check.h"
+#include "sync/lone_antenna.h"
 
 #include <utility>
 
@@ -19,10 +20,6 @@ constexpr int most_unlocked = 8, most_unlocked_coded = 200;
 constexpr float clear_variance = 1 / 60.0F;
 /// The noise that the sync words and the header show is seldom low by more than this factor.
 constexpr double noise_rise = 1.5;
-/// Until so many packets have taught the statistics, each is waited for, and the next gains by it.
-constexpr int first_lessons = 8;
-/// After that, a packet that needs only one round has little to teach. One in so many does.
-constexpr int lesson_interval = 4;
 
 WantedSignal wanted_signal(const PacketFormat& format, const Band& band, const PacketCodec& codec,
                            double max_offset)
@@ -46,6 +43,7 @@ PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& co
       d_search(d_antennas, band(), format.sync_words, max_offset, middle_delay(band(), config),
                clean ? std::optional(wanted_signal(format, band(), d_codec, max_offset))
                      : std::nullopt),
+      d_retries(d_search),
       d_equalizer(band()),
       d_result(band()),
       d_symbol(std::size_t{1} * d_antennas * band().symbol_len()),
@@ -59,7 +57,7 @@ PacketDecoder::PacketDecoder(const PacketFormat& format, const TrackerConfig& co
 void PacketDecoder::set_effort(std::optional<double> effort)
 {
     const int links = d_antennas * d_format.transmitters();
-    d_budget.set_effort(
+    d_retries.budget().set_effort(
         effort.value_or(d_format.fec || links > 1 ? coded_effort * links : uncoded_effort));
 }
 
@@ -80,18 +78,16 @@ void PacketDecoder::replace(std::unique_ptr<Tracker> tracker, const TrackerConfi
 
 void PacketDecoder::restart(bool retuned)
 {
-    learn_until(INT64_MAX);
-    if (retuned) {
-        d_memory = {};
-        d_lessons = 0;
-    }
-    d_wary_until = d_delivered_until = INT64_MIN;
+    d_retries.settle();
+    if (retuned)
+        d_retries.forget(true);
+    d_retrying_until = d_delivered_until = INT64_MIN;
     d_search.restart(retuned);
 }
 
 bool PacketDecoder::begin_packet()
 {
-    learn_until(d_candidate.start);
+    d_retries.settle(d_candidate.start);
     d_result.start = d_position = d_candidate.start;
     d_result.offset = d_candidate.offset;
     d_result.length = d_result.sample_count = 0;
@@ -105,11 +101,9 @@ bool PacketDecoder::begin_packet()
         return false;
     }
     if (d_next_tracker) {
-        learn_until(INT64_MAX);
+        d_retries.forget(false);
         d_tracker = std::move(d_next_tracker);
         d_queue.configure(d_config = d_next_config);
-        d_memory = {std::nullopt, {}, d_memory.header};
-        d_lessons = 0;
     }
     d_tracker->restart();
     d_popped = d_pushed = -static_cast<int>(d_sync.size());
@@ -216,8 +210,8 @@ void PacketDecoder::search_on()
     d_search.move_to(whole ? end
                            : std::max(d_search.position(), d_result.start + band().symbol_len()));
     // One that may yet be delivered gives way only to sync words that are beyond chance.
-    if (!d_pending.empty() && d_pending.back().candidate.start == d_result.start)
-        d_wary_until = std::max(d_wary_until, end);
+    if (d_retries.awaits(d_result.start))
+        d_retrying_until = std::max(d_retrying_until, end);
 }
 
 /// Up to the next result. False when more samples are needed.
@@ -227,7 +221,8 @@ bool PacketDecoder::read_packet()
         const auto candidate = d_search.next();
         if (!candidate)
             return false;
-        if (candidate->start < d_wary_until && candidate->score < PreambleSearch::score_of_stranger)
+        if (candidate->start < d_retrying_until &&
+            candidate->score < PreambleSearch::score_of_stranger)
             continue;
         d_candidate = *candidate;
         if (!begin_packet())
@@ -252,27 +247,36 @@ bool PacketDecoder::read_packet()
     return true;
 }
 
-const PacketDecoder::Result* PacketDecoder::next(std::chrono::microseconds patience)
+/// In order, whatever it is.
+const PacketDecoder::Result* PacketDecoder::next_result(std::chrono::microseconds patience)
 {
     for (;;) {
-        const Result* result = d_queue.pop({});
-        if (result == nullptr && read_packet()) {
-            if (!d_queued && d_queue.empty())
-                result = &d_result;
-            else if (!d_queued)
-                d_queue.add(d_result, d_result.sample_count);
-        } else if (result == nullptr) {
-            result = d_queue.pop(stores().closed() ? std::chrono::seconds(1) : patience);
-            if (result == nullptr && !(stores().closed() && working()))
-                return nullptr;
-        }
-        if (result != nullptr && result->outcome == Outcome::delivered)
+        if (const Result* result = d_queue.pop({}))
+            return result;
+        if (!read_packet())
+            break;
+        if (d_queued)
+            continue;
+        if (d_queue.empty())
+            return &d_result;
+        d_queue.add(d_result, d_result.sample_count);
+    }
+    const Result* result = d_queue.pop(patience);
+    while (result == nullptr && stores().closed() && working())
+        result = d_queue.pop(std::chrono::seconds(1));
+    return result;
+}
+
+const PacketDecoder::Result* PacketDecoder::next(std::chrono::microseconds patience)
+{
+    while (const Result* result = next_result(patience)) {
+        if (result->outcome == Outcome::delivered)
             d_delivered_until = result->start + result->length - band().symbol_len();
         // What seemed to start inside a packet that has since been delivered was nothing.
-        if (result != nullptr &&
-            (result->outcome == Outcome::delivered || result->start >= d_delivered_until))
+        if (result->outcome == Outcome::delivered || result->start >= d_delivered_until)
             return result;
     }
+    return nullptr;
 }
 
 /// A second pass needs no lock, so it is worth reading on for one if the header's CRC has passed.
@@ -289,7 +293,7 @@ bool PacketDecoder::given_up() const
 /// It belongs to the default tracker, so that the other estimators show what they do by themselves.
 bool PacketDecoder::has_second_pass() const
 {
-    return d_config.estimator == "auto" && d_budget.effort() > 0;
+    return d_config.estimator == "auto" && d_retries.budget().effort() > 0;
 }
 
 /// Whether there is a second pass, with work left for it.
@@ -302,11 +306,11 @@ bool PacketDecoder::affordable()
     const bool hopeless = !d_format.fec && d_antennas == 1 && d_unbroken && d_size > 0;
     if (!has_second_pass())
         return false;
-    if (hopeless && d_budget.effort() < 1) {
+    if (hopeless && d_retries.budget().effort() < 1) {
         d_result.retry = Retry::skipped;
         return false;
     }
-    const bool funded = d_budget.credit(d_result.start, d_position) > 0;
+    const bool funded = d_retries.budget().credit(d_result.start, d_position) > 0;
     d_result.retry = funded ? Retry::failed : Retry::skipped;
     return funded;
 }
@@ -315,7 +319,10 @@ SecondPass::Packet PacketDecoder::packet() const
 {
     const TrackerStatus found = d_tracker->status();
     // A first pass that lost its way has learned its own errors as noise.
-    const double noise_var = std::min(found.noise_var, noise_rise * d_header_noise);
+    const auto noise = [this](const TrackerStatus& status) {
+        return d_lone_antenna ? status.antennas[*d_lone_antenna].noise_var : status.noise_var;
+    };
+    const double noise_var = std::min(noise(found), noise_rise * noise(d_header_status));
     SecondPass::Packet packet{{},
                               static_cast<int>(d_read_until - d_result.start),
                               d_result.offset,
@@ -324,6 +331,7 @@ SecondPass::Packet PacketDecoder::packet() const
                               {}};
     for (int a = 0; a < d_antennas; ++a)
         packet.samples[a] = stores()[a].at(d_result.start);
+    packet.samples[0] = packet.samples[d_lone_antenna.value_or(0)];
     if (d_unbroken)
         packet.delays = {found.first_delay, found.last_delay};
     return packet;
@@ -332,17 +340,17 @@ SecondPass::Packet PacketDecoder::packet() const
 /// With one link, the first pass knows the noise's profile from more packets.
 SecondPass::Memory PacketDecoder::memory() const
 {
-    SecondPass::Memory memory = d_memory;
-    if (const NoiseProfile* profile = noise_profile(); d_antennas == 1 && has_first_pass())
+    SecondPass::Memory memory = d_retries.memory();
+    if (const NoiseProfile* profile = noise_profile();
+        (d_antennas == 1 || d_lone_antenna) && has_first_pass())
         memory.noise_profiles.assign(1, profile != nullptr ? *profile : NoiseProfile(band()));
     return memory;
 }
 
 bool PacketDecoder::read_header()
 {
-    const TrackerStatus found = status();
-    d_result.header_snr_db = found.snr_db;
-    d_header_noise = found.noise_var;
+    d_header_status = status();
+    d_result.header_snr_db = d_header_status.snr_db;
     if (const auto header =
             has_first_pass() ? d_codec.decode_header(d_result.points) : std::nullopt) {
         d_header = *header;
@@ -350,8 +358,9 @@ bool PacketDecoder::read_header()
         d_search.confirm(d_candidate);
     } else {
         const auto again =
-            affordable() ? d_queue.second_pass().read_header(
-                               packet(), memory(), d_budget.credit(d_result.start, d_position))
+            affordable() ? d_queue.second_pass(d_lone_antenna.has_value())
+                               .read_header(packet(), memory(),
+                                            d_retries.budget().credit(d_result.start, d_position))
                          : std::nullopt;
         if (!again)
             return false;
@@ -374,64 +383,23 @@ void PacketDecoder::read_payload()
         d_result.retry = Retry::saved;
         d_search.confirm(d_candidate);
         if (d_format.fec)
-            d_result.number = d_queue.second_pass().best_number(d_size);
+            d_result.number = d_queue.second_pass(d_lone_antenna.has_value()).best_number(d_size);
     }
-    d_memory.header = {d_size, d_result.number.value_or(d_header.number)};
-    d_header_at = d_result.start;
+    d_retries.note_header({d_size, d_result.number.value_or(d_header.number)}, d_result.start);
     finish(Outcome::delivered);
 }
 
 void PacketDecoder::retry_payload()
 {
     finish(Outcome::crc);
-    // Stale statistics cost rounds, which a link that spends more than it earns cannot spare.
-    const bool awaited = d_lessons < first_lessons || d_work.value() > d_budget.effort();
-    d_unlearned = awaited ? 0 : (d_unlearned + 1) % lesson_interval;
-    double& credit = d_budget.credit(d_result.start, d_position);
-    d_pending.push_back(
-        {d_queue.retry(d_result, {packet(), memory(), d_header, d_header_proof == Proof::first_pass,
-                                  d_unlearned == 0, credit}),
-         d_candidate, d_result.length, d_position + std::int64_t{lesson_delay} * d_result.length,
-         d_work.value() * d_result.length, d_header_proof == Proof::first_pass});
+    if (d_antennas > 1 && has_first_pass())
+        d_lone_antenna = lone_antenna(band(), d_result.samples, d_antennas, d_result.sample_count);
     d_queued = true;
-    credit -= d_pending.back().advance;
-    if (awaited) {
-        learn_until(INT64_MAX);
-        if (d_header_at == d_result.start)
-            d_result.outcome = Outcome::delivered;
-    } else if (d_header_proof != Proof::none && d_memory.header &&
-               d_memory.header->size == d_size) { // proof enough, while the payload's is awaited
-        d_memory.header = d_header;
-        d_header_at = d_result.start;
-        if (!std::exchange(d_pending.back().confirmed, true))
-            d_search.confirm(d_candidate);
-    }
-}
-
-/// Waits for the second passes whose lessons are due at this sample.
-void PacketDecoder::learn_until(std::int64_t sample)
-{
-    while (!d_pending.empty() && d_pending.front().due <= sample) {
-        Pending pending = std::move(d_pending.front());
-        d_pending.pop_front();
-        ResultQueue::Lesson lesson = pending.lesson.get();
-        d_budget.refund(pending.advance - lesson.work);
-        d_work.add(lesson.work / pending.length);
-        if (lesson.statistics) {
-            d_memory.statistics = std::move(lesson.statistics);
-            d_lessons = std::min(d_lessons + 1, first_lessons);
-        }
-        if (!lesson.noise_profiles.empty())
-            d_memory.noise_profiles = std::move(lesson.noise_profiles);
-        if (!lesson.delivered)
-            continue;
-        if (!pending.confirmed)
-            d_search.confirm(pending.candidate);
-        if (pending.candidate.start >= d_header_at) {
-            d_memory.header = lesson.header;
-            d_header_at = pending.candidate.start;
-        }
-    }
+    if (d_retries.retry(
+            d_queue, d_result,
+            {packet(), d_lone_antenna, memory(), d_header, d_header_proof == Proof::first_pass},
+            d_candidate, d_header_proof != Proof::none))
+        d_result.outcome = Outcome::delivered;
 }
 
 } // namespace gr::chantrack

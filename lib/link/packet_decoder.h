@@ -2,9 +2,7 @@
 #pragma once
 
 #include "detect/equalizer.h"
-#include "link/result_queue.h"
-#include "link/work_budget.h"
-#include "sync/array_search.h"
+#include "link/retry_ledger.h"
 #include "tracker/tracker.h"
 
 namespace gr::chantrack {
@@ -19,11 +17,6 @@ public:
     using Result = PacketResult;
     using Outcome = Result::Outcome;
     using Retry = Result::Retry;
-
-    /// A second pass teaches later packets, and yet the output must not depend on the threads. So
-    /// what it has learned counts from so many packet lengths after its end, however soon it was
-    /// ready. No more packets of one length can be under way, and no more threads are of use.
-    static constexpr int lesson_delay = 8;
 
     PacketDecoder(const PacketFormat& format, const TrackerConfig& config, double max_offset,
                   bool clean);
@@ -61,16 +54,6 @@ public:
 private:
     using Candidate = PreambleSearch::Candidate;
 
-    /// A payload whose second pass has not yet been learned from.
-    struct Pending {
-        std::future<ResultQueue::Lesson> lesson;
-        Candidate candidate;
-        int length;
-        std::int64_t due; ///< a sample
-        double advance;   ///< the work that the budget was charged for it
-        bool confirmed;   ///< to the search
-    };
-
     bool begin_packet();
     void expect(int points);
     bool has_first_pass() const { return d_format.transmitters() == 1; }
@@ -86,8 +69,8 @@ private:
     bool read_header();
     void read_payload();
     void retry_payload();
-    void learn_until(std::int64_t sample);
     bool read_packet();
+    const Result* next_result(std::chrono::microseconds patience);
     void finish(Outcome outcome);
     void search_on();
 
@@ -98,17 +81,12 @@ private:
     std::vector<SymbolPlan> d_sync;
     std::unique_ptr<Tracker> d_tracker, d_next_tracker;
     TrackerConfig d_config, d_next_config;
-    WorkBudget d_budget;
     ArraySearch d_search;
+    RetryLedger d_retries;
     Equalizer d_equalizer;
-
-    // What second passes have taught.
-    SecondPass::Memory d_memory;
-    std::int64_t d_header_at = INT64_MIN; // the start of the packet whose header that has
-    std::deque<Pending> d_pending;
-    int d_lessons = 0, d_unlearned = 0;   // on the statistics, and retries since the last
-    RunningMean d_work{2 * lesson_delay}; // of a second pass, for each sample
-    std::int64_t d_wary_until = INT64_MIN, d_delivered_until = INT64_MIN;
+    std::optional<int> d_lone_antenna; // as the last payload's second pass found it
+    /// The ends of the last packet that is being retried, and of the last that was delivered.
+    std::int64_t d_retrying_until = INT64_MIN, d_delivered_until = INT64_MIN;
 
     // Of the packet in hand.
     Candidate d_candidate{};
@@ -118,7 +96,7 @@ private:
     std::int64_t d_position = 0, d_read_until = 0; // the next symbol, and the end of the last
     PacketHeader d_header{};
     enum class Proof { first_pass, second_pass, none } d_header_proof{}; // where its CRC passed
-    double d_header_noise = 0;
+    TrackerStatus d_header_status;
     int d_pushed = 0, d_popped = 0;                  // symbols; the header's first is 0
     int d_unread = 0, d_wanted = 0, d_collected = 0; // points of the header or payload
     int d_size = 0, d_unlocked = 0;

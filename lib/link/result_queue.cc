@@ -28,8 +28,8 @@ void ResultQueue::configure(const TrackerConfig& config)
 {
     wait();
     d_config = config;
-    for (auto& pass : d_passes)
-        pass.reset();
+    for (auto& pair : d_passes)
+        pair = {};
 }
 
 void ResultQueue::set_threads(int threads)
@@ -40,14 +40,16 @@ void ResultQueue::set_threads(int threads)
         d_pool.emplace(threads);
 }
 
-SecondPass& ResultQueue::pass(int index)
+SecondPass& ResultQueue::pass(int index, bool lone)
 {
-    if (!d_passes[index])
-        d_passes[index] = std::make_unique<SecondPass>(d_format, d_config);
-    return *d_passes[index];
+    std::unique_ptr<SecondPass>& pass = d_passes[index][lone ? 1 : 0];
+    if (!pass) {
+        TrackerConfig config = d_config;
+        config.antennas = lone ? 1 : config.antennas;
+        pass = std::make_unique<SecondPass>(d_format, config);
+    }
+    return *pass;
 }
-
-SecondPass& ResultQueue::second_pass() { return pass(0); }
 
 void ResultQueue::add(const PacketResult& result, int length)
 {
@@ -59,55 +61,61 @@ void ResultQueue::add(const PacketResult& result, int length)
     }
 }
 
-std::future<ResultQueue::Lesson> ResultQueue::retry(const PacketResult& result, Request request)
+std::future<ResultQueue::Feedback> ResultQueue::retry(const PacketResult& result, Request request)
 {
     add(result, std::max(request.packet.length, result.sample_count));
     Entry& entry = *d_entries.back();
     request.packet.samples = entry.result.samples;
-    std::packaged_task<Lesson(int)> teach([this, &entry, request = std::move(request)](int index) {
-        return read_again(pass(index), request, entry.result);
+    request.packet.samples[0] = entry.result.samples[request.lone_antenna.value_or(0)];
+    std::packaged_task<Feedback(int)> work([this, &entry, request = std::move(request)](int index) {
+        return read_again(pass(index, request.lone_antenna.has_value()), request, entry.result);
     });
-    std::future<Lesson> lesson = teach.get_future();
-    WorkerPool::Task task([teach = std::move(teach)](int thread) mutable { teach(thread + 1); });
+    std::future<Feedback> feedback = work.get_future();
+    WorkerPool::Task task([work = std::move(work)](int thread) mutable { work(thread + 1); });
     entry.finished = task.get_future();
     d_pool ? d_pool->post(std::move(task)) : task(-1);
-    return lesson;
+    return feedback;
 }
 
-ResultQueue::Lesson ResultQueue::read_again(SecondPass& pass, const Request& request,
-                                            PacketResult& result) const
+ResultQueue::Feedback ResultQueue::read_again(SecondPass& pass, const Request& request,
+                                              PacketResult& result) const
 {
     const bool only_pass = d_format.transmitters() > 1;
     double credit = request.credit;
-    Lesson lesson{};
-    lesson.header = request.header;
-    lesson.delivered =
+    Feedback feedback{};
+    feedback.header = request.header;
+    feedback.delivered =
         pass.read_payload(request.packet, request.memory, request.header, result.payload, credit);
     const bool retried = !only_pass || pass.rounds() > 1;
-    result.outcome = lesson.delivered ? Outcome::delivered : Outcome::crc;
-    result.retry = lesson.delivered ? (retried ? Retry::saved : Retry::none)
-                                    : (retried ? Retry::failed : Retry::skipped);
-    if (lesson.delivered) {
+    result.outcome = feedback.delivered ? Outcome::delivered : Outcome::crc;
+    result.retry = feedback.delivered ? (retried ? Retry::saved : Retry::none)
+                                      : (retried ? Retry::failed : Retry::skipped);
+    if (feedback.delivered) {
         result.number = d_format.fec && !request.number_checked
                             ? pass.best_number(request.header.size)
                             : request.header.number;
-        lesson.header.number = result.number.value_or(request.header.number);
+        feedback.header.number = result.number.value_or(request.header.number);
         if (request.learn || pass.rounds() > 1)
-            lesson.statistics = pass.learn_statistics(credit);
+            feedback.statistics = pass.learn_statistics(credit);
     }
-    if (pass.rounds() > 1)
-        lesson.noise_profiles = pass.noise_profiles();
-    lesson.work = request.credit - credit;
-    if (!lesson.delivered && !only_pass)
-        return lesson;
+    if (pass.rounds() > 1 && !request.lone_antenna)
+        feedback.noise_profiles = pass.noise_profiles();
+    feedback.work = request.credit - credit;
+    if (!feedback.delivered && !only_pass)
+        return feedback;
 
     // The first pass was lost, and so were its measurements.
     const SecondPass::Measurements found = pass.measurements();
     TrackerStatus& status = result.status;
-    status.locked = lesson.delivered;
+    status.locked = feedback.delivered;
     status.noise_var = found.noise_var;
     status.snr_db = decibels(found.snr);
-    status.antennas = found.antennas;
+    if (request.lone_antenna) { // the others' stay, without the data's power that comes back below
+        status.antennas = with_data_power(status, 1 / d_data_power).antennas;
+        status.antennas[*request.lone_antenna] = {status.snr_db, status.noise_var};
+    } else {
+        status.antennas = found.antennas;
+    }
     status.doppler = found.rate / two_pi * d_config.samp_rate /
                      (d_format.carriers.fft_len + d_format.carriers.cp_len);
     status.carrier_offset = 0;
@@ -116,7 +124,7 @@ ResultQueue::Lesson ResultQueue::read_again(SecondPass& pass, const Request& req
     result.points = pass.points();
     if (only_pass)
         pass.get_first_channels(result.first_estimate);
-    return lesson;
+    return feedback;
 }
 
 const PacketResult* ResultQueue::pop(std::chrono::microseconds patience)

@@ -14,15 +14,16 @@ public:
     /// What a payload's second pass needs, beside the result of the first.
     struct Request {
         SecondPass::Packet packet;
+        std::optional<int> lone_antenna; ///< if the pass is to take only that
         SecondPass::Memory memory;
         PacketHeader header;
         bool number_checked; ///< by the header's CRC, in the first pass
-        bool learn;          ///< even if one round is enough
-        double credit;
+        bool learn = false;  ///< even if one round is enough
+        double credit = 0;
     };
 
-    /// What it teaches later packets.
-    struct Lesson {
+    /// What it has found for later packets.
+    struct Feedback {
         bool delivered;
         PacketHeader header;
         double work;
@@ -37,13 +38,13 @@ public:
     void configure(const TrackerConfig& config);
     void set_threads(int threads);
 
-    /// For headers, on the caller's thread.
-    SecondPass& second_pass();
+    /// For headers, on the caller's thread: that for all antennas, or for a `lone` one.
+    SecondPass& second_pass(bool lone) { return pass(0, lone); }
 
     bool empty() const { return d_entries.empty(); }
     /// Both copy the result, and `length` of its samples.
     void add(const PacketResult& result, int length);
-    std::future<Lesson> retry(const PacketResult& result, Request request);
+    std::future<Feedback> retry(const PacketResult& result, Request request);
     /// The oldest result, if it is ready within that time; otherwise null. It is valid until the
     /// next pop().
     const PacketResult* pop(std::chrono::microseconds patience);
@@ -55,15 +56,16 @@ private:
         std::future<void> finished; ///< not valid unless it has a second pass
     };
 
-    SecondPass& pass(int index);
-    Lesson read_again(SecondPass& pass, const Request& request, PacketResult& result) const;
+    SecondPass& pass(int index, bool lone);
+    Feedback read_again(SecondPass& pass, const Request& request, PacketResult& result) const;
     void wait() const;
 
     PacketFormat d_format;
     TrackerConfig d_config;
     double d_data_power;
-    /// The caller's, and then each thread's. They are made on first use.
-    std::vector<std::unique_ptr<SecondPass>> d_passes;
+    /// The caller's, and then each thread's, for all antennas and for one. They are made on first
+    /// use.
+    std::vector<std::array<std::unique_ptr<SecondPass>, 2>> d_passes;
     std::deque<std::unique_ptr<Entry>> d_entries;
     std::unique_ptr<Entry> d_popped;
     std::optional<WorkerPool> d_pool; // last, so that its tasks end first

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sync/prefix_correlator.h"
 
-#include "base/derotate.h"
-
 namespace gr::chantrack {
 namespace {
 
@@ -16,6 +14,16 @@ constexpr double least_evidence = 5;
 constexpr double least_product = 1e-30;
 
 } // namespace
+
+std::pair<Correlation, int> correlate_prefixes(const Band& band, const cfloat* samples, int length)
+{
+    const int skipped = band.cp_len() / 4,
+              count = band.cp_len() - skipped; // echoes spoil the start
+    Correlation sum;
+    for (int at = 0; at + band.symbol_len() <= length; at += band.symbol_len())
+        sum += Correlation::of(samples + at + skipped, band.fft_len(), count);
+    return {sum, length / band.symbol_len() * count};
+}
 
 PrefixCorrelator::PrefixCorrelator(const Band& band, std::int64_t most_symbols)
     : d_band(band),

@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/derotate.h"
 #include "grid/band.h"
 
 #include <optional>
 
 namespace gr::chantrack {
+
+/// Of whole symbols whose timing is known: their prefixes with their tails, and how many products
+/// that sum has.
+std::pair<Correlation, int> correlate_prefixes(const Band& band, const cfloat* samples, int length);
 
 /// Every symbol's prefix repeats its tail. That gives the symbols' timing, and the carrier offset
 /// but for whole carriers, with nothing known of what they hold.

@@ -11,8 +11,14 @@ namespace {
 /// An SNR of 90 dB: beyond it, the sums could overflow.
 constexpr float least_variance = 1e-9F;
 
+/// An antenna that has no channel at all reports no noise.
+double snr_db(const TrackerStatus& status)
+{
+    return status.noise_var > 0 ? status.snr_db : decibels(0);
+}
+
 /// Any antenna in lock is better than all that are not.
-double merit(const TrackerStatus& status) { return status.snr_db + (status.locked ? 1000 : 0); }
+double merit(const TrackerStatus& status) { return snr_db(status) + (status.locked ? 1000 : 0); }
 
 } // namespace
 
@@ -120,8 +126,7 @@ TrackerStatus Combiner::status() const
         all.begin(), all.end(), [](const auto& a, const auto& b) { return merit(a) < merit(b); });
     double snr = 0;
     for (const TrackerStatus& own : all) {
-        // One that has no channel at all reports no noise.
-        status.antennas.push_back({own.noise_var > 0 ? own.snr_db : decibels(0), own.noise_var});
+        status.antennas.push_back({snr_db(own), own.noise_var});
         snr += own.locked == status.locked ? std::pow(10, status.antennas.back().snr_db / 10) : 0;
     }
     status.snr_db = decibels(snr);

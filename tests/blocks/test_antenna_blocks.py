@@ -124,7 +124,7 @@ def test_a_bad_first_input_costs_no_packets_at_the_codes_limit(fault):
         "clipped": np.sign(bad.real) + 1j * np.sign(bad.imag),
         "not finite": np.nan * bad,
     }[fault]
-    # The two receivers round differently, which moves the count by about 1.2 either way.
+    # The first passes differ, which moves the count by about 0.7 either way.
     assert len(receive([bad, good])) >= len(receive([good])) - 2 > 20
 
 

@@ -41,6 +41,19 @@ def test_it_comes_near_the_ideal_receiver_in_fast_fading(case):
 
 
 @usually()
+@pytest.mark.parametrize("antennas", [1, 2])
+@usually()
+def test_it_needs_no_pilots(antennas):
+    options = CODED | {"pilot_carriers": ((),), "pilot_symbols": ((),)}
+    samples = [
+        faded(payloads(*[150] * 40), 0.02, 12 - 3 * antennas, options, seed)[0]
+        for seed in range(antennas)
+    ]
+    receiver = chantrack.ofdm_rx(**options, antennas=antennas)
+    # It delivers 37 with a spread of 2, and half of that from the sync words alone.
+    assert len(run(receiver, *samples, outputs=(B,)).packets()) >= 30
+
+
 def test_it_counts_what_it_saved():
     packets, samples = hard()
     out, receiver = receive(samples)
