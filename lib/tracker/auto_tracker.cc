@@ -4,7 +4,6 @@
 #include "filters/ar_model.h"
 
 #include <numeric>
-#include <utility>
 
 namespace gr::chantrack {
 namespace {
@@ -23,10 +22,6 @@ constexpr double phase_lost_error = 0.1;
 constexpr double misfit_probability = 0.25, contradicted_probability = 0.4;
 /// Training whose power, noise included, is under so many times the noise is weak.
 constexpr double weak = 8;
-/// A noise profile is dropped when so many trainings in a row show under this share of the noise
-/// that it expects. With a single jammed carrier, chance does that once in fifty.
-constexpr double least_jam_share = 1.0 / 3;
-constexpr int most_contradictions = 3;
 /// A symbol with more than so many times the usual noise has met something.
 constexpr double calm_noise = 3;
 /// Symbols between measurements of the clock, by the channel's slope and by its mean delay.
@@ -57,6 +52,7 @@ AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames f
                 told_rate(band, config), config.lag),
       d_leakage(band),
       d_fitter(band, d_demodulator, d_filter, d_noise, d_refiner, d_leakage),
+      d_noise_learner(band, d_filter, d_fitter, d_refiner, d_noise),
       d_judge(band, d_filter, frames),
       d_queue(band, config.lag, d_filter.smoother(), d_noise, d_refiner, d_leakage),
       d_slope(band.size())
@@ -67,7 +63,7 @@ AutoTracker::AutoTracker(const Band& band, const TrackerConfig& config, Frames f
 void AutoTracker::restart()
 {
     if (state() != LinkState::searching)
-        d_last_noise = d_filter.noise() / square<double>(d_demodulator.gain.gain());
+        d_noise_learner.end_frame(d_filter.noise() / square<double>(d_demodulator.gain.gain()));
     d_lock.search();
     d_filter.search().reach_to(d_echo.latest());
     d_filter.reset_window();
@@ -169,15 +165,15 @@ void AutoTracker::close_symbol(const SymbolPlan& plan)
         return;
     }
 
-    if (!d_noise.even() && plan.is_training() && !plan.is_comb() && d_last_noise > 0)
-        check_noise_profile(fit);
+    if (plan.is_training())
+        d_noise_learner.check(plan, fit, d_demodulator.gain.gain());
     const bool calm =
         verdict == Verdict::usual && !fit.pilots.jump &&
         (d_filter.age() == 0 || fit.residual < calm_noise * d_filter.noise() + fit.leakage);
     const double delay = d_demodulator.delay(), phase = d_demodulator.oscillators.phase;
     d_filter.noise_meter().add(fit.residual, d_filter.freedom());
     if (verdict != Verdict::corrupted)
-        d_fitter.learn_noise(plan, fit);
+        d_noise_learner.add(plan, fit);
     learn_echo(plan);
     judge_lock(plan, fit);
     enqueue(plan, fit, verdict);
@@ -269,26 +265,6 @@ SymbolFit AutoTracker::fit_symbol(const SymbolPlan& plan)
     return d_fitter.fit(plan, tracking());
 }
 
-/// Wrong decisions on some carriers look like a jammer, and keep themselves wrong once those count
-/// less. A new channel's training is free of that: it is known, and all its carriers count alike.
-void AutoTracker::check_noise_profile(const SymbolFit& fit)
-{
-    const double noise = std::exchange(d_last_noise, 0) * square<double>(d_demodulator.gain.gain());
-    double expected = 0;
-    for (int i = 0; i < d_band.span(); ++i) {
-        float left = d_band.mask()[i]; // of a carrier's noise, after the fit
-        d_filter.subspace().at_carrier(i, [&left](int, float value) { left -= square(value); });
-        expected += noise * left * (*d_noise.factors())[i];
-    }
-    const bool contradicted =
-        fit.residual * fit.jam * d_filter.freedom() < least_jam_share * expected;
-    d_contradictions = contradicted ? d_contradictions + 1 : 0;
-    if (d_contradictions == most_contradictions) {
-        d_noise = NoiseProfile(d_band);
-        d_contradictions = 0;
-    }
-}
-
 /// An echo past the prefix takes effect with the next start.
 void AutoTracker::learn_echo(const SymbolPlan& plan)
 {
@@ -323,7 +299,8 @@ bool AutoTracker::follow_gain(const SymbolPlan& plan, double energy)
 void AutoTracker::refine_if_doubtful(const SymbolPlan& plan, SymbolFit& fit)
 {
     if (d_frames == Frames::stream && !d_refiner.active())
-        if (const Doubt doubt = d_fitter.doubt(plan, fit); doubt != Doubt::none)
+        if (const Doubt doubt = d_judge.doubt(plan, fit, d_fitter.channel(), d_noise);
+            doubt != Doubt::none)
             d_refiner.activate(d_filter.window().first(), d_filter.window().last(),
                                d_filter.level() / d_filter.noise(), doubt);
     if (d_refiner.active() && !d_fitter.refined())
@@ -377,7 +354,7 @@ void AutoTracker::enqueue(const SymbolPlan& plan, const SymbolFit& fit, Verdict 
     if (fit.pilots.verdict == PilotPhase::Verdict::disagree)
         d_filter.loosen();
     if (d_refiner.active())
-        d_refiner.accept(d_fitter.doubt(plan, fit));
+        d_refiner.accept(d_judge.doubt(plan, fit, d_fitter.channel(), d_noise));
     else if (d_frames == Frames::stream)
         d_refiner.record(d_filter.subspace(), d_fitter.measured(), fit.noise / fit.information,
                          entry.view);

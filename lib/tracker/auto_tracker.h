@@ -5,6 +5,7 @@
 #include "detect/spill.h"
 #include "tracker/estimate_queue.h"
 #include "tracker/lock_monitor.h"
+#include "tracker/noise_learner.h"
 #include "tracker/symbol_judge.h"
 
 namespace gr::chantrack {
@@ -19,7 +20,8 @@ namespace gr::chantrack {
 ///  5. StreamRefiner  takes over the decisions while they are in doubt
 ///  6. LockMonitor    moves the one LinkState on
 ///  7. EstimateQueue  waits `lag` symbols, and puts out the smoothed channel
-///  8. learn_...()    the noise by carrier, the oscillators, the delay window and a late echo
+///  8. NoiseLearner   learns the noise by carrier; and learn_...() the oscillators, the delay
+///  window and a late echo
 ///
 /// A slip is a cycle slip, which leaves the channel a quarter turn off; only take_slip() means a
 /// shift in samples. A comb is training on some of the carriers. Told values come from the user.
@@ -71,7 +73,6 @@ private:
     void restart_channel();
     void erase_symbol(const SymbolPlan& plan);
     SymbolFit fit_symbol(const SymbolPlan& plan);
-    void check_noise_profile(const SymbolFit& fit);
     void learn_echo(const SymbolPlan& plan);
     void place_window();
     bool follow_gain(const SymbolPlan& plan, double energy);
@@ -103,13 +104,12 @@ private:
     Leakage d_leakage;
     std::unique_ptr<Spill> d_spill; // made when an echo is first found
     SymbolFitter d_fitter;
+    NoiseLearner d_noise_learner;
     SymbolJudge d_judge;
     LockMonitor d_lock;
     EstimateQueue d_queue;
     Previous d_previous;
     bool d_gain_stepped = false; // in the open symbol
-    double d_last_noise = 0; // of the last frame at the input's scale, until it has been compared
-    int d_contradictions = 0;
     Split d_slope;
 };
 

@@ -17,6 +17,8 @@ constexpr double least_coherence = 0.15;
 constexpr double coherence_nats = 25;
 /// Cells that the correlation is measured on, so that it is seen within a few symbols.
 constexpr double remembered_cells = 250;
+/// It is measured on one data symbol in so many. An interferer that cannot wait raises the noise.
+constexpr int correlation_stride = 4;
 
 std::vector<std::unique_ptr<Tracker>> make_trackers(const Band& band, TrackerConfig config)
 {
@@ -32,7 +34,8 @@ SharingCombiner::SharingCombiner(const Band& band, const TrackerConfig& config)
     : Combiner(band, make_trackers(band, config)),
       d_band(band),
       d_opinions(config.antennas, {Split(band.size()), Floats(band.size())}),
-      d_total(d_opinions.front()),
+      d_none(d_opinions.front()),
+      d_total(d_none),
       d_plan(band),
       d_errors(config.antennas, Split(band.size())),
       d_scatter(config.antennas)
@@ -67,7 +70,8 @@ void SharingCombiner::push(const cfloat* symbol, const SymbolPlan& plan)
         if (opened[a])
             own(a).close_symbol(plan);
 
-    d_calm = !correlated(opened);
+    d_unchecked = training ? 0 : (d_unchecked + 1) % correlation_stride;
+    d_calm = d_unchecked > 0 || !correlated(opened);
     for (int a = 0; a < antennas(); ++a)
         d_calm &= !d_counts[a] || (own(a).calm() && own(a).locked());
     if (training)
@@ -77,26 +81,26 @@ void SharingCombiner::push(const cfloat* symbol, const SymbolPlan& plan)
 /// Closes the symbol on each antenna, with the opinion of all others that count.
 void SharingCombiner::share_opinions(const SymbolPlan& plan, const PerAntenna<bool>& opened)
 {
-    const auto add = [this](const SymbolPlan::Opinion& opinion, float sign,
-                            SymbolPlan::Opinion& sum) {
-        accumulate(opinion.match.in(), sign, d_band.size(), sum.match.out());
-        std::transform(opinion.gain.begin(), opinion.gain.end(), sum.gain.begin(), sum.gain.begin(),
-                       [sign](float own, float rest) { return rest + sign * own; });
+    const auto combine = [this](const SymbolPlan::Opinion& first, float sign,
+                                const SymbolPlan::Opinion& second, SymbolPlan::Opinion& out) {
+        simd::kernels().subtract(first.match.in(), second.match.in(), -sign, d_band.size(),
+                                 out.match.out());
+        std::transform(first.gain.begin(), first.gain.end(), second.gain.begin(), out.gain.begin(),
+                       [sign](float a, float b) { return a + sign * b; });
     };
     d_total.match.clear();
     std::fill(d_total.gain.begin(), d_total.gain.end(), 0.0F);
     for (int a = 0; a < antennas(); ++a)
         if (opened[a] && d_counts[a]) {
             own(a).get_opinion(plan, d_opinions[a]);
-            add(d_opinions[a], 1, d_total);
+            combine(d_total, 1, d_opinions[a], d_total);
         }
     d_plan = plan;
+    d_plan.others() = d_total;
     for (int a = 0; a < antennas(); ++a) {
         if (!opened[a])
             continue;
-        d_plan.others() = d_total;
-        if (d_counts[a])
-            add(d_opinions[a], -1, d_plan.others());
+        combine(d_total, -1, d_counts[a] ? d_opinions[a] : d_none, d_plan.others());
         own(a).close_symbol(d_plan);
     }
 }

@@ -33,9 +33,10 @@ private:
     const Band& d_band;
     PerAntenna<bool> d_counts{}; // as the last training showed
     int d_best = 0;
+    int d_unchecked = 0; // symbols since correlated()
     bool d_calm = true, d_after_training = false;
     std::vector<SymbolPlan::Opinion> d_opinions;
-    SymbolPlan::Opinion d_total;
+    SymbolPlan::Opinion d_none, d_total;
     SymbolPlan d_plan;
     std::vector<Split> d_errors;
     AntennaMatrix d_scatter; // of the errors, with forgetting

@@ -24,23 +24,6 @@ constexpr double convergence = 0.8;
 constexpr double least_certainty = 0.75;
 /// What a step will explain is known only roughly, so it leaves at least this share.
 constexpr double least_unexplained = 0.4;
-/// The share of certainty that the fast path can miss: so much for each carrier that a component
-/// spans, within limits.
-constexpr double doubt_per_carrier = 0.006, least_tolerance = 0.04, most_tolerance = 0.35;
-/// Nor may the channel outrun its prediction by more than this share of the noise.
-constexpr double largest_correction = 0.5;
-/// At a start it always does, until the channel's slope is known.
-constexpr int settling_symbols = 8;
-/// A fade is wide if so many neighbouring carriers have lost this share of their information. A
-/// carrier starts to lose it when the squared distance between its points falls under the margin
-/// times the noise.
-constexpr int fade_carriers = simd::lanes;
-constexpr float faded_share = 0.35F, fading_margin = 17;
-/// Narrow fades explain no less certainty than this, and no residual of so many times the noise.
-/// Such doubt comes from a wrong channel, as when a path drifts out of the window.
-constexpr double least_bridged = 0.85, misfit_residual = 1.5;
-/// Under this certainty, decisions gain from later symbols.
-constexpr double deep_certainty = 0.6;
 /// The bank's Doppler runs a little high, and the refiner takes this share of it as a floor.
 constexpr double least_rate_share = 0.85;
 /// Radians a symbol. The refiner would take a rise in speed for noise until its decisions have
@@ -50,14 +33,8 @@ constexpr double surprise_rate = 0.24;
 constexpr double diverged = 1e12;
 /// A symbol that is disregarded keeps this share of its information.
 constexpr double disregarded = 1e-4;
-/// At a start, a jammed carrier counts in full for so many symbols. Otherwise its channel would
-/// stay near the first guess of 0, and the misfit would pass for more jamming.
-constexpr int unweighted_symbols = 2;
 /// Symbols after a start in which any model's slope is better than none.
 constexpr int young = 4;
-/// Of the signal's power. In fast fading, leakage leaves errors this small that differ from carrier
-/// to carrier. They must not pass for a jammer, and a jammer that weak harms little.
-constexpr double harmless_share = 1e-3;
 
 } // namespace
 
@@ -80,8 +57,6 @@ SymbolFitter::SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFi
       d_work(band.size()),
       d_white_carriers(band.size()),
       d_white_channel(band.size()),
-      d_misfit(band.size()),
-      d_last_pull(band.size()),
       d_guess(filter.search().max_rank()),
       d_old_guess(d_guess),
       d_measured(d_guess),
@@ -92,6 +67,7 @@ SymbolFitter::SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFi
 void SymbolFitter::get_opinion(const SymbolPlan& plan, SymbolPlan::Opinion& opinion)
 {
     d_filter.subspace().synthesize(d_filter.state().value(), d_channel);
+    d_has_prediction = true;
     const simd::In y = whitened(d_demodulator.carriers(), d_white_carriers).in(),
                    h = whitened(d_channel, d_white_channel).in();
     const ChannelFilter::Belief belief = d_filter.belief();
@@ -114,7 +90,8 @@ SymbolFit SymbolFitter::fit(const SymbolPlan& plan, bool tracking)
     // Training must be free to contradict the channel, and the refiner allows for no jumps.
     d_refined = d_refiner.active() && !plan.is_training();
     d_guess.assign(d_filter.state().value(), padded_rank());
-    d_filter.subspace().synthesize(d_guess, d_channel);
+    if (!std::exchange(d_has_prediction, false))
+        d_filter.subspace().synthesize(d_guess, d_channel);
     return iterate(plan, plan.pilots().empty() ? PilotPhase::Result{} : read_pilots(plan),
                    tracking);
 }
@@ -368,117 +345,6 @@ void SymbolFitter::disregard(const SymbolPlan& plan, SymbolFit& fit)
         return;
     begin_refining(plan, fit);
     d_refiner.decide(d_demodulator.carriers(), fit.noise / disregarded, view(fit));
-}
-
-void SymbolFitter::learn_noise(const SymbolPlan& plan, const SymbolFit& fit)
-{
-    if (d_filter.age() < unweighted_symbols || !d_noise.wants_symbol())
-        return;
-    const double harmless = harmless_share * d_filter.level() * plan.mean_power();
-    if (const Floats* factors = d_noise.factors();
-        factors != nullptr &&
-        *std::max_element(factors->begin(), factors->end()) * fit.noise < harmless)
-        d_noise = NoiseProfile(d_band);
-    if (!d_noise.even() && !plan.is_training())
-        d_noise.add_levels(*d_carriers, d_channel, plan.mean_power(), fit.noise);
-    if (d_refined) {
-        d_noise.add(d_refiner.misfit());
-        return;
-    }
-    // By the channel after the update: the prediction errs most at the band's edges.
-    d_filter.subspace().synthesize(d_guess, d_work);
-    const simd::In y = whitened(*d_carriers, d_white_carriers).in(),
-                   h = whitened(d_work, d_white_channel).in(), x = d_decisions.mean.in();
-    const float* sent_power = d_decisions.weight.data();
-    const auto floor = static_cast<float>(d_noise.even() ? harmless : 0);
-    const auto precision = static_cast<float>(1 / (fit.noise + floor));
-    // The fit has taken up as much of the noise as its own error. Without that term, the carriers
-    // that weigh most would seem ever cleaner.
-    const auto error = static_cast<float>(mean(d_filter.belief().error));
-    const float* weights = d_noise.weights();
-    float* misfit = d_misfit.data();
-#pragma omp simd
-    for (int i = 0; i < d_band.size(); ++i) {
-        const float doubt = sent_power[i] - square(x.re[i]) - square(x.im[i]);
-        misfit[i] = precision * (square(y.re[i] - x.re[i] * h.re[i] + x.im[i] * h.im[i]) +
-                                 square(y.im[i] - x.re[i] * h.im[i] - x.im[i] * h.re[i]) +
-                                 std::max(doubt - 1e-6F * sent_power[i], 0.0F) *
-                                     (square(h.re[i]) + square(h.im[i])) +
-                                 error * sent_power[i] * square(weights[i]) + floor);
-    }
-    if (!d_noise.even())
-        discount_lag(plan, y, h, precision);
-    d_noise.add(d_misfit);
-}
-
-/// A carrier that counts less is followed more slowly, and the lag would pass for more noise, until
-/// a clean carrier stays out for good. But the data scramble noise, whereas lag pulls the same way
-/// in one symbol after another. So that part is taken off the misfit.
-void SymbolFitter::discount_lag(const SymbolPlan& plan, simd::In y, simd::In h, float precision)
-{
-    const simd::In x = d_decisions.mean.in();
-    const simd::Out last = d_last_pull.out();
-    const float *sent_power = d_decisions.weight.data(), *data = plan.data().data();
-    const float scale = precision / plan.mean_power();
-    float* misfit = d_misfit.data();
-#pragma omp simd
-    for (int i = 0; i < d_band.size(); ++i) {
-        const float re =
-            data[i] * (y.re[i] * x.re[i] + y.im[i] * x.im[i] - sent_power[i] * h.re[i]);
-        const float im =
-            data[i] * (y.im[i] * x.re[i] - y.re[i] * x.im[i] - sent_power[i] * h.im[i]);
-        const float lag = scale * (re * last.re[i] + im * last.im[i]);
-        misfit[i] -= std::max(std::min(lag, misfit[i]), -misfit[i]);
-        last.re[i] = re;
-        last.im[i] = im;
-    }
-}
-
-Doubt SymbolFitter::doubt(const SymbolPlan& plan, const SymbolFit& fit) const
-{
-    if (plan.is_training())
-        return Doubt::none;
-    // Leakage is cancelled best on the way out, which the refiner's rounds do not see.
-    if (fit.certainty < deep_certainty && fit.leakage < fit.noise)
-        return Doubt::deep;
-    // The more carriers each component spans, the more of them can be in doubt without harm.
-    const double tolerance =
-        std::clamp(doubt_per_carrier * d_band.active() / d_filter.subspace().rank(),
-                   least_tolerance, most_tolerance);
-    const bool outrun =
-        fit.correction > largest_correction * fit.noise && (!fit.sure() || fit.leakage > 0);
-    // The fast path takes every carrier to hold as much, so it would lag on those that are jammed.
-    const double held = fit.certainty * d_noise.information_share();
-    if (outrun && d_filter.age() >= settling_symbols)
-        return Doubt::some;
-    if (held >= 1 - tolerance)
-        return Doubt::none;
-    const bool bridged = held > least_bridged && d_noise.even() &&
-                         fit.residual < misfit_residual * d_filter.noise() &&
-                         !has_wide_fade(plan, fit);
-    return bridged ? Doubt::none : Doubt::some;
-}
-
-/// A narrow fade is bridged by its neighbours, however doubtful its own decisions are.
-bool SymbolFitter::has_wide_fade(const SymbolPlan& plan, const SymbolFit& fit) const
-{
-    const double variance = fit.noise + mean(d_filter.belief().error) * plan.mean_power();
-    const auto scale =
-        static_cast<float>(square(plan.constellation().distance()) / (fading_margin * variance));
-    const int size = std::min(fade_carriers, d_band.active());
-    const simd::In h = d_channel.in();
-    const float* data = plan.data().data();
-    float before = 0;
-    for (int start = 0; start < d_band.size(); start += fade_carriers / 2) {
-        float lost = 0;
-#pragma omp simd reduction(+ : lost)
-        for (int i = start; i < start + fade_carriers / 2; ++i)
-            lost +=
-                data[i] * square(std::max(1 - scale * (square(h.re[i]) + square(h.im[i])), 0.0F));
-        if (std::exchange(before, lost) + lost > faded_share * static_cast<float>(size))
-            return true;
-    }
-    return false;
 }
 
 } // namespace gr::chantrack

@@ -38,6 +38,10 @@ struct SymbolFit {
 class SymbolFitter
 {
 public:
+    /// At a start, a jammed carrier counts in full for so many symbols. Otherwise its channel would
+    /// stay near the first guess of 0, and the misfit would pass for more jamming.
+    static constexpr int unweighted_symbols = 2;
+
     SymbolFitter(const Band& band, Demodulator& demodulator, ChannelFilter& filter,
                  NoiseProfile& noise, StreamRefiner& refiner, Leakage& leakage);
 
@@ -53,12 +57,11 @@ public:
     SymbolFit refit(const SymbolPlan& plan, const SymbolFit& first);
     /// Takes the measurement back, so that nothing is learned from the symbol.
     void disregard(const SymbolPlan& plan, SymbolFit& fit);
-    /// Shows the noise profile what the last fit has left on each carrier.
-    void learn_noise(const SymbolPlan& plan, const SymbolFit& fit);
-    Doubt doubt(const SymbolPlan& plan, const SymbolFit& fit) const;
 
     // Of the last pass.
     bool refined() const { return d_refined; }
+    /// Without the leakage, if that was cancelled.
+    const Split& carriers() const { return *d_carriers; }
     const Decisions& decisions() const { return d_decisions; }
     /// Over the band, as the decisions took it.
     const Split& channel() const { return d_channel; }
@@ -85,8 +88,6 @@ private:
     double improve_guess(const SymbolFit& fit);
     bool settled(const SymbolPlan& plan, const SymbolFit& fit, double change,
                  double assumed_noise) const;
-    void discount_lag(const SymbolPlan& plan, simd::In y, simd::In h, float precision);
-    bool has_wide_fade(const SymbolPlan& plan, const SymbolFit& fit) const;
     StreamRefiner::View view(const SymbolFit& fit) const
     {
         return {d_demodulator.centre, fit.turn};
@@ -103,13 +104,12 @@ private:
     StreamRefiner& d_refiner;
     Leakage& d_leakage;
     bool d_refined = false;
+    bool d_has_prediction = false;     // in d_channel, from get_opinion()
     const Split* d_carriers = nullptr; // as the last pass had them
     PilotPhase d_pilots;
     Decisions d_decisions;
     Split d_channel, d_cleaned, d_work; // over the band
     Split d_white_carriers, d_white_channel;
-    Floats d_misfit;
-    Split d_last_pull; // each data cell's on its channel, while the noise is uneven
     Split d_guess, d_old_guess, d_measured, d_slope; // over the components
 };
 

@@ -34,8 +34,12 @@ public:
     /// After the filter's update(). `gradient` is that of the fit's decisions.
     Verdict judge(const SymbolPlan& plan, const SymbolFit& fit, const Split& gradient,
                   Circumstances now);
+    /// How far the fast path's decisions on that symbol, taken with this channel, need the refiner.
+    Doubt doubt(const SymbolPlan& plan, const SymbolFit& fit, const Split& channel,
+                const NoiseProfile& noise) const;
 
 private:
+    bool has_wide_fade(const SymbolPlan& plan, const SymbolFit& fit, const Split& channel) const;
     Verdict judge_data(const SymbolFit& fit, Circumstances now) const;
     Verdict judge_training(const SymbolPlan& plan, const SymbolFit& fit, const Split& gradient,
                            Circumstances now) const;
