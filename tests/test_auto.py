@@ -42,6 +42,8 @@ CASES = {
     "single path, fast": ({"delays": (0,), "fdt": 0.03, "snr_db": 30, "frames": 30}, 0.8),
     "single path with a ray": ({"delays": (0,), "ray": 2, "fdt": 0.02, "frames": 30}, 1.06),
     "two bands far apart": ({"fmt": TWO_BANDS, "snr_db": 15, "frames": 3}, 1.1),
+    "12 carriers": ({"fmt": guarded(16, 4, 6, (-4, 4)), "frames": 100}, 1.6),
+    "12 carriers, no pilots": ({"fmt": guarded(16, 4, 6, ()), "frames": 100}, 1.8),
     "late echo": ({"delays": (0, 14)}, 1.08),
     "early path": (
         {"fmt": WLAN, "delays": (-1.5, 0, 2), "powers_db": (-6, 0, -3), "frames": 20},

@@ -12,7 +12,11 @@ namespace {
 constexpr double segment_paths = 32;
 /// Of a carrier's power: what is weaker lies under the rounding of single precision.
 constexpr double least_power = 1e-8;
-constexpr std::size_t few_carriers = 16;
+/// Of the carriers: the most vectors. The rest is left to measure the noise by. Too much noise only
+/// makes the window shrink, which mends it, whereas too little holds a wide window open for good.
+constexpr double most_rank_share = 0.8;
+/// But a few carriers that lie far apart have none to spare, since each has a channel of its own.
+constexpr double indispensable_power = 0.3;
 
 /// F with F F^T = [sinc((k - l) spread)] over the active carriers, by pivoted Cholesky steps.
 /// It has few columns, so the eigenproblem is small however many carriers there are.
@@ -45,13 +49,12 @@ std::shared_ptr<const DelayBasis::Shape> make_shape(const std::vector<float>& ma
     if (factor.cols() == 0)
         return shape;
     const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(factor.transpose() * factor);
-    // Some carriers are left over to measure the noise by. A few that lie far apart have none to
-    // spare, since each has a channel of its own.
-    const auto carriers = static_cast<std::size_t>(std::count(mask.begin(), mask.end(), 1.0F));
-    const std::size_t most = carriers > few_carriers ? carriers * 4 / 5 : carriers;
-    for (Eigen::Index i = factor.cols() - 1; i >= 0 && shape->powers.size() < most; --i) {
+    const double most =
+        most_rank_share * static_cast<double>(std::count(mask.begin(), mask.end(), 1.0F));
+    for (Eigen::Index i = factor.cols() - 1; i >= 0; --i) {
         const double power = solver.eigenvalues()[i];
-        if (power < least_power)
+        if (power <
+            (static_cast<double>(factor.cols() - i) > most ? indispensable_power : least_power))
             break;
         const Eigen::VectorXf row =
             (factor * solver.eigenvectors().col(i)).normalized().cast<float>();
