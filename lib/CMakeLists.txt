@@ -15,6 +15,10 @@ target_link_libraries(
     PRIVATE chantrack-simd gnuradio::gnuradio-fft gnuradio::gnuradio-fec Eigen3::Eigen fftw3f::fftw3f)
 target_compile_features(gnuradio-chantrack PUBLIC cxx_std_17)
 
+# Parsing these is more than half of most files' time.
+target_precompile_headers(gnuradio-chantrack PRIVATE <gnuradio/block.h> <volk/volk.h> <volk/volk_alloc.hh>
+                          <complex> <deque> <numeric> <optional>)
+
 # A symbol passes through many small functions in many files.
 include(CheckIPOSupported)
 check_ipo_supported(RESULT can_inline LANGUAGES CXX)
@@ -23,4 +27,5 @@ target_compile_options(gnuradio-chantrack PRIVATE -fopenmp-simd -fno-math-errno 
 
 # Eigen broadcasts a complex float by loading it as a double, with an instruction that takes any
 # alignment. The sanitizer would still object.
-set_source_files_properties(channel/delay_spectrum.cc PROPERTIES COMPILE_OPTIONS -fno-sanitize=alignment)
+set_source_files_properties(channel/delay_spectrum.cc PROPERTIES COMPILE_OPTIONS -fno-sanitize=alignment
+                                                                 SKIP_PRECOMPILE_HEADERS ON)
