@@ -2,10 +2,12 @@
 """`chantrack reproduce`, with limits as wide as its quickest runs need."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio.chantrack import ESTIMATORS, models
+from gnuradio.chantrack.experiments import _interference, _sounding
 from gnuradio.chantrack.experiments._coded import interleaver
 from gnuradio.chantrack.experiments._packet_link import PacketScenario, _labeller
 from gnuradio.chantrack.experiments._tally import median_interval, outcome_interval
@@ -52,8 +54,10 @@ def test_the_thesis(reproduce, tmp_path):
 
     least = values(scalar, "least possible")
     assert least[1:5] == pytest.approx([0.0592, 0.00898, 0.00099, 0.0001], rel=0.01)
-    assert values(scalar[:5], "ours") == pytest.approx(least[:5], rel=0.06)  # 7500 steps: 1.3 %
+    assert values(scalar[:5], "ours") == pytest.approx(least[:5], rel=0.06)  # 5 runs: 1.6 %
     assert np.median(values(scalar[10:], "the same, told the noise") / least[10:]) < 1.1
+    duals = scalar[10:]  # a run now and then errs a hundred times as much, and rules the mean
+    assert np.median(values(duals, "the thesis's dual") / values(duals, "printed")) < 3
     for row in learned:
         assert numbers(row["ours"]) == pytest.approx([0.975, -0.95, 0.0731], abs=0.025)
 
@@ -68,8 +72,8 @@ def test_the_thesis(reproduce, tmp_path):
     assert_shares(rates, "ours", "the thesis's dual", "with its rule")
     assert_shares(slips, "share of the runs that slip")
     limits = models.perfect_ber(values(rates, "SNR (dB)") + 10 * np.log10(4))
-    lows = np.array([numbers(row["ours"])[1] for row in rates])
-    assert all(0.95 * limits < lows) and all(lows < 2 * limits)
+    _, lows, highs = np.transpose([numbers(row["ours"]) for row in rates])
+    assert all(0.95 * limits < highs) and all(lows < 2 * limits)  # two digits round by up to 5 %
 
 
 def test_the_slides(reproduce):
@@ -93,9 +97,12 @@ def test_choosing(reproduce):
     default, streams, lattice, packets, robustness = reproduce("choosing")
     assert 0.85 < np.median(values(default, "auto")) < 1.1
 
-    assert {row["estimator"] for row in streams} == set(ESTIMATORS)
+    assert {row["estimator"] for row in streams} == {*ESTIMATORS, "auto:lag=0"}
     deciding = [row for row in streams if row["estimator"] in ("ls", "lms", "rls", "lmmse")]
     assert np.median([values(deciding, f"thesis, fdT {fdt}") for fdt in (0.01, 0.03)]) < 1.5
+    named = {row["estimator"]: [row] for row in streams}
+    assert values(named["kalman"], "wlan, fdT 0.01") < 1.3  # 1.12, and two runs scatter by 0.06
+    assert values(named["wiener"], "wlan, fdT 0.01") < 27  # 17, and by 4; with all taps it is 33
 
     auto, told, untold, lines = values(lattice, "EVA, 900 Hz")
     assert auto < told < 1.6 and untold < 1.8 and lines > 2.5
@@ -113,10 +120,13 @@ def test_choosing(reproduce):
 @usually()
 def test_packets(reproduce):
     rows, readings = reproduce("packets")
-    assert_shares(rows, "digital.ofdm_rx", "with our equalizer", "chantrack.ofdm_rx", "with fec")
+    assert_shares(
+        rows, "ideal", "digital.ofdm_rx", "with our equalizer", "chantrack.ofdm_rx", "with fec"
+    )
     moving = rows[1:3]  # 80 packets fix a share to 0.05
     assert values(moving, "digital.ofdm_rx").mean() < 0.2
     assert values(moving, "chantrack.ofdm_rx").mean() > 0.7
+    assert 0.3 < values(moving, "ideal").mean() < 0.75  # 0.52, for the leakage that it leaves
     assert values(rows, "with fec").min() > 0.9
     assert values(readings, "its doppler over the true one")[-1] == pytest.approx(1, abs=0.15)
 
@@ -129,6 +139,9 @@ def test_coded(reproduce):
     ideal, whole, first_pass, stock = (values(weak, each).mean() for each in receivers)
     assert ideal - 0.15 < whole < ideal + 0.1 and stock < 0.1 < first_pass < whole - 0.2
     assert values(packets, "digital.ofdm_rx").max() > 0.3  # so that it is no straw man
+    strong = [row for row in packets if row["SNR (dB)"] == "25"]
+    read = values(strong, "headers that it reads")
+    assert all(read >= values(strong, "digital.ofdm_rx")) and read.mean() > 0.6  # 0.83, to 0.06
     assert 0 < np.median(values(streams, "dB lost")) < 0.7
 
 
@@ -151,13 +164,18 @@ def test_grids(reproduce):
     assert values(rows, "fdT 0.06, 30 dB").max() < 0.7  # the leakage is cancelled
 
 
-def test_interference(reproduce):
+def test_interference(reproduce, monkeypatch):
+    def slowed_by_cleaning(samples, repeats, make, streaming=_interference.streaming):
+        streaming(samples, repeats, make)
+        return 3 if make.keywords["clean"] else 4
+
+    monkeypatch.setattr(_interference, "streaming", slowed_by_cleaning)
     rows, speeds = reproduce("interference")
     uncoded = [row for row in rows if "3 carriers wide" not in row["fault"]]  # that needs the code
     cleaned, plain = values(uncoded, "QPSK"), values(uncoded, "QPSK, clean=False")
     assert cleaned[0] == plain[0] == 100 and cleaned.min() > 60  # a fault costs a packet or two
     assert np.median(plain) < 50
-    assert len(speeds) == 4 and all(values(speeds, "ratio") > 0)
+    assert values(speeds, "ratio").tolist() == [0.75] * 4
 
 
 @usually()
@@ -168,15 +186,25 @@ def test_antennas(reproduce):
     assert np.median(values(streams[4:], "the ideal's bit error rate")) < 0.04
     assert_shares(packets, "1 antenna", "2 antennas")
     assert values(packets, "2 antennas").mean() > values(packets, "1 antenna").mean() + 0.3
+    (alamouti,) = (row for row in packets if "Alamouti" in row["case"])
+    assert values([alamouti], "1 antenna") > 0  # 0.35, so all 8 are lost in about 1 run in 15
 
 
 @usually()
-def test_sounding(reproduce):
+def test_sounding(reproduce, monkeypatch):
+    soundings = []  # on this clock, each takes 3 seconds and nothing else takes any
+
+    def counted(*arguments, sound=_sounding.sound, **options):
+        soundings.append(sound(*arguments, **options))
+        return soundings[-1]
+
+    monkeypatch.setattr(_sounding, "sound", counted)
+    monkeypatch.setattr(_sounding, "time", SimpleNamespace(process_time=lambda: 3 * len(soundings)))
     rows, cost = reproduce("sounding")
     assert values(rows[:1], "of the channel") == pytest.approx(0.99, rel=0.2)  # ETU's
     assert values(rows[:4], "the sounding's over that") == pytest.approx([1] * 4, abs=0.2)
     assert values(rows[4:], "the sounding's over that") < 0.1
-    assert values(cost, "CPU seconds") > 0
+    assert values(cost, "CPU seconds") == 3
 
 
 def test_the_ideal_receiver_has_the_interleaver_of_the_link():

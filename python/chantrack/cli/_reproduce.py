@@ -77,7 +77,11 @@ def add_commands(commands: Any) -> None:
     add = add_command(commands, reproduce)
     add("parts", nargs="*", metavar="PART", help=f"of {', '.join(_PARTS)}; by default all")
     add("--quick", action="store_true", help="fewer and shorter runs, and so wide intervals")
-    add("--runs", type=between(2, 10**6), help="of each case, in place of each table's own number")
+    add(
+        "--runs",
+        type=between(2, 10**6),
+        help="of each case, in a table of several runs; one long run of packets keeps its length",
+    )
     add(
         "--thesis-rule",
         action="store_true",

@@ -21,6 +21,7 @@ _WLAN = Scenario("wlan", "qam16", "indoor", samp_rate=FORMATS["wlan"], doppler=1
 _LTE = Scenario("lte", "qam64", "EVA", samp_rate=FORMATS["lte"], doppler=300, snr_db=30, frames=4)
 
 _STEPS = (0.05, 0.2, 0.5, 0.8)
+_MODELS = ("ar2", "yule_walker")  # the thesis's, and one that fits Jakes's spectrum better
 _NEED_PILOTS = ("sta", "pilot_ls", "wiener")
 # They need the ten training symbols of the thesis's format to find their first coefficients.
 _THESIS_DUALS = ("thesis_dual_kalman", "thesis_dual_hinf")
@@ -30,33 +31,37 @@ _PACKET_TAPS = 12  # the paths' 8, and room for an error in the timing
 Settings = dict[str, list[str]]
 
 
-def _settings(doppler: float, windows: Sequence[str]) -> Settings:
+def _settings(doppler: float, taps: int, windows: Sequence[str]) -> Settings:
     """What each estimator's users would try. A table shows the best of them in each case.
 
-    `windows` are the options that tell it where the taps are.
+    `windows` are the options that tell it where the `taps` are.
     """
 
     def either(name: str, *options: str) -> list[str]:
         return [f"{name}:{each},{told}" for each in options or [""] for told in ("", *windows)]
 
     steps = [f"step={step}" for step in _STEPS]
+    speed, half = f"doppler={doppler}", f"taps={taps // 2}"  # few pilots can fit no more
     return {
-        "auto": ["auto"],
-        "kalman": ["kalman:told", *either("kalman", f"doppler={doppler}")],
-        "hinf": ["hinf:told,noise_var=none", *either("hinf", f"doppler={doppler}")],
+        **{
+            name: [*(f"{name}:{told},model={model}" for model in _MODELS), *either(name, speed)]
+            for name, told in (("kalman", "told"), ("hinf", "told,noise_var=none"))
+        },
         **{name: either(name) for name in ("dual_kalman", "dual_hinf", *_THESIS_DUALS, "ls")},
         **{name: either(name, *steps) for name in ("lms", "rls")},
         "lmmse": either("lmmse"),
         "sta": [f"sta:{step}" for step in steps],
-        "pilot_ls": either("pilot_ls"),
-        "wiener": ["wiener:told", "wiener"],
+        "pilot_ls": [*either("pilot_ls"), f"pilot_ls:{half}"],
+        "wiener": ["wiener:told", f"wiener:told,{half}", "wiener"],
     }
 
 
-def _windows(scenario: Scenario) -> list[str]:
-    """The paths' taps. Between the samples, also with one or two more on each side."""
+def _stream_settings(scenario: Scenario) -> Settings:
+    """With the paths' taps. Between the samples, also with one or two more on each side."""
     taps, most = len(scenario.truth()["tap_powers"]), scenario.spare_taps()
-    return [f"taps={taps + 2 * spare},early={spare}" for spare in range(most + 1)]
+    windows = [f"taps={taps + 2 * spare},early={spare}" for spare in range(most + 1)]
+    ours = {spec: [spec] for spec in ("auto", "auto:lag=0")}
+    return ours | _settings(scenario.doppler, taps, windows)
 
 
 def _suited(settings: Settings, pilots: bool) -> list[str]:
@@ -71,7 +76,7 @@ def _shortened(scenario: Scenario, effort: Effort, frames: int | None = None) ->
 def default_tracker(effort: Effort) -> Table:
     qpsk = replace(_WLAN, constellation="qpsk", snr_db=20)
     scenarios = {
-        "thesis, static": Scenario(doppler=0, snr_db=10),
+        "thesis, static, 10 dB": Scenario(doppler=0, snr_db=10),
         "thesis, fdT 0.003, 0 dB": Scenario(doppler=30, snr_db=0),
         "thesis, fdT 0.01, 0 dB": Scenario(snr_db=0),
         "thesis, fdT 0.01, 10 dB": Scenario(snr_db=10),
@@ -108,7 +113,7 @@ def streams(effort: Effort) -> Table:
         "wlan, fdT 0.0001": replace(_WLAN, doppler=1.5625),
         "wlan, fdT 0.01": _WLAN,
     }
-    settings = [_settings(s.doppler, _windows(s)) for s in scenarios.values()]
+    settings = [_stream_settings(scenario) for scenario in scenarios.values()]
     cases = [
         (_shortened(scenario, effort, 3), _suited(own, pilots=scenario.format == "wlan"))
         for scenario, own in zip(scenarios.values(), settings, strict=True)
@@ -149,9 +154,8 @@ def scattered_pilots(effort: Effort) -> Table:
 
 def _packet_column(case: PacketCase, count: int, seed: int) -> dict[str, str]:
     doppler = (case.fdt + _OFFSET_ERROR) / 64
-    settings = {"auto": [], "auto:effort=0": ["auto:effort=0"]} | _settings(
-        doppler, [f"taps={_PACKET_TAPS}"]
-    )
+    settings = {spec: [spec] for spec in ("auto", "auto:effort=0")}
+    settings |= _settings(doppler, _PACKET_TAPS, [f"taps={_PACKET_TAPS}"])
     specs = _suited(settings, pilots=True)
     truth = {"doppler": doppler, "noise_var": case.noise_var, "taps": _PACKET_TAPS}
     receivers = [Spec(spec).options(truth, ("effort",)) for spec in specs]

@@ -12,7 +12,6 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._fading import fade
-from .._format import OfdmFormat
 from .._track import track
 from ..blocks._packets import ofdm_rx
 from ..reference import modulate
@@ -20,12 +19,11 @@ from ._link import (
     FORMATS,
     Array,
     Scenario,
-    channel_paths,
     named_format,
     perfect_receiver,
     symbol_gains,
 )
-from ._packets import GAP, OPTIONS, arrivals, bursts, payloads, stock_bytes
+from ._packets import OPTIONS, arrivals, bursts, faded, ideal_payloads, payloads, stock_bytes
 from ._pool import run_all
 from ._runs import Effort, run_each
 from ._table import Table
@@ -36,7 +34,6 @@ _LAG = 32
 _LOSSES_DB = (20, 6, 2, 0, -1)  # at which the ideal receiver's information is taken
 _PACKET_BYTES = 300
 _CODED_BITS = 2 * (8 * (_PACKET_BYTES + 4) + 6)  # with the CRC and the code's tail
-_HEAD_SYMBOLS = 4  # two sync words, and the coded header
 _GENERATORS = (109, 79)
 _SHUFFLE_FACTOR, _SHUFFLE_MODULUS = 48271, 2**31 - 1  # those of std::minstd_rand
 _CARRIER_OFFSET = 0.3  # spacings
@@ -73,14 +70,14 @@ def run_stream(scenario: Scenario, seed: tuple[int, ...]) -> Array:
     shape = scenario.frames * (fmt.data_len or 0), len(fmt.data_carriers)
     labels = rng.integers(len(fmt.constellation), size=shape)
     fading = scenario.fading(fmt) | {"noise_var": 0}
-    faded, gains = fade(modulate(labels, fmt), seed=int(rng.integers(2**62)), **fading)
-    noise, gains = gaussian(rng, len(faded)), symbol_gains(gains, fading["delays"], fmt)
-    out = track(faded + noise * scenario.noise_var**0.5, fmt, lag=_LAG)
+    quiet, gains = fade(modulate(labels, fmt), seed=int(rng.integers(2**62)), **fading)
+    noise, gains = gaussian(rng, len(quiet)), symbol_gains(gains, fading["delays"], fmt)
+    out = track(quiet + noise * scenario.noise_var**0.5, fmt, lag=_LAG)
     results: list[tuple[Array, Array]] = [(out.symbols, out.noise_var)]
     for loss in _LOSSES_DB:
         noise_var = scenario.noise_var * 10 ** (loss / 10)
         cells, channel = perfect_receiver(
-            faded + noise * noise_var**0.5, gains, fading["delays"], fmt
+            quiet + noise * noise_var**0.5, gains, fading["delays"], fmt
         )
         noise_var += _leakage(scenario.doppler / scenario.samp_rate * fmt.fft_len)
         results.append((cells / channel, noise_var / abs(channel) ** 2))
@@ -144,23 +141,6 @@ def decodable(ratios: Array) -> Array:
     return losses[:, 0] >= 0
 
 
-def _ideal_arrivals(
-    sent: Array, received: Array, gains: Array, delays: Array, fmt: OfdmFormat, noise_var: float
-) -> Array:
-    """Of the packets whose payloads' samples are the rows, given the true channel and timing."""
-    ratios = []
-    for x, y, gain in zip(sent, received, gains, strict=True):
-        means = symbol_gains(gain, delays, fmt)
-        points = perfect_receiver(x, means, delays, fmt)[0]
-        cells, channel = perfect_receiver(y, means, delays, fmt)
-        labels = abs(points[..., None] - fmt.constellation).argmin(-1)
-        found = sent_bit_ratios(
-            cells / channel, noise_var / abs(channel) ** 2, labels, fmt.constellation
-        )
-        ratios.append(found.ravel()[interleaver(_CODED_BITS)])
-    return decodable(np.array(ratios))
-
-
 class PacketCase(NamedTuple):
     bits: int
     channel: str
@@ -180,15 +160,7 @@ class PacketCase(NamedTuple):
         return 10 ** (-self.snr_db / 10)
 
     def faded(self, sent: Array, seed: int) -> tuple[Array, Array]:
-        delays, powers_db = channel_paths(self.channel, 1)
-        return fade(
-            sent,
-            self.fdt / 64,
-            delays=delays,
-            powers_db=powers_db,
-            noise_var=self.noise_var,
-            seed=seed,
-        )
+        return faded(sent, self.channel, self.fdt, self.snr_db, seed)
 
 
 def _detuned(samples: Array) -> Array:
@@ -199,17 +171,13 @@ def packets_on_air(case: PacketCase, count: int, seed: int) -> tuple[Array, Arra
     """Their bytes, the samples that arrive, and which of them the ideal receiver delivers."""
     data = payloads(count, _PACKET_BYTES, seed)
     sent = bursts(data, **case.link)
-    received, gains = case.faded(sent, seed)
-
-    # The stock plan has the carriers of "wlan", and the header's symbols stand for its training.
-    fmt = named_format("wlan", _NAMES[case.bits])
-    symbols = -(-_CODED_BITS // (case.bits * len(fmt.data_carriers)))
-    period = GAP + (_HEAD_SYMBOLS + symbols) * fmt.symbol_len
-    length = (len(fmt.training_symbols) + symbols) * fmt.symbol_len
-    rows = period * np.arange(1, count + 1)[:, None] + np.arange(-length, 0)
-    delays, noise_var = channel_paths(case.channel, 1)[0], case.noise_var + _leakage(case.fdt)
-    ideal = _ideal_arrivals(sent[rows], received[rows], gains[rows], delays, fmt, noise_var)
-    return data, received, ideal
+    air, fmt = case.faded(sent, seed), named_format("wlan", _NAMES[case.bits])
+    noise_var, places = case.noise_var + _leakage(case.fdt), interleaver(_CODED_BITS)
+    ratios = [
+        sent_bit_ratios(y / h, noise_var / abs(h) ** 2, x, fmt.constellation).ravel()[places]
+        for x, y, h in ideal_payloads(sent, air, case.channel, fmt, count, _CODED_BITS)
+    ]
+    return data, air[0], decodable(np.array(ratios))
 
 
 def packet_arrivals(
@@ -222,23 +190,25 @@ def packet_arrivals(
     return [ideal, *found]
 
 
-def _stock_arrivals(case: PacketCase, count: int, seed: int) -> Array:
-    """With the same code and interleaver around GNU Radio's link, which gives hard decisions.
+def _stock_arrivals(case: PacketCase, count: int, seed: int) -> tuple[Array, Array]:
+    """Which packets GNU Radio's link delivers with our code around it, and which it reads at all.
 
-    Its own threshold misses most packets under 20 dB, so it gets the better of two lower ones.
+    It gives hard decisions. Its own threshold misses most packets under 20 dB, so it gets the
+    better of two lower ones.
     """
     rng, data = np.random.default_rng(seed), payloads(count, -(-_CODED_BITS // 8), seed)
     received = _detuned(case.faded(bursts(data), seed)[0])
     ratios = -np.ones((len(_STOCK_THRESHOLDS), count, _CODED_BITS))  # of a packet that is not read
-    for rows, threshold in zip(ratios, _STOCK_THRESHOLDS, strict=True):
-        read = stock_bytes(received, data.shape[1], threshold)
+    reads = [stock_bytes(received, data.shape[1], each) for each in _STOCK_THRESHOLDS]
+    for rows, read in zip(ratios, reads, strict=True):
         for number in read.keys() & range(count):
             wrong = np.unpackbits(read[number] ^ data[number], bitorder="little")[
                 interleaver(_CODED_BITS)
             ]
             rows[number] = 1 - 2.0 * wrong
     ratios += rng.normal(0, 1e-6, ratios.shape)  # settles ties by chance
-    return max(map(decodable, ratios), key=np.sum)
+    found, read = max(zip(map(decodable, ratios), reads, strict=True), key=lambda x: x[0].sum())
+    return found, np.isin(np.arange(count), list(read))
 
 
 def run_packets(
@@ -251,9 +221,9 @@ def run_packets(
 
 def _packet_row(case: PacketCase, count: int, seed: int) -> list[str]:
     ideal, first_pass, whole = packet_arrivals(case, _PASSES, count, seed)
-    stock = [_stock_arrivals(case, count, seed)] if case.bits == 2 else []  # it has no QAM
+    stock = _stock_arrivals(case, count, seed) if case.bits == 2 else ()  # it has no QAM
     cells = [outcome_interval(each).text(".2f") for each in (ideal, whole, first_pass, *stock)]
-    return cells + [""] * (not stock)
+    return cells if stock else [*cells, "", ""]
 
 
 def packets(count: int, seed: int) -> Table:
@@ -271,7 +241,7 @@ def packets(count: int, seed: int) -> Table:
     receivers = "ideal", "chantrack.ofdm_rx", "with effort=0", "digital.ofdm_rx"
     table = Table(
         f"Share delivered of {count} coded packets of {_PACKET_BYTES} bytes",
-        ("case", "SNR (dB)", *receivers),
+        ("case", "SNR (dB)", *receivers, "headers that it reads"),
     )
     for index, case in enumerate(cases):
         table.add(str(case), case.snr_db, *results[index])

@@ -13,9 +13,11 @@ import pmt
 from gnuradio import blocks, digital, gr
 
 from .._fading import fade
+from .._format import OfdmFormat
 from ..blocks._packets import ofdm_equalizer_tracking, ofdm_rx, ofdm_tx
 from ..radio._packet_io import LENGTH_KEY
-from ._link import Array, channel_paths
+from ._ideal import nearest_labels
+from ._link import Array, channel_paths, named_format, perfect_receiver, symbol_gains
 from ._runs import Effort
 from ._table import Table
 from ._tally import median_interval, outcome_interval
@@ -55,10 +57,8 @@ def payloads(count: int, size: int, seed: int) -> Array:
     return np.random.default_rng(seed).integers(0, 256, (count, size)).astype(np.uint8)
 
 
-def faded_bursts(
-    count: int, size: int, channel: str, fdt: float, snr_db: float, seed: int, **options: Any
-) -> Array:
-    sent = bursts(payloads(count, size, seed), **options)
+def faded(sent: Array, channel: str, fdt: float, snr_db: float, seed: int) -> tuple[Array, Array]:
+    """The samples that arrive, and each path's gain at each."""
     delays, powers_db = channel_paths(channel, 1)
     return fade(
         sent,
@@ -67,7 +67,34 @@ def faded_bursts(
         powers_db=powers_db,
         noise_var=10 ** (-snr_db / 10),
         seed=seed,
-    )[0]
+    )
+
+
+def faded_bursts(
+    count: int, size: int, channel: str, fdt: float, snr_db: float, seed: int, **options: Any
+) -> Array:
+    return faded(bursts(payloads(count, size, seed), **options), channel, fdt, snr_db, seed)[0]
+
+
+def ideal_payloads(
+    sent: Array, air: tuple[Array, Array], channel: str, fmt: OfdmFormat, count: int, bits: int
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Each payload's labels, its cells and their true channel, given the timing.
+
+    `air` is what `faded` made of `count` bursts with so many `bits`. `fmt` has their carriers, and
+    the symbols before the payload stand for its training.
+    """
+    (received, gains), delays = air, channel_paths(channel, 1)[0]
+    points = -(-bits // fmt.bits_per_carrier)
+    length = (fmt.training_len + -(-points // len(fmt.data_carriers))) * fmt.symbol_len
+    period = (len(sent) - _LAST_GAPS * GAP) // count
+    for end in period * np.arange(1, count + 1):
+        burst = slice(end - length, end)
+        means = symbol_gains(gains[burst], delays, fmt)
+        clean = perfect_receiver(sent[burst], means, delays, fmt)[0]
+        cells, true = perfect_receiver(received[burst], means, delays, fmt)
+        labels = nearest_labels(clean.ravel()[:points], fmt.constellation)
+        yield labels, cells.ravel()[:points], true.ravel()[:points]
 
 
 def stock_with_tracking() -> Any:
@@ -139,23 +166,27 @@ def packet_link(effort: Effort) -> Iterator[Table]:
     header = (
         "channel",
         "SNR (dB)",
+        "ideal",
         "digital.ofdm_rx",
         "with our equalizer",
         "chantrack.ofdm_rx",
         "with fec",
     )
     table = Table(f"Share delivered of {count} QPSK packets of {size} bytes", header)
+    data, fmt = payloads(count, size, seed), named_format("wlan")
+    sent = bursts(data)
     for label, channel, fdt, snr_db in cases:
-        plain, coded = (
-            faded_bursts(count, size, channel, fdt, snr_db, seed, fec=fec) for fec in (False, True)
-        )
+        air = faded(sent, channel, fdt, snr_db, seed)
+        known = ideal_payloads(sent, air, channel, fmt, count, 8 * (size + _CRC_BYTES))
+        ideal = [all(nearest_labels(y / h, fmt.constellation) == x) for x, y, h in known]
+        coded = faded_bursts(count, size, channel, fdt, snr_db, seed, fec=True)
         trials = [
-            (receiver, plain)
+            (receiver, air[0])
             for receiver in (digital.ofdm_rx(**OPTIONS), stock_with_tracking(), ofdm_rx(**OPTIONS))
         ]
         trials.append((ofdm_rx(fec=True, **OPTIONS), coded))
-        shares = (
-            outcome_interval(arrivals(*trial, payloads(count, size, seed))) for trial in trials
+        shares = map(
+            outcome_interval, (np.array(ideal), *(arrivals(*each, data) for each in trials))
         )
         table.add(f"{channel}, {label}", snr_db, *(share.text(".2f") for share in shares))
     yield table

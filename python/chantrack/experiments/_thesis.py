@@ -16,7 +16,7 @@ from ._link import FORMATS, PERFECT, Array, Scenario, run_link
 from ._plots import draw_intervals, figure
 from ._runs import Effort, run_cases
 from ._table import Table
-from ._tally import Interval, mean_interval, median_interval, positive_interval, share_interval
+from ._tally import Interval, mean_interval, median_interval, share_interval
 
 FILTERS = ("kalman", "hinf", "dual_kalman", "dual_hinf")
 _TITLES = dict(
@@ -134,29 +134,33 @@ def chapter_3(folder: Path, effort: Effort) -> Iterator[Table]:
     least = [kalman_error(_AR, _DRIVE_VAR, 10 ** (-snr_db / 10))[0] for snr_db in _CHAPTER_3_DB]
     versions = "ours", "the thesis's dual", "the same, told the noise"
     errors = Table(
-        f"Thesis, table 3.1 and figure 3.5: the error on an AR-2 process, in {runs} runs",
-        ("filter", "SNR (dB)", "printed", "least possible", *versions),
+        f"Thesis, table 3.1 and figure 3.5: the median error of {runs} runs on an AR-2 process",
+        ("filter", "SNR (dB)", "printed", "least possible", *versions[:2], "its mean", versions[2]),
     )
     models = Table(
         f"Thesis, table 3.1: the mean model learned, of {_AR[0]}, {_AR[1]}, {_DRIVE_VAR}",
         ("filter", "SNR (dB)", "printed", *versions),
     )
-    drawing, axes = _panels("Figure 3.5", "SNR (dB)", "mean squared error")
+    drawing, axes = _panels("Figure 3.5", "SNR (dB)", "mean squared error in the median run")
     for name in FILTERS:
         printed = {5: _FIGURE_3_5_AT_5_DB[name]} if name in _FIGURE_3_5_AT_5_DB else {}
         printed |= dict(zip(_TABLE_DB, _TABLE_ERRORS[name], strict=True))
         curves: dict[str, list[Interval]] = {}
         for snr_db, bound in zip(_CHAPTER_3_DB, least, strict=True):
             noise_var, learned = 10 ** (-snr_db / 10), []
+            cells = []
             for label, options in _scalar_versions(name, noise_var).items():
                 out = track_gains(gains + noise * noise_var**0.5, **options)
                 squares = np.mean(abs(out.filtered - gains)[_SETTLING:] ** 2, axis=0)
-                curves.setdefault(label, []).append(positive_interval(squares, np.ones(runs)))
+                curves.setdefault(label, []).append(median_interval(squares))
+                cells.append(curves[label][-1].text(".3g"))
+                if label == f"thesis_{name}":  # some of its runs err far more than the rest
+                    cells.append(f"{squares.mean():.2g}")
                 means = np.mean(np.c_[out.ar, out.drive_var], axis=0)
                 learned.append(", ".join(f"{each:.3f}" for each in means))
             if snr_db in printed:
-                cells = [curve[-1].text(".3g") for curve in curves.values()]
-                errors.add(name, snr_db, printed[snr_db], f"{bound:.3g}", *[*cells, "", ""][:3])
+                cells += [""] * (len(versions) + 1 - len(cells))
+                errors.add(name, snr_db, printed[snr_db], f"{bound:.3g}", *cells)
             if name in _TABLE_MODELS and snr_db in _TABLE_DB:
                 models.add(name, snr_db, _TABLE_MODELS[name][_TABLE_DB.index(snr_db)], *learned)
         _draw_panel(axes[name], name, _CHAPTER_3_DB, curves, printed, ("least possible", least))
@@ -183,11 +187,11 @@ def _channel_error(results: dict[str, Array], spec: str, snr_db: float) -> Inter
 def _bit_error_rate(results: dict[str, Array], spec: str, snr_db: float) -> Interval:
     """The Rayleigh limit, and what a filter adds to the perfect receiver's errors in the same runs.
 
-    That takes out the luck of the fades, of which slow fading has few. No filter beats the limit.
+    That takes out the luck of the fades, of which slow fading has few.
     """
     limit = float(perfect_ber(snr_db + _FOUR_UNIT_TAPS_DB))
     added = mean_interval(results[spec][:, 0] - results[PERFECT][:, 0])
-    return Interval(*np.clip(limit + np.array(added), limit, 1))
+    return Interval(*np.clip(limit + np.array(added), 0, 1))
 
 
 def _slips(results: dict[str, Array], versions: dict[str, dict[str, str]]) -> Table:
@@ -228,12 +232,12 @@ def chapter_4(folder: Path, effort: Effort, own_rule: bool) -> Iterator[Table]:
     limit = "Rayleigh limit", perfect_ber(np.add(_AXIS_DB, _FOUR_UNIT_TAPS_DB))
     quantities = (
         ("error of a tap in the median run", _channel_error, None),
-        ("bit error rate", _bit_error_rate, limit),
+        ("Rayleigh limit plus the filter's added bit error rate", _bit_error_rate, limit),
     )
     for index, (quantity, measure, bound) in enumerate(quantities):
         first = 2 + 2 * index
         table = Table(
-            f"Thesis, figures 4.{first} and 4.{first + 1}: {quantity}, from {runs} runs",
+            f"Thesis, figures 4.{first} and 4.{first + 1}, from {runs} runs: {quantity}",
             ("filter", "fdT", "SNR (dB)", "printed", *columns),
         )
         for number, fdt in enumerate(_FDTS, first):
