@@ -24,7 +24,7 @@ parameters:
   default: '''symbol'''
   options: ['''symbol''', '''cp''']
   option_labels: [Whole symbol, Prefix alone]
-  hide: ${ 'none' if estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'thesis_dual_kalman', 'thesis_dual_hinf', 'ls', 'lms', 'rls') else 'all' }
+  hide: ${ 'none' if estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'thesis_dual_kalman', 'thesis_dual_hinf', 'ls', 'lms', 'rls') else 'part' }
 - id: samp_rate
   label: Sample rate (Hz)
   dtype: real
@@ -157,7 +157,7 @@ templates:
         antennas=${antennas},
     )
   callbacks:
-  - set_estimator(${estimator})
+  - set_estimator(${estimator}, ${observe})
   - set_doppler(${doppler})
   - set_noise_var(${noise_var})
   - set_gamma(${gamma})
@@ -184,7 +184,8 @@ documentation: |
     mine.AlphaBeta() here.
   Observe:
     Where the filter measures the channel: on the whole symbol with soft
-    decisions, or on the cyclic prefix alone, as the thesis does.
+    decisions, or on the cyclic prefix alone, as the thesis does. It also holds
+    for a filter that is chosen while the flowgraph runs.
   Taps:
     The channel lies at the whole delays from 0 to Taps - 1. With 0, the delays
     are learned. Any other number adds an output with the taps of every symbol,

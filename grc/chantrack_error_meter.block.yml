@@ -78,7 +78,8 @@ documentation: |
   Read ber(), bit_errors(), bits() and nmse_db() with a Function Probe or a
   Python Snippet. The last is the channel NMSE: the power of the estimate's
   error over that of the true channel, in dB. channel_error() is the mean
-  squared error of one tap.
+  squared error of one tap. The channel_error of a sweep is that of the whole
+  channel, and so Taps times as much.
 
   Taps:
     The length of the two channel vectors. With 0, it has only the inputs for

@@ -36,6 +36,9 @@ documentation: |
   counts. Further lines name the interferers and the I/Q image, and say why
   nothing is received.
 
+  The level of all that is received, and that of each interferer, are mean
+  powers in dBFS: over a sample of magnitude 1, which is a radio's full scale.
+
   With several receive antennas, each has its SNR and its channel in a colour of
   its own, scaled to the best one's noise. The plots over time and over delay
   show their sum.

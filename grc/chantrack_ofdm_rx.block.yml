@@ -152,7 +152,7 @@ parameters:
   default: '''symbol'''
   options: ['''symbol''', '''cp''']
   option_labels: [Whole symbol, Prefix alone]
-  hide: ${ 'none' if estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'thesis_dual_kalman', 'thesis_dual_hinf', 'ls', 'lms', 'rls') else 'all' }
+  hide: ${ 'none' if estimator in ('kalman', 'hinf', 'dual_kalman', 'dual_hinf', 'thesis_dual_kalman', 'thesis_dual_hinf', 'ls', 'lms', 'rls') else 'part' }
 - id: samp_rate
   label: Sample rate (Hz)
   dtype: real
@@ -291,7 +291,7 @@ templates:
         step=${step},
     )
   callbacks:
-  - set_estimator(${estimator})
+  - set_estimator(${estimator}, ${observe})
   - set_effort(${effort})
 
 documentation: |
@@ -351,7 +351,8 @@ documentation: |
     mine.AlphaBeta() here.
   Observe:
     Where the filter measures the channel: on the whole symbol with soft
-    decisions, or on the cyclic prefix alone, as the thesis does.
+    decisions, or on the cyclic prefix alone, as the thesis does. It also holds
+    for a filter that is chosen while the flowgraph runs.
   Taps:
     The channel lies at the whole delays from 0 to Taps - 1. With 0, the delays
     are learned.

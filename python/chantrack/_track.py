@@ -11,7 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arguments import arguments_for, array, fill, optional_list, positive, warn_ignored, whole
+from ._arguments import (
+    arguments_for,
+    array,
+    choice,
+    fill,
+    optional_list,
+    positive,
+    warn_ignored,
+    whole,
+)
 from ._estimator import Estimator, choose, own_errors
 from ._format import OfdmFormat
 from ._grid import Layout, ResourceGrid, native_layout
@@ -141,13 +150,21 @@ def tracker_options(arguments: dict[str, Any]) -> dict[str, Any]:
 def switched_config(
     symbol_len: float,
     estimator: str | Estimator,
+    observe: str | None,
     options: dict[str, Any],
     errors: list[BaseException],
-) -> Any:
-    """The options of a running block under another estimator, which may not use the prefix."""
+) -> tuple[Any, dict[str, Any]]:
+    """A running block's configuration under another estimator, and the options that it then has.
+
+    Those keep "cp" for later filters, even if this estimator cannot use the prefix.
+    """
+    if observe is not None:
+        options = options | {"observe": choice("observe", observe, ("symbol", "cp"))}
+    used = options | {"estimator": "auto"}
     if isinstance(estimator, Estimator) or estimator not in _TAP_FILTERS:
-        options = options | {"observe": "symbol"}
-    return choose(tracker_config(symbol_len, **options | {"estimator": "auto"}), estimator, errors)
+        used["observe"] = "symbol"
+    config = choose(tracker_config(symbol_len, **used), estimator, errors)
+    return config, options | {"estimator": estimator}
 
 
 def track(

@@ -34,15 +34,15 @@ def lines(block, samples, output=B):
 
 def test_a_clean_band_shows_only_its_level(band):
     link, seen, cause = lines(chantrack.ofdm_rx(**OPTIONS), band.wanted + band.noise(-25))
-    assert link.startswith("locked") and re.fullmatch(r"level -?\d\.\d dB", seen) and not cause
+    assert link.startswith("locked") and re.fullmatch(r"level -?\d\.\d dBFS", seen) and not cause
 
 
 def test_it_lists_what_the_receiver_takes_out(band):
     samples = band.wanted + band.tone(8, 6) + band.narrow(-31, 2, 12) + band.impulses(0.002, 45)
     receiver = chantrack.ofdm_rx(**OPTIONS, samp_rate=1e6)
     seen = lines(receiver, samples + band.noise(-25))[1]
-    assert re.search(r"signal [\d.]+ kHz wide at -4\d\d\.\d kHz, 1\d dB", seen)
-    assert "tone at 125.0 kHz, 6 dB" in seen and re.search(r"impulses on 0\.[12]", seen)
+    assert re.search(r"signal [\d.]+ kHz wide at -4\d\d\.\d kHz, 1\d dBFS", seen)
+    assert "tone at 125.0 kHz, 6 dBFS" in seen and re.search(r"impulses on 0\.[12]", seen)
 
 
 def test_it_shows_an_image_and_a_mirrored_spectrum(band):
@@ -59,7 +59,7 @@ def test_it_shows_the_diagnosis(band):
 def test_a_cleaner_alone_feeds_it_and_a_long_list_is_cut(band):
     samples = band.noise(-25) + sum(band.tone(9.3 * k - 25, -k) for k in range(6))
     seen = lines(chantrack.cleaner(samp_rate=64), samples, C)[1]
-    assert "| tone at -25 Hz, 0 dB |" in seen and seen.endswith("| 2 more")
+    assert "| tone at -25 Hz, 0 dBFS |" in seen and seen.endswith("| 2 more")
 
 
 def test_each_antenna_has_its_snr_and_its_curve(band):

@@ -60,6 +60,19 @@ def test_what_the_estimator_is_told_changes_when_the_next_frame_opens():
     assert np.allclose(live.streams()[1].data[10:], anew.channel, atol=1e-5)
 
 
+def test_the_prefix_stays_chosen_past_an_estimator_that_cannot_use_it():
+    fmt = chantrack.OfdmFormat(data_len=10)
+    samples, block = link(fmt, frames=1).samples, chantrack.channel_estimator(fmt, taps=4)
+    block.set_estimator("auto", "cp")
+    with pytest.raises(ValueError, match="observe is 'prefix'"):
+        block.set_estimator("auto", "prefix")
+    block.set_estimator("kalman")
+    wanted = chantrack.track(samples, fmt, "kalman", "cp", 4, channel=True).channel
+    with Live(block, outputs=(C, C)) as live:
+        live.feed(samples, 10)
+    assert np.allclose(live.streams()[1].data, wanted, atol=1e-5)
+
+
 def test_the_packet_receiver_changes_its_estimator():
     packet = noisy(bursts(payloads(100))[0])
     receiver = chantrack.ofdm_rx(estimator="kalman", doppler=1e-4)

@@ -111,7 +111,7 @@ class error_meter(gr.hier_block2):
         return self._bits.mean()
 
     def channel_error(self) -> float:
-        """The mean squared error of one tap, which depends on their number and their level."""
+        """The mean squared error of one tap. A sweep's `channel_error` is the sum over all taps."""
         return self._channel.mean()
 
     def nmse_db(self) -> float:

@@ -67,13 +67,13 @@ def _hertz(value: float) -> str:
 def _interferer(found: dict[str, float]) -> str:
     kind = f"signal {_hertz(found['bandwidth'])} wide" if found["bandwidth"] else "tone"
     level = round(found["level_db"], 0) + 0  # never -0
-    return f"{kind} at {_hertz(found['frequency'])}, {level:.0f} dB"
+    return f"{kind} at {_hertz(found['frequency'])}, {level:.0f} dBFS"
 
 
 def band_summary(report: Report) -> str:
     """What else is received."""
     interferers = report["interferers"]
-    parts = [] if report["level_db"] is None else [f"level {report['level_db']:.1f} dB"]
+    parts = [] if report["level_db"] is None else [f"level {report['level_db']:.1f} dBFS"]
     parts += map(_interferer, interferers[:_LISTED])
     if len(interferers) > _LISTED:
         parts.append(f"{len(interferers) - _LISTED} more")

@@ -177,14 +177,17 @@ class channel_estimator(_native.channel_estimator):
         self._symbol_len = fmt.symbol_len
         self._options, self._errors = options, config.errors
 
-    def set_estimator(self, estimator: str | Estimator) -> None:
+    def set_estimator(self, estimator: str | Estimator, observe: str | None = None) -> None:
         """Go on with another estimator when the next frame opens.
 
         If the training never repeats, it learns from the old one's decisions for 8 symbols, and
-        then takes over.
+        then takes over. `observe` replaces the block's, and holds for the filters that can use it.
         """
-        self._configure(switched_config(self._symbol_len, estimator, self._options, self._errors))
-        self._options = self._options | {"estimator": estimator}
+        config, options = switched_config(
+            self._symbol_len, estimator, observe, self._options, self._errors
+        )
+        self._configure(config)
+        self._options = options
 
     def set_doppler(self, doppler: float | None) -> None:
         """Tell the estimator another Doppler. It starts anew, as after `set_estimator`."""

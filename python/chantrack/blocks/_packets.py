@@ -243,11 +243,16 @@ class ofdm_rx(_PacketBlock):
         """Change the second pass's work for each input sample. None is the default."""
         self._block.set_effort(None if effort is None else float(array("effort", effort, float, 0)))
 
-    def set_estimator(self, estimator: str | Estimator) -> None:
-        """Go on with another estimator from the next packet."""
-        self._block.configure(
-            switched_config(self._symbol_len, estimator, self._options, self._errors)
+    def set_estimator(self, estimator: str | Estimator, observe: str | None = None) -> None:
+        """Go on with another estimator from the next packet.
+
+        `observe` replaces the block's, and holds for the filters that can use it.
+        """
+        config, options = switched_config(
+            self._symbol_len, estimator, observe, self._options, self._errors
         )
+        self._block.configure(config)
+        self._options = options
 
     def error(self) -> BaseException | None:
         """What an `Estimator` of your own raised, which has ended the stream."""
