@@ -57,6 +57,8 @@ STEPS = {
     ),
     "link": (
         "top.meter.bits() > 1e6 and top.meter.ber() < 0.02",
+        "top.set_estimator('kalman')",  # on the prefix, though the first estimator was not
+        "top.tracker._options['observe'] == 'cp'",
         "top.set_estimator('auto')",
         "top.set_doppler(20)",
         "top.set_snr_db(0)",
@@ -113,6 +115,7 @@ def run_together(parameters, folder, *steps):
     """In the steps, the first flowgraph is `top` and the last is `far`."""
     done = python("-c", RUN_UNTIL, list(parameters.items()), *steps, cwd=folder)
     assert done.returncode == 0, done.stderr
+    assert "packet_headerparser_b :info" not in done.stdout + done.stderr
 
 
 @pytest.mark.parametrize("name", STEPS)
