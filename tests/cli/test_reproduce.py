@@ -187,7 +187,7 @@ def test_antennas(reproduce):
     assert_shares(packets, "1 antenna", "2 antennas")
     assert values(packets, "2 antennas").mean() > values(packets, "1 antenna").mean() + 0.3
     (alamouti,) = (row for row in packets if "Alamouti" in row["case"])
-    assert values([alamouti], "1 antenna") > 0  # 0.35, so all 8 are lost in about 1 run in 15
+    assert values([alamouti], "1 antenna") > 0  # 0.35, so seldom are all 8 lost
 
 
 @usually()
