@@ -34,7 +34,7 @@ std::string describe(const Interferer& interferer, double samp_rate)
 {
     return text(interferer.bandwidth > 0 ? "a signal" : "a tone", " at ",
                 frequency(interferer.frequency, samp_rate), ", with a level of ",
-                nearest(interferer.level_db), " dB");
+                nearest(interferer.level_db), " dBFS");
 }
 
 } // namespace

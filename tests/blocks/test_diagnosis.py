@@ -61,7 +61,7 @@ def test_it_names_another_carrier_plan():
 def test_it_names_a_tone_that_it_was_told_to_leave():
     band = band_of()
     words = diagnosis(band, band.wanted + band.tone(16, 10), clean=False)
-    assert "a tone at 250 kHz, with a level of 10 dB" in words and "clean=True" in words
+    assert "a tone at 250 kHz, with a level of 10 dBFS" in words and "clean=True" in words
 
 
 def test_it_names_interference_that_is_all_that_arrives():
