@@ -64,14 +64,16 @@ void Combiner::add(const Estimate& estimate)
     const simd::Out sum = d_estimate.carriers.out();
     const float* shape = estimate.shaped ? estimate.shape.data() : d_band.mask().data();
     float* gains = d_gains.data();
+    const float usual = estimate.variance;
+    const int count = d_band.size();
 #pragma omp simd
-    for (int i = 0; i < d_band.size(); ++i) {
+    for (int i = 0; i < count; ++i) {
         const float size = square(h.re[i]) + square(h.im[i]);
-        const float variance =
-            std::max(estimate.variance * shape[i], least_variance * size + 1e-30F);
-        sum.re[i] += (h.re[i] * y.re[i] + h.im[i] * y.im[i]) / variance;
-        sum.im[i] += (h.re[i] * y.im[i] - h.im[i] * y.re[i]) / variance;
-        gains[i] += size / variance;
+        const float variance = usual * shape[i], least = least_variance * size + 1e-30F;
+        const float precision = 1 / (variance < least ? least : variance);
+        sum.re[i] += (h.re[i] * y.re[i] + h.im[i] * y.im[i]) * precision;
+        sum.im[i] += (h.re[i] * y.im[i] - h.im[i] * y.re[i]) * precision;
+        gains[i] += size * precision;
     }
 }
 
