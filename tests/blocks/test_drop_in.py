@@ -50,8 +50,13 @@ def test_a_packet_that_a_short_header_cannot_count_is_dropped_with_a_warning(cap
 @pytest.mark.parametrize("options", [{}, NARROW, {"sync_word2": ()}])
 def test_the_stock_attributes_are_there(name, options):
     ours, stock = (getattr(module, name)(**options) for module in (chantrack, digital))
+    inherited = vars(gr.hier_block2("bare", *[gr.io_signature(0, 0, 0)] * 2))
     for attribute, value in vars(stock).items():
-        if attribute[0] != "_" and attribute != "logger" and not hasattr(value, "to_basic_block"):
+        if (
+            attribute[0] != "_"
+            and attribute not in inherited
+            and not hasattr(value, "to_basic_block")
+        ):
             assert np.array_equal(getattr(ours, attribute), value), attribute
 
 
