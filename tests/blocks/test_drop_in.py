@@ -104,7 +104,9 @@ def test_the_buffer_sizes_can_be_set(make, stream, size, port):
         getattr(block, setter)(*port, asked)
         top.connect(source(stream), block, blocks.null_sink(size))
         top.run()
-        return getattr(block._block, setter.removeprefix("set_"))(0)
+        # Older schedulers note the true size there. That of 3.10.12 leaves only what was asked.
+        noted = block._block.max_output_buffer(0)
+        return noted if noted > 0 else block._block.min_output_buffer(0)
 
     assert items("set_min_output_buffer", 200_000) >= 200_000
     assert items("set_max_output_buffer", 4096) == 4096
